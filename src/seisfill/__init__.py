@@ -1,0 +1,36 @@
+"""Fill in the missing shots of a prestack seismic survey.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from seisfill.completion.methods import complete_slice
+    from seisfill.completion.result import Completion, Status
+    from seisfill.errors import SeisfillError, SeisfillWarning
+    from seisfill.survey.layout import Spacing
+
+__version__ = "0.1.0"
+__all__ = ["Completion", "SeisfillError", "SeisfillWarning", "Spacing", "Status", "complete_slice"]
+
+# Loaded on first use, so that `seisfill --help` does not wait for SciPy.
+_HOMES = {
+    "Completion": "completion.result",
+    "SeisfillError": "errors",
+    "SeisfillWarning": "errors",
+    "Spacing": "survey.layout",
+    "Status": "completion.result",
+    "complete_slice": "completion.methods",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'seisfill' has no attribute {name!r}")
+    return getattr(import_module(f"seisfill.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,45 @@
+"""The `seisfill` command. Subcommands import NumPy only once they run, so that help is instant."""
+
+import errno
+import warnings
+from typing import Any
+
+import click
+
+from seisfill import __version__
+from seisfill.errors import SeisfillError, SeisfillWarning
+
+
+class _PlainErrors(click.Group):
+    """Turns the failures a user can mend into one message, with no traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SeisfillWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except SeisfillError as error:
+                raise click.ClickException(str(error)) from error
+            except MemoryError as error:
+                raise click.ClickException("Out of memory. Lower --memory or --jobs.") from error
+            except BrokenPipeError:
+                raise
+            except OSError as error:
+                raise click.ClickException(_describe(error)) from error
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _describe(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "The disk is full. Free some space and run the same command again."
+    return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+
+
+@click.group(cls=_PlainErrors, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="seisfill")
+def main() -> None:
+    """Fill in the missing shots of a prestack seismic survey."""

@@ -1,0 +1,1 @@
+"""One frequency slice. This package knows arrays, never files, processes or plots."""

@@ -1,0 +1,1 @@
+"""A whole volume: transform, schedule, store, assemble and check."""

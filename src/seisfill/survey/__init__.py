@@ -1,0 +1,1 @@
+"""Where sources and receivers stand: grids, masks, binning and a synthetic earth."""
