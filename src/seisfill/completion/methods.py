@@ -1,0 +1,82 @@
+"""The methods by name, and the function that runs one on a slice."""
+
+import warnings
+from collections.abc import Callable
+from inspect import signature
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from seisfill.completion.lr_bpdn import LevelSet
+from seisfill.completion.primal_dual import PrimalDual
+from seisfill.completion.problem import Problem, pose
+from seisfill.completion.result import Completion
+from seisfill.errors import SeisfillError, SeisfillWarning, unknown
+from seisfill.survey.layout import Spacing
+
+
+class Method(Protocol):
+    def complete(self, problem: Problem) -> Completion: ...
+
+
+METHODS: dict[str, Callable[..., Method]] = {
+    "primal-dual": PrimalDual,
+    "lr-bpdn": LevelSet,
+}
+
+
+def make_method(name: str, **options: Any) -> Method:
+    """The named method with its options checked. An option that is None keeps its default."""
+    if name not in METHODS:
+        raise unknown("method", name, METHODS)
+    given = {key: value for key, value in options.items() if value is not None}
+    accepted = signature(METHODS[name]).parameters
+    for key in given:
+        if key in accepted:
+            continue
+        takers = [other for other, make in METHODS.items() if key in signature(make).parameters]
+        if not takers:
+            raise unknown(f"{name} option", key, accepted)
+        raise SeisfillError(
+            f"The method {name} takes no {key}. Leave it out, or choose {' or '.join(takers)}."
+        )
+    return METHODS[name](**given)
+
+
+def complete_slice(
+    observed: ArrayLike,
+    mask: ArrayLike,
+    *,
+    method: str = "primal-dual",
+    rank: int | None = None,
+    eta: float | None = None,
+    seed: int = 0,
+    spacing: Spacing | None = None,
+    dtype: DTypeLike = np.complex64,
+    **options: Any,
+) -> Completion:
+    """Fill in the missing traces of one frequency slice.
+
+    Args:
+        observed: The slice, (sx, sy, rx, ry), or (source, receiver) for a line. Values outside
+            the mask are never read.
+        mask: True where a trace was recorded: over the sources, or over all the axes (an axis of
+            length 1 stands for all its stations).
+        method: The name of a method; docs/methods.md lists them and their `options`.
+        rank: The rank of the low-rank fit.
+        eta: The misfit to fit to, relative to the norm of the recorded data.
+        seed: Seeds every random choice.
+        spacing: The station intervals, if those of sources and receivers differ.
+        dtype: The working precision, complex64 or complex128.
+    """
+    solver = make_method(method, rank=rank, eta=eta, **options)
+    completion = solver.complete(pose(observed, mask, spacing, dtype, seed))
+    if lost := np.count_nonzero(completion.unrecoverable):
+        warnings.warn(
+            f"{method} cannot recover {lost:,} traces, which are zero in the result and marked in "
+            "its `unrecoverable`. Low rank fails on an empty grid line and on regular decimation.",
+            SeisfillWarning,
+            stacklevel=2,
+        )
+    return completion
