@@ -55,7 +55,9 @@ class LowRank(ABC):
             np.zeros((*side.shape, rank), side.dtype) for side in (matrix.rows, matrix.columns)
         )
         if matrix.norm == 0:
-            return Completion(Status.ZERO_DATA, 0, lost, matrix.factors(left, right), choices=choices)
+            return Completion(
+                Status.ZERO_DATA, 0, lost, matrix.factors(left, right), choices=choices
+            )
 
         # The kernels give the squared misfit as a difference, which rounding blurs below this.
         eta = max(self.eta, float(np.finfo(problem.dtype).eps) ** 0.5)

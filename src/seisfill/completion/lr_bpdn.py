@@ -20,9 +20,10 @@ from seisfill.completion.sampled import SampledMatrix
 
 _MEMORY, _SUFFICIENT_DECREASE, _MOST_BACKTRACKS = 5, 1e-4, 12
 _POWER_STEPS = 6
-_STALL, _WINDOW = 0.03, 5
-_NEWTON_SHARE = 1.0
-_START = 1e-3
+_STALL, _WINDOW = 0.05, 4
+# An inexact v(τ) overstates the way to go, and a τ that overshoots fits the data but loses SNR.
+_NEWTON_SHARE = 0.7
+_START_ENERGY = 1e-6  # what is random in the start stays in the answer, so keep it faint
 
 
 class Residual(Protocol):
@@ -59,7 +60,7 @@ class _BlockResidual:
 
 @dataclass(frozen=True, kw_only=True)
 class LevelSet(LowRank):
-    iterations: int = 150
+    iterations: int = 200
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,7 +77,8 @@ class LevelSet(LowRank):
             return upper.reshape(*matrix.rows.shape, -1), lower.reshape(*matrix.columns.shape, -1)
 
         sides = (matrix.rows, matrix.columns)
-        point = _stacked(*(gaussian(side, rank, rng) for side in sides)) * (_START / rank) ** 0.5
+        point = _stacked(*(gaussian(side, rank, rng) for side in sides))
+        point *= (_START_ENERGY / rank) ** 0.5
         probe = gaussian(matrix.columns, 1, rng)
         residual = self.residual(matrix, *split(point))
         gradient = _stacked(*residual.gradient())
@@ -89,7 +91,9 @@ class LevelSet(LowRank):
                     return
                 misfit = residual.square**0.5
                 slope, probe = _largest_singular_value(residual, probe)
+                tau = real_dot(point, point) / 2  # the ball may not be binding yet
                 tau = max(tau + _NEWTON_SHARE * misfit * (misfit - eta) / slope, tau / 2)
+                step = step if count else 1 / slope
                 trail.clear()
             shrunk = real_dot(point, point) > 2.001 * tau  # then no step can promise a descent
             for _ in range(_MOST_BACKTRACKS):
@@ -119,22 +123,21 @@ def _projected(point: np.ndarray, tau: float) -> np.ndarray:
 
 
 def _spectral_step(move: np.ndarray, change: np.ndarray, last: float, count: int) -> float:
-    """Barzilai and Borwein's step."""
+    """Barzilai and Borwein's two steps by turns, which backtracks less than the long one."""
     curvature = real_dot(move, change)
     if curvature <= 0:
         return min(2 * last, 1e6)
-    if _BB == 1 or (_BB == 3 and count % 2):
+    if count % 2:
         return min(real_dot(move, move) / curvature, 1e6)
     return curvature / real_dot(change, change)
-
-
-_BB = 1
 
 
 def _stalled(trail: list[float], eta: float) -> bool:
     """Whether this τ has given nearly all it can, measured against the way still to go."""
     if len(trail) <= _WINDOW:
         return False
+    if trail[-1] * ETA_TOLERANCE < eta:
+        return True
     return trail[-1 - _WINDOW] - trail[-1] <= _STALL * max(abs(trail[-1] - eta), 0.03 * eta)
 
 

@@ -23,9 +23,9 @@ SCHEDULES = {
     "fixed": lambda k: 0.0,
 }
 SUBPROBLEMS = ("primal-dual", "closed-form")
-_SETTLING_SWEEPS, _MOST_SWEEPS, _USEFUL_GAIN = 5, 200, 0.95
+_MOST_SWEEPS, _USEFUL_GAIN = 200, 0.95
 # Algorithm 2's speed depends on ‖R‖, though its answer does not; this norm suits it.
-_FIXED_FACTOR_NORM = 15.0
+_FIXED_FACTOR_NORM = 50.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,13 +49,13 @@ class PrimalDual(LowRank):
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         tightening = math.ceil(math.log(eta, _RATE))
-        planned = self.sweeps or tightening + _SETTLING_SWEEPS
+        planned = self.sweeps or tightening + (3 if self.grow_rank else 5)  # some sweeps to settle
         spare = gaussian(matrix.rows, rank, rng)
         left = spare[..., :0]
         right = np.zeros((*matrix.columns.shape, 0), left.dtype)
         calls, last_misfit = 0, math.inf
         for sweep in range(1, (self.sweeps or _MOST_SWEEPS) + 1):
-            share = sweep / min(tightening + 2, planned) if self.grow_rank else 1
+            share = sweep / planned if self.grow_rank else 1
             left, right = _widened(left, right, spare[..., : math.ceil(rank * share)])
             relaxed = max(SCHEDULES[self.schedule](sweep), eta)
             right, _, right_calls = self._update(matrix.columns, right, left, relaxed)
@@ -96,7 +96,9 @@ def balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarra
     )
     u, singular, vh = np.linalg.svd(left_root @ adjoint(right_root))
     root = np.sqrt(singular)
-    return _times(left, adjoint(vh @ right_root) / root), _times(right, adjoint(left_root) @ u / root)
+    return _times(left, adjoint(vh @ right_root) / root), _times(
+        right, adjoint(left_root) @ u / root
+    )
 
 
 def _widened(

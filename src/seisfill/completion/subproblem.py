@@ -16,7 +16,7 @@ from seisfill.completion.kernels import adjoint
 # An eta out of reach is raised to this multiple of the least-squares misfit, which leaves
 # enough regularisation to keep the barely observed directions quiet.
 FLOOR_MARGIN = 1.05
-_CHECK_EVERY, _MOST_ITERATIONS, _MISFIT_TOLERANCE = 50, 2000, 0.005
+_CHECK_EVERY, _MOST_ITERATIONS, _MISFIT_TOLERANCE = 50, 2000, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,9 @@ class Subproblem:
             return low
         if self.misfit_at(high) <= eta:
             return high
-        root = brentq(lambda x: self.misfit_at(np.exp(x)) - eta, np.log(low), np.log(high), xtol=1e-8)
+        root = brentq(
+            lambda x: self.misfit_at(np.exp(x)) - eta, np.log(low), np.log(high), xtol=1e-8
+        )
         return float(np.exp(root))
 
     def closed_form(self, eta: float) -> tuple[np.ndarray, float]:
