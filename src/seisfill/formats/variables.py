@@ -1,0 +1,150 @@
+"""The named arrays in a NumPy or MATLAB file. Nothing is ever unpickled."""
+
+import math
+import struct
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from seisfill.errors import SeisfillError
+
+_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_ZIP_HEADER_BYTES = 30
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array on disk, with its axes in the order that its author saw."""
+
+    shape: tuple[int, ...]
+    fetch: Callable[[Any], np.ndarray]  # takes an index; `...` is the whole array
+    outer_axis: int | None = None  # the axis along which parts can be fetched cheaply
+
+    def load(self) -> np.ndarray:
+        return self.fetch(...)
+
+
+def list_variables(path: Path) -> tuple[str, dict[str, Variable]]:
+    """The name of the file's format, and its arrays of numbers or text."""
+    with readable(path), path.open("rb") as stream:
+        start = stream.read(520)
+        stream.seek(0)
+        if start.startswith(np.lib.format.MAGIC_PREFIX):
+            return "NumPy .npy", {"data": _mapped(path, stream)}
+        if start.startswith(b"PK"):
+            return "NumPy .npz", _list_archive(path, stream)
+        if b"\x89HDF" in (start[:4], start[512:516]):
+            return "MATLAB v7.3", _list_hdf5(path)
+        if path.suffix.lower() == ".mat":
+            return "MATLAB v5", _list_matlab(path)
+    raise SeisfillError(f"{path} is not a NumPy or MATLAB file. Save it again as one.")
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Turn the many ways in which libraries fail on a damaged file into one message."""
+    from scipy.io.matlab import MatReadError
+
+    damage = (ValueError, EOFError, IndexError, TypeError, OSError, MatReadError)
+    try:
+        yield
+    except (SeisfillError, PermissionError, FileNotFoundError):
+        raise
+    except (*damage, zipfile.BadZipFile, zlib.error) as error:
+        raise SeisfillError(f"{path} is cut or damaged ({error}). Copy it again.") from error
+
+
+def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    if np.lib.format.read_magic(stream) == (1, 0):
+        return np.lib.format.read_array_header_1_0(stream)
+    return np.lib.format.read_array_header_2_0(stream)
+
+
+def _mapped(path: Path, stream: IO[bytes]) -> Variable:
+    shape, fortran, dtype = _npy_header(stream)
+    if dtype.hasobject:
+        raise SeisfillError(f"{path} holds pickled objects, which are never loaded. Save numbers.")
+    if stream.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+        raise SeisfillError(f"{path} is cut: it is too short for its shape. Copy it again.")
+    fetch = partial(_fetch_mapped, path, dtype, stream.tell(), shape, fortran)
+    return Variable(shape, fetch, len(shape) - 1 if fortran else 0)
+
+
+def _fetch_mapped(
+    path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], fortran: bool, index: Any
+) -> np.ndarray:
+    # The map is dropped at once, so that the pages it touched do not stay resident.
+    return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")[index])
+
+
+def _list_archive(path: Path, stream: IO[bytes]) -> dict[str, Variable]:
+    variables = {}
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy"):
+                continue
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as content:
+                shape, _, dtype = _npy_header(content)
+            if dtype.hasobject:
+                continue
+            if member.compress_type == zipfile.ZIP_STORED and len(shape) > 2:
+                stream.seek(member.header_offset + _ZIP_HEADER_BYTES - 4)
+                stream.seek(sum(struct.unpack("<HH", stream.read(4))), 1)  # its name and extras
+                variables[name] = _mapped(path, stream)
+            else:
+                variables[name] = Variable(shape, partial(_fetch_member, path, name))
+    return variables
+
+
+def _fetch_member(path: Path, name: str, index: Any) -> np.ndarray:
+    with readable(path), np.load(path, allow_pickle=False) as archive:
+        return archive[name][index]
+
+
+def _list_hdf5(path: Path) -> dict[str, Variable]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return {
+            name: Variable(item.shape[::-1], partial(_fetch_hdf5, path, name), _outer(item))
+            for name, item in file.items()
+            if isinstance(item, h5py.Dataset) and item.shape and not item.dtype.hasobject
+        }
+
+
+def _outer(dataset: Any) -> int | None:
+    # A compressed chunk spans many shots, so reading by shot would inflate it many times.
+    return None if dataset.compression else dataset.ndim - 1
+
+
+def _fetch_hdf5(path: Path, name: str, index: Any) -> np.ndarray:
+    import h5py
+
+    # MATLAB stores columns first, so HDF5 shows its axes reversed.
+    with readable(path), h5py.File(path, "r") as file:
+        return file[name][index if index is ... else index[::-1]].T
+
+
+def _list_matlab(path: Path) -> dict[str, Variable]:
+    from scipy.io import whosmat
+
+    return {
+        name: Variable(shape, partial(_fetch_matlab, path, name))
+        for name, shape, kind in whosmat(str(path), appendmat=False)
+        if kind.startswith(_MATLAB_NUMBERS)
+    }
+
+
+def _fetch_matlab(path: Path, name: str, index: Any) -> np.ndarray:
+    from scipy.io import loadmat
+
+    with readable(path):
+        return loadmat(str(path), appendmat=False, variable_names=[name])[name][index]

@@ -1,0 +1,134 @@
+"""Finding the regular spacing behind scattered, mostly absent positions along one axis.
+
+The peaks of the positions' periodogram propose spacings. Each is weighed by its *evidence*: the
+log of the odds that it, rather than chance, put every position so near a node. If n stations fall
+within a share w of their cells, the odds are about w^-(n-2), two having gone to fix the origin
+and the spacing, over the number of spacings that could have been tried.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+# Odds of a thousand to one.
+CONVINCING = 7.0
+# Spacings that surveys use, as multiples of the other grid's, with the chance of each.
+_RATIOS = {1.0: 0.5, 2.0: 0.1} | dict.fromkeys((1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 3, 4), 0.03)
+_MOST_PEAKS = 60
+_LONGEST_TRANSFORM = 2**22
+# This share of the stations may stand anywhere: crews move some around obstacles.
+_SKIDDED = 0.02
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Nodes at origin + k · spacing."""
+
+    origin: float
+    spacing: float
+    evidence: float = 0.0
+    scatter: float = 0.0  # root mean square, in cells
+    tied: bool = False  # whether the spacing is a simple multiple of the other grid's
+    holds: bool = False  # whether it is convincing by its nodes alone, with all stations near one
+
+    def index(self, values: np.ndarray) -> np.ndarray:
+        return np.rint((values - self.origin) / self.spacing)
+
+
+def find_lattice(
+    values: np.ndarray, rows: np.ndarray, step: float, precision: float, hint: float | None = None
+) -> Lattice:
+    """The likeliest lattice of some positions.
+
+    `rows` tells apart stations that may share a node because they differ on the other axis.
+    `step` is a short distance between neighbours, `precision` one too short to mean anything,
+    and `hint` the spacing of the other grid.
+    """
+    found = [_weigh(values, rows, spacing, precision) for spacing in _peaks(values, step)]
+    if hint:
+        found += [
+            _weigh(values, rows, hint * ratio, precision, chance)
+            for ratio, chance in _RATIOS.items()
+        ]
+    best = max(found, key=lambda lattice: lattice.evidence)
+    if best.tied:
+        return best
+    # Whole metres, or one skidded station, make a fine lattice fit better than the true one.
+    coarser = [other for other in found if other.holds and other.spacing > 1.4 * best.spacing]
+    return max(coarser, key=lambda lattice: lattice.evidence, default=best)
+
+
+def with_spacing(values: np.ndarray, spacing: float, recorded: Lattice) -> Lattice:
+    """The lattice of a chosen spacing that lies closest to the positions."""
+    phasor = np.exp(2j * np.pi * values / spacing).mean()
+    if abs(phasor) > 0.7:
+        origin = np.angle(phasor) / (2 * np.pi) * spacing
+    elif recorded.evidence > 0:
+        origin = recorded.origin + recorded.spacing * recorded.index(values).min()
+    else:
+        origin = values.min()
+    return Lattice(float(origin), spacing, max(recorded.evidence, CONVINCING))
+
+
+def _peaks(values: np.ndarray, step: float) -> list[float]:
+    """Spacings at which the positions nearly repeat, coarsest first."""
+    extent = float(np.ptp(values))
+    # The record is padded eightfold, and has four pixels to the finest spacing.
+    pixel = max(min(step, extent) / 32, 8 * extent / _LONGEST_TRANSFORM)
+    size = fft.next_fast_len(math.ceil(8 * extent / pixel), real=True)
+    counts = np.bincount(np.rint((values - values.min()) / pixel).astype(int))
+    power = np.abs(fft.rfft(counts.astype(np.float32), size))[: size // 4]
+    left, middle, right = power[:-2], power[1:-1], power[2:]
+    peaks = np.flatnonzero((middle > left) & (middle >= right))
+    if not peaks.size:
+        return [extent]
+    peaks = peaks[middle[peaks] >= 0.5 * middle[peaks].max()]
+    strongest = peaks[np.argsort(-middle[peaks])[: _MOST_PEAKS // 2]]
+    peaks = np.union1d(peaks[: _MOST_PEAKS // 2], strongest)
+    left, middle, right = left[peaks], middle[peaks], right[peaks]
+    summits = peaks + 1 + 0.5 * (left - right) / (left - 2 * middle + right)
+    return (size * pixel / summits.astype(float)).tolist()
+
+
+def _weigh(
+    values: np.ndarray,
+    rows: np.ndarray,
+    spacing: float,
+    precision: float,
+    chance: float | None = None,
+) -> Lattice:
+    """Fit a lattice near `spacing`; or at it exactly, given the `chance` of that spacing."""
+    phase = np.angle(np.exp(2j * np.pi * values / spacing).sum())
+    origin = phase / (2 * np.pi) * spacing
+    for _ in range(2):
+        index = np.rint((values - origin) / spacing)
+        centred = index - index.mean()
+        if not centred.any():
+            return Lattice(origin, spacing, -math.inf)
+        if chance is None:
+            spacing = centred @ values / (centred @ centred)
+        origin = values.mean() - spacing * index.mean()
+
+    misses = (values - origin) / spacing - index
+    misses = misses[np.argsort(np.abs(misses))[: len(misses) - int(_SKIDDED * len(misses))]]
+    unknowns = 2 if chance is None else 1
+    scatter = math.sqrt(misses @ misses / max(len(misses) - unknowns, 1))
+    # The share of a cell that the stations take up, under even or Gaussian scatter.
+    even = np.ptp(misses) * (len(misses) + 1) / max(len(misses) - 1, 1)
+    width = max(min(even, math.sqrt(2 * math.pi * math.e) * scatter), precision / spacing)
+    prior = -math.log(3 * (np.ptp(index) + 1)) if chance is None else math.log(chance)
+
+    def evidence(stations: int) -> float:
+        return prior - (stations - unknowns) * math.log(width)
+
+    nodes = len(np.unique(index))
+    return Lattice(
+        float(origin),
+        float(spacing),
+        evidence(len(np.unique(index + rows * (np.ptp(index) + 1)))),
+        scatter,
+        tied=chance is not None,
+        holds=evidence(nodes) > CONVINCING and abs(misses[-1]) < 0.3,
+    )
