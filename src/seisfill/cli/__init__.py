@@ -7,6 +7,10 @@ from typing import Any
 import click
 
 from seisfill import __version__
+from seisfill.cli.compare import compare
+from seisfill.cli.decimate import decimate
+from seisfill.cli.info import info
+from seisfill.cli.synthesize import synthesize
 from seisfill.errors import SeisfillError, SeisfillWarning
 
 
@@ -43,3 +47,9 @@ def _describe(error: OSError) -> str:
 @click.version_option(__version__, prog_name="seisfill")
 def main() -> None:
     """Fill in the missing shots of a prestack seismic survey."""
+
+
+main.add_command(compare)
+main.add_command(decimate)
+main.add_command(info)
+main.add_command(synthesize)

@@ -10,6 +10,7 @@ import numpy as np
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.formats.headers import (
     NEW_FLAG,
+    Fields,
     apply_scalar,
     is_standard_scalar,
     positions,
@@ -21,6 +22,15 @@ from seisfill.survey.grid import Acquisition
 _DEAD_CODES = (2, 3)
 _SEISMIC_CODES = (0, 1, *range(11, 18))  # 11 to 17 name a sensor's component
 _GEOGRAPHIC_CODES = {2: "seconds of arc", 3: "degrees", 4: "degrees, minutes and seconds"}
+_NOTED = (
+    "sample-interval",
+    "sample-count",
+    "delay",
+    "trace-code",
+    "coordinate-scalar",
+    "coordinate-code",
+    "inline",
+)
 _MOST_VALUES_NOTED = 16
 
 
@@ -168,10 +178,7 @@ def scan(files: TraceFiles, options: ReadOptions) -> Scan:
     kinds, new = np.empty(count, np.uint8), np.empty(count, bool)
     sources, receivers = np.empty(count, complex), np.empty(count, complex)
     records, channels = np.empty(count, np.int32), np.empty(count, np.int32)
-    noted = ("sample-interval", "sample-count", "trace-code", "coordinate-scalar")
-    seen: dict[str, dict[float, int]] = {
-        name: {} for name in (*noted, "coordinate-code", "inline", "delay")
-    }
+    seen: dict[str, dict[float, int]] = {name: {} for name in _NOTED}
     seismic_codes = _SEISMIC_CODES if options.trace_code is None else (options.trace_code,)
 
     for file, start in zip(files.files, files.starts, strict=False):
@@ -188,14 +195,9 @@ def scan(files: TraceFiles, options: ReadOptions) -> Scan:
             channels[rows] = fields.get(headers, "channel")
 
             live = np.flatnonzero(kinds[rows] == Kind.LIVE)
-            for name, firsts in seen.items():
-                values = fields.get(headers, name)
-                if name == "delay":
-                    values = apply_scalar(values, fields.get(headers, "time-scalar"))
-                if len(firsts) < _MOST_VALUES_NOTED:
-                    distinct, where = np.unique(values[live], return_index=True)
-                    for value, row in zip(distinct.tolist(), live[where], strict=True):
-                        firsts.setdefault(value, int(rows.start + row))
+            _note_values(seen, fields, headers[live], rows.start + live)
+    if not (kinds == Kind.LIVE).any():  # a description still wants the interval
+        _note_values(seen, fields, files.read_headers(np.array([0])), np.array([0]))
 
     warn_of_not_finite(kinds, files.locate)
     acquisition = Acquisition(
@@ -208,6 +210,19 @@ def scan(files: TraceFiles, options: ReadOptions) -> Scan:
         locate=files.locate,
     )
     return Scan(files, options, kinds, new, acquisition, seen)
+
+
+def _note_values(
+    seen: dict[str, dict[float, int]], fields: Fields, headers: np.ndarray, traces: np.ndarray
+) -> None:
+    for name, firsts in seen.items():
+        values = fields.get(headers, name)
+        if name == "delay":
+            values = apply_scalar(values, fields.get(headers, "time-scalar"))
+        if len(firsts) < _MOST_VALUES_NOTED:
+            distinct, where = np.unique(values, return_index=True)
+            for value, trace in zip(distinct.tolist(), traces[where].tolist(), strict=True):
+                firsts.setdefault(value, trace)
 
 
 def warn_of_not_finite(kinds: np.ndarray, locate: Callable[[int], str]) -> None:

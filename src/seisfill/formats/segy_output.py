@@ -61,11 +61,7 @@ class SegyWriter:
         with path.open("wb") as stream:
             stream.write(self._file_header(notes))
             for block in blocks:
-                count, length = block.samples.shape
-                traces = np.empty((count, TRACE_HEADER_BYTES + 4 * length), np.uint8)
-                traces[:, :TRACE_HEADER_BYTES] = self._trace_headers(block)
-                traces[:, TRACE_HEADER_BYTES:].view(">f4")[:] = block.samples
-                stream.write(traces.data)
+                stream.write(pack_traces(self._trace_headers(block), block.samples))
 
     def _trace_headers(self, block: Block) -> np.ndarray:
         headers, bare = block.headers, np.flatnonzero(~block.has_header)
@@ -92,27 +88,43 @@ class SegyWriter:
         return headers
 
     def _file_header(self, notes: Sequence[str]) -> bytes:
-        survey = self.survey
-        main, *extended = compose_text(survey.texts, [*notes, _FLAG_NOTE])
-        header = np.zeros(FILE_HEADER_BYTES, np.uint8)
-        original = (
-            survey.store.files[0].file_header if isinstance(survey.store, TraceFiles) else None
-        )
-        if original is not None:
-            header[:_LAST_REVISION_0_BYTE] = original[:_LAST_REVISION_0_BYTE]
+        survey, store = self.survey, self.survey.store
         gather = 0 if survey.rolls else survey.geometry.receiver.size
-        for name, value in {
-            "traces-per-ensemble": gather if gather < 2**15 else 0,  # zero means unknown
-            "auxiliaries-per-ensemble": 0,
-            "sample-interval": self.microseconds,
-            "sample-count": survey.sample_count,
-            "format": SAMPLE_FORMATS["ieee"],
-            "fold": 0,
-            "sorting": _SHOT_SORTED,
-            "measurement-system": {"m": 1, "ft": 2}.get(survey.unit, 0),
-            "revision": 1,
-            "fixed-length": 1,
-            "extended-texts": len(extended),
-        }.items():
-            BINARY.put(header, name, value)
-        return main + header[TEXT_BYTES:].tobytes() + b"".join(extended)
+        return pack_file_header(
+            compose_text(survey.texts, [*notes, _FLAG_NOTE]),
+            {
+                "traces-per-ensemble": gather if gather < 2**15 else 0,  # zero means unknown
+                "sample-interval": self.microseconds,
+                "sample-count": survey.sample_count,
+                "measurement-system": {"m": 1, "ft": 2}.get(survey.unit, 0),
+            },
+            store.files[0].file_header if isinstance(store, TraceFiles) else None,
+        )
+
+
+def pack_file_header(
+    texts: list[bytes], values: dict[str, float], original: np.ndarray | None = None
+) -> bytes:
+    """Everything before the first trace. Fields not in `values` come from the `original`."""
+    header = np.zeros(FILE_HEADER_BYTES, np.uint8)
+    if original is not None:
+        header[:_LAST_REVISION_0_BYTE] = original[:_LAST_REVISION_0_BYTE]
+    always = {
+        "auxiliaries-per-ensemble": 0,
+        "format": SAMPLE_FORMATS["ieee"],
+        "fold": 0,
+        "sorting": _SHOT_SORTED,
+        "revision": 1,
+        "fixed-length": 1,
+        "extended-texts": len(texts) - 1,
+    }
+    for name, value in {**values, **always}.items():
+        BINARY.put(header, name, value)
+    return b"".join([texts[0], header[TEXT_BYTES:].tobytes(), *texts[1:]])
+
+
+def pack_traces(headers: np.ndarray, samples: np.ndarray) -> memoryview:
+    traces = np.empty((len(samples), TRACE_HEADER_BYTES + 4 * samples.shape[1]), np.uint8)
+    traces[:, :TRACE_HEADER_BYTES] = headers
+    traces[:, TRACE_HEADER_BYTES:].view(">f4")[:] = samples
+    return traces.data

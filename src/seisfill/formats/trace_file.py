@@ -135,6 +135,10 @@ class TraceFiles:
         others = len(self.files) - 1
         return str(self.files[0].path) + (f" (with {others} more)" if others else "")
 
+    @property
+    def format_name(self) -> str:
+        return "; ".join(dict.fromkeys(file.format_name for file in self.files))
+
     def locate(self, trace: int) -> str:
         """A trace as its user would look for it."""
         number = int(np.searchsorted(self.starts, trace, "right")) - 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.survey.grid import Geometry, Grid, along, direction
-from seisfill.survey.lattice import CONVINCING, Lattice, find_lattice, with_spacing
+from seisfill.survey.lattice import CONVINCING, Lattice, find_lattice, share_spacing, with_spacing
 from seisfill.survey.stations import Stations, likely_axes, long_axis
 
 ENDS = ("source", "receiver")
@@ -48,9 +48,14 @@ class Frame:
     axes: tuple[complex, ...]
     lattices: list[list[Lattice]]
 
-    @property
-    def evidence(self) -> float:
-        return sum(lattice.evidence for end in self.lattices for lattice in end)
+    def looseness(self, ends: list[Stations]) -> float:
+        """How likely random stations are to lie as near to nodes, and how many nodes it takes."""
+        return sum(
+            len(end.sample) * math.log(lattice.width)
+            + 2 * math.log1p(np.ptp(lattice.index(along(end.sample, axis))))
+            for end, lattices in zip(ends, self.lattices, strict=True)
+            for axis, lattice in zip(self.axes, lattices, strict=True)
+        )
 
 
 def find_frame(ends: list[Stations], targets: list[Target], bearing: float | None) -> Frame:
@@ -62,8 +67,9 @@ def find_frame(ends: list[Stations], targets: list[Target], bearing: float | Non
         return _fit(ends, (axis,))
     if given:
         return _fit(ends, (given, 1j * given))
-    frames = [_turned(ends, _fit(ends, (axis, 1j * axis))) for axis in likely_axes(ends)]
-    return _turned(ends, max(frames, key=lambda frame: frame.evidence))
+    frames = [_fit(ends, (axis, 1j * axis)) for axis in likely_axes(ends)]
+    frames = [_turned(ends, _turned(ends, frame)) for frame in frames]
+    return min(frames, key=lambda frame: frame.looseness(ends))
 
 
 def lay_grids(ends: list[Stations], targets: list[Target], frame: Frame) -> Geometry:
@@ -79,9 +85,9 @@ def lay_grids(ends: list[Stations], targets: list[Target], frame: Frame) -> Geom
                 with_spacing(along(end.sample, axis), length, lattice)
                 for axis, length, lattice in zip(frame.axes, spacing, lattices, strict=True)
             ]
-        _check_evidence(name, end, min(lattices, key=lambda lattice: lattice.evidence))
+        _check_evidence(name, end, lattices)
         grids.append(_spanning_grid(end, frame.axes, lattices))
-    return _aligned(Geometry(*grids), ends, targets, frame)
+    return _aligned(Geometry(grids[0], grids[1]), ends, targets, frame)
 
 
 def reoriented(frame: Frame, order: Sequence[int], signs: Sequence[int]) -> Frame:
@@ -99,7 +105,7 @@ def _fit(ends: list[Stations], axes: tuple[complex, ...]) -> Frame:
     precision = 0.01 * min(end.step for end in ends)
 
     def search(end: Stations, axis: complex, hint: float | None = None) -> Lattice:
-        rows = np.rint(along(end.sample, 1j * axis) / end.step) * (len(axes) - 1)
+        rows = np.rint(along(end.sample - end.sample[0], 1j * axis) / end.step) * (len(axes) - 1)
         return find_lattice(along(end.sample, axis), rows, end.step, precision, hint)
 
     by_axis = []
@@ -113,6 +119,8 @@ def _fit(ends: list[Stations], axes: tuple[complex, ...]) -> Frame:
         weak, strong = np.argsort([lattice.evidence for lattice in found])
         if not any(flat) and found[strong].evidence > 0:
             found[weak] = search(ends[weak], axis, found[strong].spacing)
+            if found[weak].tied:
+                found = share_spacing(found, [along(end.sample, axis) for end in ends])
         by_axis.append(found)
     return Frame(axes, [list(end) for end in zip(*by_axis, strict=True)])
 
@@ -122,13 +130,12 @@ def _one_row(
 ) -> Lattice:
     """The lattice across a line of stations: one node, unless it is in truth a few sparse rows."""
     width = float(np.ptp(along(end.sample, axis)))
-    if width > 0.25 * end.step:
+    if width > 0.15 * end.step:
         rows = search(end, axis)
-        if rows.evidence > CONVINCING and rows.spacing > 0.25 * end.step:
+        if rows.evidence > CONVINCING and (rows.spacing > 0.4 * end.step or rows.scatter < 0.05):
             return rows
     spacing = max(end.step, 3 * width)
-    evidence = (len(end.sample) - 1) * math.log(end.step / max(width, precision))
-    return Lattice(0.0, spacing, max(evidence, CONVINCING))
+    return Lattice(0.0, spacing, CONVINCING, width=max(width, precision) / spacing)
 
 
 def _turned(ends: list[Stations], frame: Frame) -> Frame:
@@ -146,14 +153,15 @@ def _turned(ends: list[Stations], frame: Frame) -> Frame:
     return _fit(ends, tuple(axis * turn for axis in frame.axes))
 
 
-def _check_evidence(name: str, end: Stations, lattice: Lattice) -> None:
+def _check_evidence(name: str, end: Stations, lattices: list[Lattice]) -> None:
     cure = f"Give the spacing to bin them at with --{name}-spacing."
-    if lattice.evidence < 0 and len(end.places) > 3:
+    if min(lattice.evidence for lattice in lattices) < 0 and len(end.places) > 6:
         raise SeisfillError(f"The {name}s lie on no regular grid that can be found. {cure}")
-    if lattice.evidence < CONVINCING / 2:
+    if any(lattice.doubtful for lattice in lattices):
+        spacing = " × ".join(f"{lattice.spacing:.4g}" for lattice in lattices)
         warnings.warn(
             f"The {name}s are too few or too scattered to be sure of their spacing, taken as "
-            f"{lattice.spacing:.4g}. {cure}",
+            f"{spacing}. {cure}",
             SeisfillWarning,
             stacklevel=2,
         )
@@ -192,4 +200,4 @@ def _aligned(
             moved = max(free, key=errors.__getitem__)
             origin = grids[moved].origin + axis * (-excess if moved else excess)
             grids[moved] = replace(grids[moved], origin=origin)
-    return Geometry(*grids)
+    return Geometry(grids[0], grids[1])

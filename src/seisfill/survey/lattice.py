@@ -7,7 +7,7 @@ and the spacing, over the number of spacings that could have been tried.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -16,6 +16,8 @@ from scipy import fft
 CONVINCING = 7.0
 # Spacings that surveys use, as multiples of the other grid's, with the chance of each.
 _RATIOS = {1.0: 0.5, 2.0: 0.1} | dict.fromkeys((1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 3, 4), 0.03)
+# Few surveys keep a smaller share of their stations.
+_SPARSEST = 0.15
 _MOST_PEAKS = 60
 _LONGEST_TRANSFORM = 2**22
 # This share of the stations may stand anywhere: crews move some around obstacles.
@@ -30,8 +32,12 @@ class Lattice:
     spacing: float
     evidence: float = 0.0
     scatter: float = 0.0  # root mean square, in cells
+    width: float = 1.0  # the share of a cell that the stations take up
     tied: bool = False  # whether the spacing is a simple multiple of the other grid's
     holds: bool = False  # whether it is convincing by its nodes alone, with all stations near one
+    doubtful: bool = (
+        False  # whether chance, or another spacing, explains the positions nearly as well
+    )
 
     def index(self, values: np.ndarray) -> np.ndarray:
         return np.rint((values - self.origin) / self.spacing)
@@ -53,11 +59,31 @@ def find_lattice(
             for ratio, chance in _RATIOS.items()
         ]
     best = max(found, key=lambda lattice: lattice.evidence)
-    if best.tied:
-        return best
     # Whole metres, or one skidded station, make a fine lattice fit better than the true one.
     coarser = [other for other in found if other.holds and other.spacing > 1.4 * best.spacing]
-    return max(coarser, key=lambda lattice: lattice.evidence, default=best)
+    if coarser and not best.tied and best.scatter < 0.05:
+        return max(coarser, key=lambda lattice: lattice.evidence)
+    # A whole number of nodes between the same stations is no rival account of them.
+    ratios = [(best.spacing / other.spacing, other.evidence) for other in found]
+    rivals = [odds for ratio, odds in ratios if abs(ratio / max(round(ratio), 1) - 1) > 0.03]
+    doubtful = best.evidence < max(rivals, default=0) + 3 or best.evidence < (3 if best.tied else 6)
+    return replace(best, doubtful=doubtful)
+
+
+def share_spacing(lattices: list[Lattice], values: list[np.ndarray]) -> list[Lattice]:
+    """Fit two tied lattices again as one, keeping the ratio of their spacings."""
+    nodes = [
+        lattice.spacing * lattice.index(at) for lattice, at in zip(lattices, values, strict=True)
+    ]
+    moment = inertia = 0.0
+    for lattice, node, at in zip(lattices, nodes, values, strict=True):
+        lever = (node - node.mean()) / ((lattice.scatter + 0.001) * lattice.spacing) ** 2
+        moment, inertia = moment + lever @ at, inertia + lever @ node
+    stretch = float(moment / inertia)
+    return [
+        replace(lattice, origin=np.mean(at - stretch * node), spacing=stretch * lattice.spacing)
+        for lattice, node, at in zip(lattices, nodes, values, strict=True)
+    ]
 
 
 def with_spacing(values: np.ndarray, spacing: float, recorded: Lattice) -> Lattice:
@@ -115,20 +141,32 @@ def _weigh(
     misses = misses[np.argsort(np.abs(misses))[: len(misses) - int(_SKIDDED * len(misses))]]
     unknowns = 2 if chance is None else 1
     scatter = math.sqrt(misses @ misses / max(len(misses) - unknowns, 1))
-    # The share of a cell that the stations take up, under even or Gaussian scatter.
+    # The scatter may be even or Gaussian; the better fit counts.
     even = np.ptp(misses) * (len(misses) + 1) / max(len(misses) - 1, 1)
     width = max(min(even, math.sqrt(2 * math.pi * math.e) * scatter), precision / spacing)
-    prior = -math.log(3 * (np.ptp(index) + 1)) if chance is None else math.log(chance)
+    nodes, span = len(np.unique(index)), np.ptp(index) + 1
+    prior = math.log(
+        (chance or _roundness(spacing, scatter * spacing / np.linalg.norm(centred)) / (3 * span))
+        * min(1, nodes / span / _SPARSEST) ** 2
+    )
 
     def evidence(stations: int) -> float:
         return prior - (stations - unknowns) * math.log(width)
 
-    nodes = len(np.unique(index))
     return Lattice(
         float(origin),
         float(spacing),
         evidence(len(np.unique(index + rows * (np.ptp(index) + 1)))),
         scatter,
+        width,
         tied=chance is not None,
         holds=evidence(nodes) > CONVINCING and abs(misses[-1]) < 0.3,
     )
+
+
+def _roundness(spacing: float, error: float) -> float:
+    """How much likelier a spacing is for being a round number: planners like 12.5 and 30."""
+    unit = 0.25 if spacing < 5 else 2.5 if spacing < 50 else 5.0
+    error = min(max(error, 0.002 * spacing), 0.4 * unit)
+    miss = math.remainder(spacing, unit) / error
+    return 0.3 + 0.7 * unit / error * math.exp(-(miss**2) / 2) / math.sqrt(2 * math.pi)

@@ -56,7 +56,8 @@ def wanted_cells(geometry: Geometry, cells: np.ndarray) -> np.ndarray:
             _offsets(geometry, k, index[k], columns) ** 2
             for k, columns in enumerate(columns_by_axis)
         )
-        reached = np.ravel_multi_index(columns_by_axis, receiver.shape)[squares <= radius**2]
+        patch = np.asarray(np.ravel_multi_index(columns_by_axis, receiver.shape))
+        reached = patch[squares <= radius**2]
         wanted[filled : filled + len(reached)] = station * receiver.size + reached
         filled += len(reached)
     return wanted[:filled]
@@ -89,7 +90,7 @@ def _offset_limits(
     def is_limit(beyond: np.ndarray) -> bool:
         """Whether too many traces are absent there, from too many shots, to be chance."""
         log_chance = beyond.sum() * math.log(1 - min(density, 0.9))
-        return np.count_nonzero(beyond) >= 2 and beyond.max() >= 2 and log_chance < -11
+        return bool(np.count_nonzero(beyond) >= 2 and beyond.max() >= 2 and log_chance < -11)
 
     return (low if is_limit(below) else -math.inf, high if is_limit(above) else math.inf)
 

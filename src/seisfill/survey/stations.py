@@ -72,7 +72,8 @@ def likely_axes(ends: list[Stations], count: int = 3) -> list[complex]:
         score += (pairs - np.median(pairs)) / np.sqrt(np.median(pairs))
     peaks = np.flatnonzero((score >= np.roll(score, 1)) & (score >= np.roll(score, -1)))
     best = peaks[np.argsort(-score[peaks])[:count]]
-    return axes[best[score[best] >= 0.5 * score.max()]].tolist()
+    # The best may be a diagonal of a square grid.
+    return [*axes[best[score[best] >= 0.5 * score.max()]].tolist(), axes[best[0]] * 1j**0.5]
 
 
 def _aligned_pairs(values: np.ndarray) -> float:

@@ -1,0 +1,117 @@
+"""The picture of `seisfill info --plot`: where the stations are, and which are missing."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from seisfill.errors import SeisfillError
+from seisfill.files import atomic
+from seisfill.formats.array_file import ArrayFile
+from seisfill.formats.scan import Scan
+from seisfill.formats.survey import Survey
+from seisfill.survey.coverage import occupied
+
+_SUFFIXES = (".png", ".pdf", ".svg")
+_COLOURS = {"source": "#c1440e", "receiver": "#1f6fb2", "trace": "#30343b", "missing": "#c4c8ce"}
+_MOST_POINTS = 50_000
+_CHART_PIXELS = 600
+
+
+def check_map_name(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise SeisfillError(f"The name {path} gives no format. End it in: {', '.join(_SUFFIXES)}.")
+
+
+def save_map(contents: Scan | ArrayFile, survey: Survey | None, path: Path) -> None:
+    """Draw what there is: without grids, the coordinates as they stand."""
+    figure = Figure(figsize=(12, 5.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    is_line = survey is not None and len(survey.layout.shape) == 2
+    if survey and is_line:
+        _draw_chart(right, survey)
+    panels = {"receiver": left if is_line else right, "source": left}
+    for end, panel in panels.items():
+        _draw_stations(panel, end, *_stations(contents, survey, end))
+    if not is_line:
+        right.sharex(left)
+        right.sharey(left)
+    unit = f" ({survey.unit})" if survey else ""
+    for panel in set(panels.values()):
+        panel.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+        panel.set_aspect("equal", adjustable="datalim" if is_line else "box")
+        panel.ticklabel_format(useOffset=False, style="plain")
+        panel.locator_params(nbins=5)
+        _legend(panel)
+    store = contents.files if isinstance(contents, Scan) else contents
+    share = f": {100 * survey.missing_share:.1f} % of traces missing" if survey else ""
+    figure.suptitle(store.paths[0].name + share, parse_math=False)
+    with atomic(path) as draft:
+        figure.savefig(draft, dpi=130)
+
+
+def _stations(
+    contents: Scan | ArrayFile, survey: Survey | None, end: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the recorded stations and of the missing ones."""
+    recorded = missing = np.empty(0, complex)
+    if survey:
+        grid = survey.geometry.grids[end]
+        stations = survey.geometry.stations(survey.layout.recorded)[end == "receiver"]
+        nodes, mask = grid.positions(), occupied(grid, stations).ravel()
+        recorded, missing = nodes[mask], nodes[~mask]
+    if isinstance(contents, Scan):
+        found = contents.acquisition
+        recorded = np.unique((found.sources if end == "source" else found.receivers)[found.live])
+    return recorded, missing
+
+
+def _draw_stations(panel: Axes, end: str, recorded: np.ndarray, missing: np.ndarray) -> None:
+    size = np.clip(6000 / (len(recorded) + len(missing) + 1), 1, 30)
+    for places, colour, label in ((missing, "missing", "missing"), (recorded, end, "recorded")):
+        if places.size:
+            shown = places[:: 1 + len(places) // _MOST_POINTS]
+            panel.scatter(
+                shown.real,
+                shown.imag,
+                s=size * (1 if end == "source" else 2),
+                c=_COLOURS[colour],
+                marker="o" if end == "source" else "v",
+                linewidths=0,
+                label=f"{label} {end}s: {len(places):,}",
+                zorder=1 + (label == "recorded") + 2 * (end == "source"),
+            )
+
+
+def _draw_chart(panel: Axes, survey: Survey) -> None:
+    """A line's stacking chart: one pixel a trace, or a block of traces if the line is long."""
+    shape = survey.layout.shape
+    height, width = np.minimum(shape, _CHART_PIXELS)
+    chart = np.zeros((height, width), int)
+    for shade, cells in enumerate((survey.layout.wanted, survey.layout.recorded), 1):
+        sources, receivers = survey.geometry.stations(cells)
+        chart[sources * height // shape[0], receivers * width // shape[1]] = shade
+    panel.imshow(
+        chart,
+        cmap=ListedColormap(["white", _COLOURS["missing"], _COLOURS["trace"]]),
+        vmin=0,
+        vmax=2,
+        extent=(0.5, shape[1] + 0.5, 0.5, shape[0] + 0.5),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+    )
+    panel.set(xlabel="receiver station", ylabel="source station")
+    panel.locator_params(integer=True)
+    patches = {"recorded traces": "trace", "traces to fill": "missing"}
+    _legend(panel, [Patch(color=_COLOURS[kind], label=label) for label, kind in patches.items()])
+
+
+def _legend(panel: Axes, handles: list[Patch] | None = None) -> None:
+    if shown := handles or panel.get_legend_handles_labels()[0]:
+        panel.legend(
+            handles=shown, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False
+        )
