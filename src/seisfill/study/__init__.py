@@ -1,1 +1,3 @@
-"""The study of Kumar et al. 2016: configuration, scores, claims and figures."""
+"""The steps of the Snakemake study that reproduces Kumar et al. 2016."""
+
+PAPER_METHODS = ("primal-dual", "lr-bpdn")

@@ -1,0 +1,60 @@
+# The default study: the paper's sources and parameters, with fewer receivers and samples.
+# A file given with --configfile is laid over this one. README.md here explains every key.
+
+name: null
+
+data:
+  file: null
+  read: {}
+
+synthetic:
+  sources: [40, 40]
+  receivers: [31, 31]
+  spacing: 25
+  dt: 0.004
+  samples: 256
+  noise: 0
+  statics: 0
+  seed: 0
+
+band: [3, 70]
+
+sampling:
+  scheme: jittered
+  sources_removed: 0.8
+  receivers_removed: 0
+
+seed: 0
+eta: 0.03
+
+rank:
+  frequencies: [5, 70]
+  candidates: [2, 5, 10, 20, 30, 50, 100]
+  fixed: null
+
+options:
+  primal-dual: {}
+  lr-bpdn: {}
+
+further:
+  methods: [kriging, auto]
+  frequency_count: 8
+
+view:
+  frequency: 10
+  time: null
+  late: null
+  receiver: null
+
+sweep:
+  vary: {}
+  seeds: [0, 1, 2]
+  frequencies: [10, 50]
+  methods: [primal-dual, lr-bpdn]
+
+batches: 2
+scheduler: null
+
+limits:
+  worker_memory_gb: 2
+  disk_gb: 12

@@ -1,0 +1,13 @@
+# The paper's size: 67 GB as a volume, which is never formed.
+
+synthetic:
+  receivers: [101, 101]
+  samples: 1024
+
+rank:
+  candidates: [2, 5, 10, 20, 30, 50, 70, 100, 140]
+
+further:
+  frequency_count: 12
+
+batches: 8

@@ -1,0 +1,8 @@
+# How many sources can be left out?
+
+rank:
+  fixed: [10, 40]
+
+sweep:
+  vary:
+    sampling.sources_removed: [0.5, 0.7, 0.8, 0.85, 0.9]

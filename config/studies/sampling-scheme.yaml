@@ -1,0 +1,9 @@
+# Does it matter which sources are kept?
+
+rank:
+  fixed: [10, 40]
+
+sweep:
+  vary:
+    sampling.scheme: [jittered, random, regular]
+  methods: [primal-dual, lr-bpdn, kriging]

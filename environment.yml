@@ -1,0 +1,27 @@
+# conda env create --file environment.yml && conda activate seisfill
+name: seisfill
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - click>=8.2
+  - filelock>=3.16
+  - h5py>=3.12
+  - jinja2>=3.1
+  - joblib>=1.5
+  - matplotlib-base>=3.9
+  - numpy>=2.0
+  - pandas>=2.2
+  - psutil>=6.0
+  - pydantic>=2.9
+  - pygments>=2.18
+  - pyyaml>=6.0
+  - scipy>=1.14
+  - snakemake-minimal>=9.27
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - --editable .

@@ -1,0 +1,117 @@
+"""Figures of the sampling and of what it does to a slice's rank."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from seisfill.study.acquisition import gaps
+from seisfill.study.experiment import Experiment
+from seisfill.study.figures.style import Plot, panels, shared_legend, title
+from seisfill.study.probes import SAMPLINGS, as_matrix, matricizations
+from seisfill.study.tables import read_table
+from seisfill.study.views import middle
+
+_AXIS_NAMES = {
+    "sx-sy": ("(sx, sy)", "(rx, ry)"),
+    "sx-rx": ("(sx, rx)", "(sy, ry)"),
+    "source-receiver": ("source", "receiver"),
+    "midpoint-offset": ("midpoint", "offset"),
+}
+_MOST_PIXELS = 1600
+_PROFILE_POINTS = 40
+
+
+def matrices(survey: Path, mask: Path, frequency: float) -> Plot:
+    experiment = Experiment.open(survey, mask)
+    geometry = experiment.geometry
+    (bin,) = geometry.nearest_bins([frequency])
+    clip = float(np.percentile(np.abs(experiment.dataset.truth(bin).real), 97)) or 1.0
+    figure, grid = panels(2, 2, 6.6)
+    profiles = []
+    for place, (layout, sampling) in enumerate(product(matricizations(geometry), SAMPLINGS)):
+        axes, matrix = grid.flat[place], as_matrix(experiment, bin, layout, sampling).real
+        rows, columns = _AXIS_NAMES[layout]
+        extent = (0, matrix.shape[1], matrix.shape[0], 0)
+        image = axes.imshow(_shrunk(matrix), cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent)
+        if not geometry.is_line:
+            _magnify(axes, matrix, clip, blocks=5 / geometry.sources[0])
+        axes.set(ylabel=f"Row: {rows}", xlabel=f"Column: {columns}")
+        title(axes, place, f"{rows} × {columns}, {sampling}")
+        bands = np.array_split(np.arange(len(matrix)), min(_PROFILE_POINTS, len(matrix)))
+        profiles += [
+            (layout, sampling, band[0], np.sqrt(np.mean(np.square(matrix[band], dtype=float))))
+            for band in bands
+        ]
+    label = f"Real part of the {geometry.frequency(bin):.1f} Hz slice"
+    figure.colorbar(image, ax=grid, label=label, location="bottom", shrink=0.5, aspect=35)
+    return figure, pd.DataFrame(profiles, columns=["matricization", "sampling", "first_row", "rms"])
+
+
+def _shrunk(matrix: np.ndarray) -> np.ndarray:
+    """Averaged over small blocks, which spares Matplotlib an image of 16 million pixels."""
+    for axis, length in enumerate(matrix.shape):
+        step = -(-length // _MOST_PIXELS)
+        matrix = np.add.reduceat(matrix, np.arange(0, length, step), axis) / step
+    return matrix
+
+
+def _magnify(axes: Axes, matrix: np.ndarray, clip: float, blocks: float) -> None:
+    """Show the middle `blocks` share of each side in an inset."""
+    rows, columns = (middle(length, max(round(length * blocks), 1)) for length in matrix.shape)
+    inset = axes.inset_axes((0.61, 0.61, 0.38, 0.38), xticks=[], yticks=[])
+    extent = (columns.start, columns.stop, rows.stop, rows.start)
+    inset.imshow(matrix[rows, columns], cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent)
+    corner = (columns.start, rows.start)
+    size = (columns.stop - columns.start, rows.stop - rows.start)
+    axes.add_patch(Rectangle(corner, *size, fill=False, linewidth=0.8))
+
+
+def singular_values(decay: Path) -> Plot:
+    table = read_table(decay)
+    figure, (row,) = panels(1, 2, 2.9, sharex=True, sharey=True)
+    for place, sampling in enumerate(SAMPLINGS):
+        curves = table[table.sampling == sampling].groupby("matricization", sort=False)
+        for (layout, curve), shade in zip(curves, ("#E69F00", "black"), strict=True):
+            label = " × ".join(_AXIS_NAMES[layout])
+            row[place].loglog(curve["index"], curve.value, color=shade, label=label)
+        row[place].set(xlabel="Index", ylim=(1e-4, 1.5))
+        row[place].grid()
+        title(row[place], place, f"{sampling.capitalize()}, {table.frequency.iloc[0]:.1f} Hz")
+    row[0].set_ylabel("Singular value over the largest")
+    shared_legend(figure)
+    return figure, table
+
+
+def source_mask(survey: Path, mask: Path) -> Plot:
+    experiment = Experiment.open(survey, mask)
+    geometry = experiment.geometry
+    receiver_axes = tuple(range(len(geometry.sources), len(geometry.shape)))
+    kept, spacing = np.asarray(experiment.mask.any(receiver_axes)), geometry.spacing.source
+    figure, ((plan, histogram),) = panels(1, 2, 3.3)
+    for fired, style in ((~kept, {"c": "0.8", "s": 2}), (kept, {"c": "black", "s": 7})):
+        x, *y = (np.argwhere(fired) * spacing).T
+        label = f"{'Kept' if fired is kept else 'Removed'} ({fired.sum()})"
+        plan.scatter(x, y[0] if y else np.zeros_like(x), linewidths=0, label=label, **style)
+    if geometry.is_line:
+        plan.set(xlabel="Source position (m)", yticks=[])
+    else:
+        plan.set(xlabel="Source x (m)", ylabel="Source y (m)", aspect="equal")
+    title(plan, 0, "Sources")
+
+    steps, counts = np.unique(gaps(kept), return_counts=True)
+    table = pd.DataFrame({"gap": steps * spacing[-1], "count": counts})
+    histogram.bar(table.gap, table["count"], width=0.8 * spacing[-1], color="0.35")
+    histogram.set(xlabel="Gap between kept sources along a line (m)", ylabel="Count")
+    histogram.yaxis.set_major_locator(MaxNLocator(integer=True))
+    title(
+        histogram,
+        1,
+        f"Gaps of {table.gap.min():.4g} to {table.gap.max():.4g} m" if len(table) else "No gaps",
+    )
+    shared_legend(figure)
+    return figure, table

@@ -1,0 +1,91 @@
+"""A user's file as the data of a study."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from seisfill.errors import SeisfillError, unknown
+from seisfill.formats.options import ReadOptions
+from seisfill.formats.survey import open_survey
+from seisfill.pipeline.spectrum import to_spectra
+from seisfill.study.dataset import KNOWN, SPECTRA, Geometry, describe
+from seisfill.study.fingerprint import digest
+from seisfill.survey.layout import Recording
+
+_SAMPLES_AT_ONCE = 2**24
+
+
+def data_files(data: Mapping[str, Any]) -> list[str]:
+    """Every file that the `data` section of a config reads."""
+    mask = data["read"].get("mask")
+    masks = [mask] if isinstance(mask, str) and Path(mask).is_file() else []
+    return [str(Path(name).expanduser()) for name in [*(data["file"] or []), *masks]]
+
+
+def open_file(data: Mapping[str, Any]) -> Recording:
+    paths = [Path(name).expanduser() for name in data["file"]]
+    for path in paths:
+        if not path.exists():
+            raise SeisfillError(
+                f"data.file is {str(path)!r}, which does not exist. "
+                "Give its path from the folder that snakemake runs in."
+            )
+    return open_survey(paths, _read_options(data["read"]))
+
+
+def geometry_of(recording: Recording, band: Sequence[float]) -> Geometry:
+    layout = recording.layout
+    shape = tuple(map(int, layout.shape))
+    return Geometry(shape, layout.spacing, recording.dt, recording.sample_count, (band[0], band[1]))
+
+
+def load_file(
+    folder: Path,
+    data: Mapping[str, Any],
+    band: Sequence[float],
+    frequencies: Sequence[float] | None = None,
+) -> None:
+    """Store the file's slices: all those of the band, or those nearest to some frequencies."""
+    recording = open_file(data)
+    geometry, cells = geometry_of(recording, band), recording.layout.recorded
+    bins = geometry.bins if frequencies is None else geometry.nearest_bins(frequencies)
+    folder.mkdir(parents=True, exist_ok=True)
+    spectra = np.lib.format.open_memmap(
+        folder / SPECTRA, "w+", np.complex64, (len(bins), *geometry.shape)
+    )
+    step = max(_SAMPLES_AT_ONCE // geometry.sample_count, 1)
+    for some in np.split(cells, range(step, len(cells), step)):
+        spectra.reshape(len(bins), -1)[:, some] = to_spectra(recording.read(some), np.array(bins)).T
+    spectra.flush()
+    np.save(folder / KNOWN, known_traces(recording))
+    describe(folder, geometry, bins=bins, digest=digest(folder / SPECTRA, bins))
+
+
+def known_traces(recording: Recording) -> np.ndarray:
+    """A mask of the live traces, with length 1 along each axis that it does not vary on."""
+    known = np.zeros(math.prod(recording.layout.shape), bool)
+    known[recording.layout.recorded] = True
+    known = known.reshape(recording.layout.shape)
+    for axis in range(known.ndim):
+        first = known.take([0], axis)
+        if (known == first).all():
+            known = first
+    return known
+
+
+def _read_options(read: Mapping[str, Any]) -> ReadOptions:
+    names = [option.name for option in fields(ReadOptions)]
+    for name in read:
+        if name not in names:
+            raise unknown("key in data.read:", name, names)
+    try:
+        return TypeAdapter(ReadOptions).validate_python(read)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem.get("ctx", {}).get("error") or f"{problem['loc'][0]}: {problem['msg']}."
+        raise SeisfillError(f"In data.read: {cause}") from None

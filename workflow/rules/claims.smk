@@ -1,0 +1,131 @@
+# The experiments behind single claims, the claims, and the methods beyond the paper's.
+
+
+rule singular_values:
+    """Decompose one slice in both matricizations, full and subsampled."""
+    input:
+        **EXPERIMENT,
+    output:
+        decay=WORK / "singular-values.csv",
+    log:
+        LOGS / "singular_values.log",
+    conda:
+        ENVIRONMENT
+    threads: every_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        frequency=settings.view.frequency,
+        code=code("probes"),
+    script:
+        "../scripts/singular_values.py"
+
+
+rule try_variants:
+    """Run primal-dual with the other eta schedules and the other matricization."""
+    input:
+        **EXPERIMENT,
+        ranks=rules.choose_ranks.output.ranks,
+    output:
+        rows=reported_table("variants"),
+    log:
+        LOGS / "try_variants.log",
+    conda:
+        ENVIRONMENT
+    threads: every_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        solver=settings.solver("primal-dual"),
+        spare_rank=max(settings.rank.candidates),
+        frequencies=settings.rank.frequencies,
+        code=code("probes"),
+    script:
+        "../scripts/try_variants.py"
+
+
+rule follow_convergence:
+    """Record misfit and SNR along a solve."""
+    input:
+        **EXPERIMENT,
+        ranks=rules.choose_ranks.output.ranks,
+    output:
+        rows=WORK / "convergence-{method}.csv",
+    log:
+        LOGS / "follow_convergence-{method}.log",
+    conda:
+        ENVIRONMENT
+    threads: every_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        solver=solver,
+        frequencies=settings.rank.frequencies,
+        code=code("probes"),
+    script:
+        "../scripts/follow_convergence.py"
+
+
+rule judge_claims:
+    """Set each of the paper's claims beside our measurement."""
+    input:
+        scores=rules.inverse_transform.output.scores,
+        gather_scores=rules.inverse_transform.output.gather_scores,
+        rank_scan=expand(rules.scan_ranks.output.scan, method=PAPER_METHODS),
+        variants=rules.try_variants.output.rows,
+        singular_values=rules.singular_values.output.decay,
+    output:
+        claims=reported_table("claims"),
+    log:
+        LOGS / "judge_claims.log",
+    conda:
+        ENVIRONMENT
+    threads: one_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        code=code("claims"),
+    script:
+        "../scripts/judge_claims.py"
+
+
+rule try_further_method:
+    """Run a method that the paper does not have on some of the frequencies."""
+    input:
+        **EXPERIMENT,
+    output:
+        rows=WORK / "further-{further}.csv",
+    log:
+        LOGS / "try_further_method-{further}.log",
+    conda:
+        ENVIRONMENT
+    threads: every_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        solver=lambda wildcards: settings.solver(wildcards.further),
+        frequency_count=settings.further.frequency_count,
+        code=code("probes"),
+    script:
+        "../scripts/try_further_method.py"
+
+
+rule compare_methods:
+    """Set the further methods beside the paper's."""
+    input:
+        scores=rules.inverse_transform.output.scores,
+        further=expand(rules.try_further_method.output.rows, further=settings.further.methods),
+    output:
+        comparison=WORK / "comparison.csv",
+        means=reported_table("further-methods"),
+    log:
+        LOGS / "compare_methods.log",
+    conda:
+        ENVIRONMENT
+    threads: one_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        code=code("tables"),
+    script:
+        "../scripts/compare_methods.py"

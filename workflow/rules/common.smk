@@ -1,0 +1,90 @@
+# The checked settings, and the helpers that the rules share.
+
+import sys
+from datetime import UTC, datetime
+
+from joblib import cpu_count
+
+from seisfill.errors import SeisfillError
+from seisfill.study import PAPER_METHODS
+from seisfill.study.fingerprint import code_digest
+from seisfill.study.loading import data_files
+from seisfill.study.preflight import check_study
+from seisfill.study.provenance import record_run
+from seisfill.study.settings import read_settings
+from seisfill.study.sweep import points
+
+STARTED = datetime.now(UTC)
+
+try:
+    settings = read_settings(config, workflow.overwrite_configfiles)
+    OUT = Path("results", settings.name)
+    if workflow.is_main_process:
+        check_study(settings, OUT)
+except SeisfillError as error:
+    sys.exit(f"Error in the config: {error}")
+
+config.update(settings.plain())
+WORK, TABLES, FIGURES, LOGS = (OUT / part for part in ("work", "tables", "figures", "logs"))
+BATCHES = range(settings.batches)
+POINTS = points(settings)
+CLUSTER_THREADS = 8
+ENVIRONMENT = Path(workflow.basedir, "environment.yml")
+
+
+wildcard_constraints:
+    batch=r"\d+",
+    seed=r"\d+",
+    method="|".join(PAPER_METHODS),
+
+
+def every_core(wildcards):
+    """Threads for a job with workers. It runs alone, so all solves are timed under one load."""
+    return workflow.cores if workflow.local_exec else CLUSTER_THREADS
+
+
+def one_core(wildcards):
+    """Threads for any other job: one real core, though --cores may promise more than there are."""
+    return -(-workflow.cores // cpu_count()) if workflow.local_exec else 1
+
+
+def memory_mb(wildcards, threads):
+    """The limit for each worker, and for the process that gathers their results."""
+    return round(1000 * settings.limits.worker_memory_gb * (threads + (threads > 1)))
+
+
+def code(module):
+    """A parameter that changes with a module of seisfill.study, or with any that it imports."""
+    return code_digest(f"seisfill.study.{module}")
+
+
+def solver(wildcards):
+    return settings.solver(wildcards.method)
+
+
+def drawn_by(function, **arguments):
+    """The parameters of a figure: a function of seisfill.study.figures, and what it is told."""
+    home, name = f"figures.{function}".rsplit(".", 1)
+    return {"draw": f"seisfill.study.{home}:{name}", "arguments": arguments, "code": code(home)}
+
+
+def figure_files(name, category):
+    caption = Path(workflow.basedir, "workflow", "report", f"{name}.rst")
+    labels = {"figure": name.replace("-", " ").lstrip("0")}
+    return {
+        "png": report(FIGURES / f"{name}.png", caption=caption, category=category, labels=labels),
+        "pdf": FIGURES / f"{name}.pdf",
+        "table": FIGURES / f"{name}.csv",
+    }
+
+
+def reported_table(name):
+    caption = Path(workflow.basedir, "workflow", "report", f"{name}.rst")
+    labels = {"table": name.replace("-", " ")}
+    return report(TABLES / f"{name}.csv", caption=caption, category="Tables", labels=labels)
+
+
+def main_study(wildcards):
+    """The claims, and the output of every rule that draws a figure."""
+    figures = [rule for rule in workflow.rules if rule.name.startswith("figure_")]
+    return [*rules.judge_claims.output, *(path for rule in figures for path in rule.output)]

@@ -1,0 +1,9 @@
+from seisfill.study.experiment import Experiment
+from seisfill.study.job import job
+from seisfill.study.probes import further_method
+from seisfill.study.storage import save_rows
+
+with job(snakemake) as (inputs, outputs, params, workers):
+    experiment = Experiment.open(inputs.survey, inputs.mask)
+    rows = further_method(experiment, params.solver, params.frequency_count, workers)
+    save_rows(outputs.rows, rows)
