@@ -212,4 +212,5 @@ def _choose_scalar(recorded: np.ndarray, coarsest: float, largest: float) -> int
 
 def _holds_time(milliseconds: float, scalars: np.ndarray) -> np.ndarray:
     stored = remove_scalar(milliseconds, scalars)
-    return (np.abs(stored - np.rint(stored)) < 1e-3) & (np.abs(stored) < 2**15)
+    error = np.abs(apply_scalar(np.rint(stored), scalars) - milliseconds)
+    return (error < 1e-4) & (np.abs(stored) < 2**15)

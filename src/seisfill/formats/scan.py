@@ -16,7 +16,7 @@ from seisfill.formats.headers import (
     positions,
 )
 from seisfill.formats.options import ReadOptions
-from seisfill.formats.trace_file import TraceFiles, blocks
+from seisfill.formats.trace_file import TraceFiles
 from seisfill.survey.grid import Acquisition
 
 _DEAD_CODES = (2, 3)
@@ -182,7 +182,7 @@ def scan(files: TraceFiles, options: ReadOptions) -> Scan:
     seismic_codes = _SEISMIC_CODES if options.trace_code is None else (options.trace_code,)
 
     for file, start in zip(files.files, files.starts, strict=False):
-        for block in blocks(file.trace_count, file.trace_bytes):
+        for block in file.blocks(file.trace_count):
             headers, samples = file.read(np.arange(block.start, block.stop))
             rows = slice(start + block.start, start + block.stop)
             codes = fields.get(headers, "trace-code")

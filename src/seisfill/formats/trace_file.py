@@ -49,6 +49,10 @@ class TraceFile:
     def trace_bytes(self) -> int:
         return self.header_bytes + self.sample_count * sample_bytes(self.sample_format)
 
+    def blocks(self, count: int) -> Iterator[slice]:
+        """Runs of traces that are small both on disk and once decoded."""
+        return blocks(count, max(self.trace_bytes, 4 * self.sample_count))
+
     @property
     def format_name(self) -> str:
         kind = "SU" if self.revision is None else f"SEG-Y rev {self.revision}"
@@ -166,5 +170,5 @@ class TraceFiles:
         edges = np.searchsorted(traces[order], self.starts)
         for number in np.flatnonzero(np.diff(edges)).tolist():
             file, rows = self.files[number], order[edges[number] : edges[number + 1]]
-            for block in blocks(len(rows), file.trace_bytes):
+            for block in file.blocks(len(rows)):
                 yield file, rows[block], traces[rows[block]] - self.starts[number]

@@ -39,20 +39,20 @@ def locate_grids(
     sources, receivers = acquisition.sources, acquisition.receivers
     # Dead traces show where the spread lay, unless their headers were left blank.
     usable = acquisition.live | (acquisition.seismic & ((sources != 0) | (receivers != 0)))
-    distinct = []
-    for name, places in zip(ENDS, (sources, receivers), strict=True):
-        stations, traces = np.unique(places[usable], return_counts=True)
+    sound, distinct = usable.copy(), []
+    for name, places, target in zip(ENDS, (sources, receivers), targets, strict=True):
+        stations, traces = np.unique(places[sound], return_counts=True)
         wild = find_wild(stations, traces)
+        distinct.append(stations[~wild])
         if wild.any():
-            strays = usable & np.isin(places, stations[wild])
-            _warn_of_wild(acquisition, name, places, strays)
-            usable &= ~strays
-        distinct.append((stations[~wild], traces[~wild]))
+            strays = sound & np.isin(places, stations[wild])
+            sound &= ~strays
+            if target.origin is None:  # otherwise the user's grid decides
+                _warn_of_wild(acquisition, name, places, strays)
+                usable &= ~strays
 
-    (shots, folds), (stations, _) = distinct
-    largest_gather = np.unique(receivers[usable & (sources == shots[folds.argmax()])])
-    ends = [Stations.at(shots, shots), Stations.at(stations, largest_gather)]
-    frame = _orient(find_frame(ends, targets, bearing), acquisition, usable, bearing is not None)
+    ends = list(map(Stations.at, distinct, _gathers(acquisition, sound)))
+    frame = _orient(find_frame(ends, targets, bearing), acquisition, sound, bearing is not None)
     geometry = lay_grids(ends, targets, _facing_data(frame, ends, targets, bearing is not None))
     check_grid_size(geometry)
     return geometry, usable
@@ -103,6 +103,20 @@ def bin_traces(
         rms_error=(source_rms, receiver_rms),
         max_error=(source_max, receiver_max),
     )
+
+
+def _gathers(acquisition: Acquisition, sound: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One position for each shot, and the receiver positions of the largest shot."""
+    sources, records = acquisition.sources[sound], acquisition.records[sound]
+    shots, folds = np.unique(sources, return_counts=True)
+    members = sources == shots[folds.argmax()]
+    # Rounding or a drifting gun gives one shot many positions. Its record number unites them.
+    numbers, firsts, folds = np.unique(records, return_index=True, return_counts=True)
+    if 2 < len(numbers) < len(shots):
+        drift = np.abs(sources - sources[firsts][np.searchsorted(numbers, records)])
+        if drift.max() < 0.02 * np.abs(shots - shots[0]).max():
+            shots, members = np.unique(sources[firsts]), records == numbers[folds.argmax()]
+    return shots, np.unique(acquisition.receivers[sound][members])
 
 
 def _warn_of_wild(

@@ -77,9 +77,13 @@ class Geometry:
 
     @property
     def shift(self) -> tuple[float, ...]:
+        """Where receiver 0 stands from source 0, along each axis."""
         apart = np.array(self.receiver.origin - self.source.origin)
-        # Rounding takes out the error of subtracting map coordinates, so that zero is zero.
-        return tuple(round(float(along(apart, axis)), 7) + 0.0 for axis in self.source.axes)
+        lengths = np.array([along(apart, axis) for axis in self.source.axes])
+        # Subtracting map coordinates leaves an error that would hide coincident stations.
+        half = np.minimum(self.source.spacing, self.receiver.spacing) / 2
+        whole = np.rint(lengths / half) * half + 0.0
+        return tuple(np.where(np.abs(lengths - whole) < 1e-5 * half, whole, lengths).tolist())
 
     @property
     def spacing(self) -> Spacing:

@@ -155,7 +155,7 @@ def _turned(ends: list[Stations], frame: Frame) -> Frame:
 
 def _check_evidence(name: str, end: Stations, lattices: list[Lattice]) -> None:
     cure = f"Give the spacing to bin them at with --{name}-spacing."
-    if min(lattice.evidence for lattice in lattices) < 0 and len(end.places) > 6:
+    if len(end.places) > 6 and any(one.evidence < 0 or one.width > 0.8 for one in lattices):
         raise SeisfillError(f"The {name}s lie on no regular grid that can be found. {cure}")
     if any(lattice.doubtful for lattice in lattices):
         spacing = " × ".join(f"{lattice.spacing:.4g}" for lattice in lattices)

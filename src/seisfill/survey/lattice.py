@@ -32,7 +32,7 @@ class Lattice:
     spacing: float
     evidence: float = 0.0
     scatter: float = 0.0  # root mean square, in cells
-    width: float = 1.0  # the share of a cell that the stations take up
+    width: float = 0.0  # the share of a cell that the stations take up
     tied: bool = False  # whether the spacing is a simple multiple of the other grid's
     holds: bool = False  # whether it is convincing by its nodes alone, with all stations near one
     doubtful: bool = (

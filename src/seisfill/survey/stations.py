@@ -85,7 +85,7 @@ def _aligned_pairs(values: np.ndarray) -> float:
 def find_wild(places: np.ndarray, traces: np.ndarray) -> np.ndarray:
     """Which distinct positions, each used by so many `traces`, lie absurdly far from the rest."""
     wild = np.zeros(len(places), bool)
-    if len(places) < 4:
+    if len(places) < 3:
         return wild
     middle = complex(np.median(places.real), np.median(places.imag))
     distances = np.abs(places - middle)

@@ -1,0 +1,95 @@
+"""How fast SEG-Y is scanned and written, beside a plain copy, and in how much memory.
+
+Run `python benchmarks/throughput.py`. Each trace length is measured in a fresh process, so that
+its peak memory is its own. The input is in the page cache; both writes end with an fsync.
+"""
+
+import os
+import resource
+import shutil
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from seisfill.formats.headers import TRACE, TRACE_HEADER_BYTES
+from seisfill.formats.segy_output import pack_file_header, pack_traces
+from seisfill.formats.survey import open_survey, write_survey
+from seisfill.formats.text import compose_text
+from seisfill.survey.coverage import thin
+
+SOURCES, RECEIVERS, SPACING = (20, 20), (25, 25), 25.0
+SAMPLE_COUNTS = (128, 512, 2048)
+
+
+def measure() -> list[dict]:
+    """One row for each trace length, on a rotated 3D survey with 80 % of its shots missing."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        return list(pool.map(_measure_one, SAMPLE_COUNTS))
+
+
+def _measure_one(sample_count: int) -> dict:
+    with TemporaryDirectory() as folder:
+        sparse, dense, copy = (Path(folder, f"{name}.sgy") for name in ("sparse", "dense", "copy"))
+        _write_sparse(sparse, sample_count)
+        start = time.perf_counter()
+        survey = open_survey([sparse])
+        scanned = time.perf_counter()
+        write_survey(
+            survey,
+            dense,
+            lambda cells: np.ones((len(cells), sample_count), np.float32),
+            recovered=np.ones(len(survey.layout.wanted), bool),
+            notes=[],
+        )
+        written = time.perf_counter()
+        shutil.copyfile(dense, copy)
+        with copy.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        copied = time.perf_counter()
+        megabytes_in, megabytes_out = (path.stat().st_size / 1e6 for path in (sparse, dense))
+    return {
+        "samples": sample_count,
+        "input_mb": megabytes_in,
+        "output_mb": megabytes_out,
+        "scan_mb_per_s": megabytes_in / (scanned - start),
+        "write_mb_per_s": megabytes_out / (written - scanned),
+        "copy_mb_per_s": megabytes_out / (copied - written),
+        "peak_memory_mb": _peak_memory() / 1e6,
+    }
+
+
+def _peak_memory() -> int:
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux's getrusage would count the parent's peak as well
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def _write_sparse(path: Path, sample_count: int) -> None:
+    step = 100 * SPACING * np.exp(0.5j) * np.array([1, 1j])  # in centimetres
+    shots = np.argwhere(thin(np.ones(SOURCES, bool), 0.8, "jittered", 0)) @ step
+    nodes = np.argwhere(np.ones(RECEIVERS)) @ step
+    gather = np.random.default_rng(0).standard_normal((len(nodes), sample_count), np.float32)
+    headers = np.zeros((len(nodes), TRACE_HEADER_BYTES), np.uint8)
+    TRACE.put(headers, "coordinate-scalar", -100)
+    with path.open("wb") as stream:
+        times = {"sample-interval": 4000, "sample-count": sample_count}
+        stream.write(pack_file_header(compose_text([], []), times))
+        for shot in shots:
+            for end, place in (("source", shot), ("receiver", nodes)):
+                TRACE.put(headers, f"{end}-x", place.real)
+                TRACE.put(headers, f"{end}-y", place.imag)
+            stream.write(pack_traces(headers, gather))
+
+
+if __name__ == "__main__":
+    rows = measure()
+    print(*rows[0], sep="  ")
+    for row in rows:
+        print(*(f"{value:{len(name)}.0f}" for name, value in row.items()), sep="  ")
