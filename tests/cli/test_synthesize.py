@@ -1,9 +1,9 @@
 import numpy as np
 from segy_files import read_back
 
-from seisfill.formats import example
 from seisfill.formats.survey import open_survey
 from seisfill.survey.synthetic import SyntheticSurvey
+from seisfill.tools import example
 
 
 def test_the_file_holds_the_synthetic_on_its_grids(run, tmp_path, monkeypatch):

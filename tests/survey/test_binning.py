@@ -8,6 +8,7 @@ from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.survey.binning import bin_traces, locate_grids
 from seisfill.survey.grid import Acquisition
 from seisfill.survey.inference import Target
+from seisfill.survey.layout import Spacing
 from seisfill.survey.sampling import keep_stations
 from seisfill.survey.spread import wanted_cells
 
@@ -147,6 +148,7 @@ def test_regular_decimation_gives_the_coarse_grid_until_a_finer_is_asked_for():
     assert grid(traces)[0].source.shape == (11,)
     geometry, binning = grid(traces, Target((25,)))
     assert geometry.shape == (41, 20)
+    assert geometry.spacing == Spacing((25,), (25,), (0,))
     assert np.array_equal(np.unique(binning.cells // 20), range(0, 41, 4))
 
 
@@ -243,6 +245,23 @@ def test_a_rolling_line_is_filled_within_its_offsets(seed, ahead):
     assert np.allclose(
         offsets.reshape(60, 24), np.sort((full.receivers - full.sources)[:24]), atol=0.01
     )
+
+
+@pytest.mark.parametrize(("feather", "drift"), [(3, 0), (0, 0.2)])
+def test_a_streamer_that_feathers_or_follows_its_scattered_shots(feather, drift):
+    offsets = (-100 - stations([48], 12.5)) * np.exp(1j * np.radians(feather))
+    full = fixed_spread(stations([150], 25) + scatter(150, 25, 0, drift).real, offsets, 1)
+    full.receivers += full.sources - UTM
+    geometry, binning = grid(full.shots(sparse_shots((150,), 0)))
+    assert geometry.shape == (150, 346)
+    assert geometry.source.bearing == pytest.approx(90, abs=0.1)
+    assert binning.duplicates == 0
+
+
+@given(seeds, st.sampled_from([25.1, 30, 37]))
+def test_exact_shots_at_a_spacing_of_their_own(seed, spacing):
+    full = fixed_spread(stations([150], spacing), stations([100], 25), 1)
+    assert_found(full.shots(sparse_shots((150,), seed)), (150, 100), (spacing, 25), 1e-4)
 
 
 def test_a_rolling_patch_is_filled_within_its_offsets():

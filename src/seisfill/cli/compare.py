@@ -27,7 +27,7 @@ def compare(
 
     Traces are matched by position. The reading flags describe TRUTH.
     """
-    from seisfill.formats import comparison
+    from seisfill.tools import comparison
 
     score = comparison.compare(truth, result, sparse, reading)
     if as_json:

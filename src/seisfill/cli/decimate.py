@@ -51,8 +51,8 @@ def decimate(
     reading: ReadOptions,
 ) -> None:
     """Remove shots from a survey, to test interpolation on."""
-    from seisfill.formats import decimation
     from seisfill.formats.survey import open_survey
+    from seisfill.tools import decimation
 
     check_output(output, inputs, force=force)
     survey = open_survey(inputs, reading)

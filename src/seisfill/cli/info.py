@@ -18,11 +18,11 @@ def info(
     inputs: tuple[Path, ...], as_json: bool, plot: Path | None, force: bool, reading: ReadOptions
 ) -> None:
     """Describe a survey: its format, its grids and what is missing."""
-    from seisfill.formats.description import describe
     from seisfill.formats.survey import open_contents
+    from seisfill.tools.description import describe
 
     if plot:
-        from seisfill.formats.acquisition_map import check_map_name, save_map
+        from seisfill.tools.acquisition_map import check_map_name, save_map
 
         check_map_name(plot)
         check_output(plot, inputs, force=force)

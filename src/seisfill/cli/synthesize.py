@@ -13,7 +13,7 @@ from seisfill.files import check_output, format_size
 @click.option("--force", is_flag=True, help="Replace OUT.sgy if it exists.")
 def synthesize(output: Path, seed: int, force: bool) -> None:
     """Write a small synthetic 3D survey to try things on."""
-    from seisfill.formats.example import example_survey, write_synthetic
+    from seisfill.tools.example import example_survey, write_synthetic
 
     check_output(output, force=force)
     survey = example_survey(seed)

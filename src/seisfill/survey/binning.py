@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisfill.errors import SeisfillError, SeisfillWarning
+from seisfill.survey.frame import Frame, find_frame
 from seisfill.survey.grid import Acquisition, Geometry, along
-from seisfill.survey.inference import ENDS, Frame, Target, find_frame, lay_grids, reoriented
+from seisfill.survey.inference import ENDS, Target, lay_grids
 from seisfill.survey.spread import check_grid_size
 from seisfill.survey.stations import Stations, find_wild
 
@@ -52,7 +53,9 @@ def locate_grids(
                 usable &= ~strays
 
     ends = list(map(Stations.at, distinct, _gathers(acquisition, sound)))
-    frame = _orient(find_frame(ends, targets, bearing), acquisition, sound, bearing is not None)
+    frame = find_frame(ends, bearing, any(len(target.shape or ()) == 2 for target in targets))
+    if bearing is None:
+        frame = _orient(frame, acquisition, sound)
     geometry = lay_grids(ends, targets, _facing_data(frame, ends, targets, bearing is not None))
     check_grid_size(geometry)
     return geometry, usable
@@ -134,10 +137,8 @@ def _warn_of_wild(
         )
 
 
-def _orient(frame: Frame, acquisition: Acquisition, usable: np.ndarray, fixed: bool) -> Frame:
+def _orient(frame: Frame, acquisition: Acquisition, usable: np.ndarray) -> Frame:
     """Order and direct the axes so that stations count up as records, or else channels, do."""
-    if fixed:
-        return frame
     traces = np.flatnonzero(usable)
     traces = np.random.default_rng(0).choice(traces, min(len(traces), 20_000), replace=False)
     trends = []
@@ -154,7 +155,7 @@ def _orient(frame: Frame, acquisition: Acquisition, usable: np.ndarray, fixed: b
     dimensions = range(len(frame.axes))
     signs = [next((int(np.sign(trend[k])) for trend in trends if trend[k]), 1) for k in dimensions]
     pace = next((np.abs(trend) for trend in trends if trend.all()), np.zeros(len(signs)))
-    return reoriented(frame, np.argsort(-pace, kind="stable").tolist(), signs)
+    return frame.reoriented(np.argsort(-pace, kind="stable").tolist(), signs)
 
 
 def _trend(index: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -173,4 +174,4 @@ def _facing_data(frame: Frame, ends: list[Stations], targets: list[Target], fixe
         if target.origin is not None
     )
     signs = [-1 if along(np.array(inward, complex), axis) < 0 else 1 for axis in frame.axes]
-    return reoriented(frame, range(len(signs)), [1, *signs[1:]] if fixed else signs)
+    return frame.reoriented(range(len(signs)), [1, *signs[1:]] if fixed else signs)

@@ -1,16 +1,17 @@
-"""From scattered coordinates to a source grid and a receiver grid."""
+"""A source grid and a receiver grid, from the lattices found and what the user asks for."""
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.survey.grid import Geometry, Grid, along, direction
-from seisfill.survey.lattice import CONVINCING, Lattice, find_lattice, share_spacing, with_spacing
-from seisfill.survey.stations import Stations, likely_axes, long_axis
+from seisfill.survey.frame import Frame
+from seisfill.survey.grid import Geometry, Grid, along
+from seisfill.survey.lattice import Lattice, with_spacing
+from seisfill.survey.stations import Stations
 
 ENDS = ("source", "receiver")
 
@@ -41,121 +42,46 @@ class Target:
         raise SeisfillError(f"This is {kind}. Give {flag} for that many.")
 
 
-@dataclass(frozen=True)
-class Frame:
-    """Axes, and the lattices of the sources and of the receivers: [end][axis]."""
-
-    axes: tuple[complex, ...]
-    lattices: list[list[Lattice]]
-
-    def looseness(self, ends: list[Stations]) -> float:
-        """How likely random stations are to lie as near to nodes, and how many nodes it takes."""
-        return sum(
-            len(end.sample) * math.log(lattice.width)
-            + 2 * math.log1p(np.ptp(lattice.index(along(end.sample, axis))))
-            for end, lattices in zip(ends, self.lattices, strict=True)
-            for axis, lattice in zip(self.axes, lattices, strict=True)
-        )
-
-
-def find_frame(ends: list[Stations], targets: list[Target], bearing: float | None) -> Frame:
-    """The axes and lattices that explain the stations best."""
-    given = None if bearing is None else direction(bearing)
-    axis = given or long_axis(np.concatenate([end.sample for end in ends]))
-    areal = any(len(target.shape or ()) == 2 for target in targets)
-    if not areal and all(end.is_line(axis) for end in ends):
-        return _fit(ends, (axis,))
-    if given:
-        return _fit(ends, (given, 1j * given))
-    frames = [_fit(ends, (axis, 1j * axis)) for axis in likely_axes(ends)]
-    frames = [_turned(ends, _turned(ends, frame)) for frame in frames]
-    return min(frames, key=lambda frame: frame.looseness(ends))
-
-
 def lay_grids(ends: list[Stations], targets: list[Target], frame: Frame) -> Geometry:
     """Grids that span the stations, or those the user asked for."""
+    asked = [
+        target.spacing_for(len(frame.axes), name)
+        for name, target in zip(ENDS, targets, strict=True)
+    ]
     grids = []
-    for name, end, target, lattices in zip(ENDS, ends, targets, frame.lattices, strict=True):
-        spacing = target.spacing_for(len(frame.axes), name)
+    for k, (name, end, target) in enumerate(zip(ENDS, ends, targets, strict=True)):
+        lattices, spacing, other = frame.lattices[k], asked[k], asked[1 - k]
         if target.origin is not None and spacing and target.shape:
             grids.append(Grid(target.origin, frame.axes, spacing, target.shape))
             continue
+        if not spacing:
+            _check_evidence(name, end, lattices)
+            spacing = other and _in_step(end, frame.axes, lattices, other)
         if spacing:
             lattices = [
                 with_spacing(along(end.sample, axis), length, lattice)
                 for axis, length, lattice in zip(frame.axes, spacing, lattices, strict=True)
             ]
-        _check_evidence(name, end, lattices)
         grids.append(_spanning_grid(end, frame.axes, lattices))
     return _aligned(Geometry(grids[0], grids[1]), ends, targets, frame)
 
 
-def reoriented(frame: Frame, order: Sequence[int], signs: Sequence[int]) -> Frame:
-    """The same lattices, with the axes reversed where `signs` is -1 and then put in `order`."""
-    return Frame(
-        tuple(signs[k] * frame.axes[k] for k in order),
-        [
-            [replace(end[k], origin=signs[k] * end[k].origin) for k in order]
-            for end in frame.lattices
-        ],
-    )
-
-
-def _fit(ends: list[Stations], axes: tuple[complex, ...]) -> Frame:
-    precision = 0.01 * min(end.step for end in ends)
-
-    def search(end: Stations, axis: complex, hint: float | None = None) -> Lattice:
-        rows = np.rint(along(end.sample - end.sample[0], 1j * axis) / end.step) * (len(axes) - 1)
-        return find_lattice(along(end.sample, axis), rows, end.step, precision, hint)
-
-    by_axis = []
-    for axis in axes:
-        flat = [len(axes) == 2 and end.is_line(1j * axis) for end in ends]
-        found = [
-            _one_row(end, axis, precision, search) if is_flat else search(end, axis)
-            for end, is_flat in zip(ends, flat, strict=True)
-        ]
-        # The surer of the two grids suggests spacings for the other.
-        weak, strong = np.argsort([lattice.evidence for lattice in found])
-        if not any(flat) and found[strong].evidence > 0:
-            found[weak] = search(ends[weak], axis, found[strong].spacing)
-            if found[weak].tied:
-                found = share_spacing(found, [along(end.sample, axis) for end in ends])
-        by_axis.append(found)
-    return Frame(axes, [list(end) for end in zip(*by_axis, strict=True)])
-
-
-def _one_row(
-    end: Stations, axis: complex, precision: float, search: Callable[[Stations, complex], Lattice]
-) -> Lattice:
-    """The lattice across a line of stations: one node, unless it is in truth a few sparse rows."""
-    width = float(np.ptp(along(end.sample, axis)))
-    if width > 0.15 * end.step:
-        rows = search(end, axis)
-        if rows.evidence > CONVINCING and (rows.spacing > 0.4 * end.step or rows.scatter < 0.05):
-            return rows
-    spacing = max(end.step, 3 * width)
-    return Lattice(0.0, spacing, CONVINCING, width=max(width, precision) / spacing)
-
-
-def _turned(ends: list[Stations], frame: Frame) -> Frame:
-    """Turn the axes so that the stations lie closest to their nodes, and fit again."""
-    torque = stiffness = 0.0
-    for end, lattices in zip(ends, frame.lattices, strict=True):
-        for axis, lattice in zip(frame.axes, lattices, strict=True):
-            values, lever = along(end.sample, axis), along(end.sample, 1j * axis)
-            misses = values - lattice.origin - lattice.spacing * lattice.index(values)
-            weight = 1 / (misses.var() + (0.01 * end.step) ** 2)
-            lever = lever - lever.mean()
-            torque -= weight * (misses @ lever)
-            stiffness += weight * (lever @ lever)
-    turn = complex(np.exp(1j * torque / stiffness))
-    return _fit(ends, tuple(axis * turn for axis in frame.axes))
+def _in_step(
+    end: Stations, axes: tuple[complex, ...], lattices: list[Lattice], others: tuple[float, ...]
+) -> tuple[float, ...]:
+    """The spacings found, made exact multiples or parts of the other grid's where they nearly are."""
+    spacings = []
+    for axis, lattice, other in zip(axes, lattices, others, strict=True):
+        ratio = lattice.spacing / other
+        exact = other * round(ratio) if ratio > 1 else other / round(1 / ratio)
+        drift = abs(exact / lattice.spacing - 1) * np.ptp(along(end.sample, axis))
+        spacings.append(exact if 0 < drift < 0.2 * exact else lattice.spacing)
+    return tuple(spacings)
 
 
 def _check_evidence(name: str, end: Stations, lattices: list[Lattice]) -> None:
     cure = f"Give the spacing to bin them at with --{name}-spacing."
-    if len(end.places) > 6 and any(one.evidence < 0 or one.width > 0.8 for one in lattices):
+    if len(end.places) > 6 and not all(lattice.exists for lattice in lattices):
         raise SeisfillError(f"The {name}s lie on no regular grid that can be found. {cure}")
     if any(lattice.doubtful for lattice in lattices):
         spacing = " × ".join(f"{lattice.spacing:.4g}" for lattice in lattices)

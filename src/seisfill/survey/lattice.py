@@ -14,11 +14,14 @@ from scipy import fft
 
 # Odds of a thousand to one.
 CONVINCING = 7.0
+# Stations with less scatter than this, in cells, were put on their nodes.
+EXACT = 0.05
 # Spacings that surveys use, as multiples of the other grid's, with the chance of each.
 _RATIOS = {1.0: 0.5, 2.0: 0.1} | dict.fromkeys((1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 3, 4), 0.03)
 # Few surveys keep a smaller share of their stations.
 _SPARSEST = 0.15
 _MOST_PEAKS = 60
+_MOST_NODES_PER_STATION = 200
 _LONGEST_TRANSFORM = 2**22
 # This share of the stations may stand anywhere: crews move some around obstacles.
 _SKIDDED = 0.02
@@ -39,6 +42,11 @@ class Lattice:
         False  # whether chance, or another spacing, explains the positions nearly as well
     )
 
+    @property
+    def exists(self) -> bool:
+        """Stations that nearly fill their cells show a lattice only in great numbers."""
+        return self.evidence > (0 if self.width < 0.8 else 2 * CONVINCING)
+
     def index(self, values: np.ndarray) -> np.ndarray:
         return np.rint((values - self.origin) / self.spacing)
 
@@ -52,16 +60,16 @@ def find_lattice(
     `step` is a short distance between neighbours, `precision` one too short to mean anything,
     and `hint` the spacing of the other grid.
     """
-    found = [_weigh(values, rows, spacing, precision) for spacing in _peaks(values, step)]
+    found = [weigh(values, rows, spacing, precision) for spacing in _peaks(values, step)]
     if hint:
         found += [
-            _weigh(values, rows, hint * ratio, precision, chance)
+            weigh(values, rows, hint * ratio, precision, chance)
             for ratio, chance in _RATIOS.items()
         ]
     best = max(found, key=lambda lattice: lattice.evidence)
     # Whole metres, or one skidded station, make a fine lattice fit better than the true one.
-    coarser = [other for other in found if other.holds and other.spacing > 1.4 * best.spacing]
-    if coarser and not best.tied and best.scatter < 0.05:
+    coarser = [other for other in found if other.holds and other.spacing > 3.5 * best.spacing]
+    if coarser and not best.tied and best.scatter < EXACT:
         return max(coarser, key=lambda lattice: lattice.evidence)
     # A whole number of nodes between the same stations is no rival account of them.
     ratios = [(best.spacing / other.spacing, other.evidence) for other in found]
@@ -91,7 +99,7 @@ def with_spacing(values: np.ndarray, spacing: float, recorded: Lattice) -> Latti
     phasor = np.exp(2j * np.pi * values / spacing).mean()
     if abs(phasor) > 0.7:
         origin = np.angle(phasor) / (2 * np.pi) * spacing
-    elif recorded.evidence > 0:
+    elif recorded.exists:
         origin = recorded.origin + recorded.spacing * recorded.index(values).min()
     else:
         origin = values.min()
@@ -102,7 +110,8 @@ def _peaks(values: np.ndarray, step: float) -> list[float]:
     """Spacings at which the positions nearly repeat, coarsest first."""
     extent = float(np.ptp(values))
     # The record is padded eightfold, and has four pixels to the finest spacing.
-    pixel = max(min(step, extent) / 32, 8 * extent / _LONGEST_TRANSFORM)
+    longest = min(_LONGEST_TRANSFORM, 32 * _MOST_NODES_PER_STATION * len(values))
+    pixel = max(min(step, extent) / 32, 8 * extent / longest)
     size = fft.next_fast_len(math.ceil(8 * extent / pixel), real=True)
     counts = np.bincount(np.rint((values - values.min()) / pixel).astype(int))
     power = np.abs(fft.rfft(counts.astype(np.float32), size))[: size // 4]
@@ -118,7 +127,7 @@ def _peaks(values: np.ndarray, step: float) -> list[float]:
     return (size * pixel / summits.astype(float)).tolist()
 
 
-def _weigh(
+def weigh(
     values: np.ndarray,
     rows: np.ndarray,
     spacing: float,

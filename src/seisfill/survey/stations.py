@@ -48,6 +48,16 @@ def long_axis(places: np.ndarray, weights: np.ndarray | float = 1.0) -> complex:
     return complex(np.exp(0.5j * np.angle(np.sum(weights * places**2))))
 
 
+def line_axis(ends: list[Stations]) -> complex:
+    """The direction of a 2D line. The straighter end counts for more: streamers feather."""
+    weights = [
+        np.full(len(end.sample), 1 / len(end.sample))
+        / (along(end.sample, 1j * long_axis(end.sample)).var() + (0.05 * end.step) ** 2)
+        for end in ends
+    ]
+    return long_axis(np.concatenate([end.sample for end in ends]), np.concatenate(weights))
+
+
 def likely_axes(ends: list[Stations], count: int = 3) -> list[complex]:
     """Directions, each standing for its perpendicular too, along which most stations line up."""
     samples = [

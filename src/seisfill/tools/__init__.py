@@ -1,0 +1,1 @@
+"""The jobs around interpolation: describing, decimating, comparing, and an example survey."""
