@@ -48,7 +48,7 @@ class LowRank(ABC):
         clock = Stopwatch()
         matricization = matricize(self.matricization, problem.shape, problem.spacing)
         matrix = sample(problem, matricization)
-        rank = self._rank_for(matrix)
+        rank = self.rank_for(matrix)
         lost = unrecoverable(problem.mask, problem.shape, matricization)
         choices = {"rank": rank, "eta": self.eta}
         left, right = (
@@ -79,7 +79,7 @@ class LowRank(ABC):
         assert self.monitor
         self.monitor(step, matrix.factors(left, right))
 
-    def _rank_for(self, matrix: SampledMatrix) -> int:
+    def rank_for(self, matrix: SampledMatrix) -> int:
         rows, columns = matrix.matricization.shape
         if self.rank is None:
             # Four recorded values for each unknown, as in the paper at its highest rank.

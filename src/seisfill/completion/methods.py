@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from inspect import signature
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from seisfill.completion.blind.auto import Auto
+from seisfill.completion.blind.predictors import PREDICTORS
 from seisfill.completion.lr_bpdn import LevelSet
 from seisfill.completion.primal_dual import PrimalDual
 from seisfill.completion.problem import Problem, pose
@@ -21,8 +24,10 @@ class Method(Protocol):
 
 
 METHODS: dict[str, Callable[..., Method]] = {
+    "auto": partial(Auto, None),
     "primal-dual": PrimalDual,
     "lr-bpdn": LevelSet,
+    **{name: partial(Auto, name) for name in PREDICTORS},
 }
 
 
@@ -48,7 +53,7 @@ def complete_slice(
     observed: ArrayLike,
     mask: ArrayLike,
     *,
-    method: str = "primal-dual",
+    method: str = "auto",
     rank: int | None = None,
     eta: float | None = None,
     seed: int = 0,

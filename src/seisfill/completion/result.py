@@ -1,7 +1,7 @@
 """What a method returns for one slice."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from time import perf_counter
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from seisfill.completion.matricization import Matricization
+from seisfill.snr import snr
 
 
 class Status(StrEnum):
@@ -40,6 +41,21 @@ class Factors:
 
 
 @dataclass(frozen=True, eq=False)
+class BlindTest:
+    """Recorded traces that took no part in a fit or its tuning, and that fit's predictions."""
+
+    cells: np.ndarray
+    recorded: np.ndarray
+    predicted: np.ndarray
+    wild: np.ndarray  # traces that no method should be expected to predict
+
+    def placed(self, cells: np.ndarray, scale: float) -> "BlindTest":
+        return replace(
+            self, cells=cells, recorded=self.recorded * scale, predicted=self.predicted * scale
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Completion:
     """A completed slice.
 
@@ -59,8 +75,15 @@ class Completion:
     unrecoverable: np.ndarray = field(repr=False)
     _fit: Factors | np.ndarray = field(repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
-    expected_snr: float | None = None
     choices: Mapping[str, Any] = field(default_factory=dict)
+    _blind: BlindTest | None = field(default=None, repr=False)
+
+    @property
+    def expected_snr(self) -> float | None:
+        if self._blind is None:
+            return None
+        sound = ~self._blind.wild
+        return snr(self._blind.recorded[sound], self._blind.predicted[sound])
 
     @property
     def factors(self) -> Factors | None:

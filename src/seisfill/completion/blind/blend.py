@@ -1,0 +1,103 @@
+"""Weighting the predictors by how they did on held-out traces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+# Bands of offset, in receiver cells, that get weights of their own.
+_OFFSET_EDGES = (0.75, 1.75, 4, 8, 16, 32, 64)
+_PRIOR_TRACES = 8  # how many traces' worth a band is drawn towards the weights of all offsets
+
+
+def offset_bands(offsets: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.float32(_OFFSET_EDGES), offsets).astype(np.int8)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Held-out traces, each with its offset band, its importance and every predictor's guess."""
+
+    truth: np.ndarray
+    bands: np.ndarray
+    importance: np.ndarray
+    guesses: dict[str, np.ndarray]
+
+    @classmethod
+    def joined(cls, trials: list["Trial"], names: list[str]) -> "Trial":
+        return cls(
+            np.concatenate([trial.truth for trial in trials]),
+            np.concatenate([trial.bands for trial in trials]),
+            np.concatenate([trial.importance for trial in trials]),
+            {name: np.concatenate([trial.guesses[name] for trial in trials]) for name in names},
+        )
+
+    def error(self, guess: np.ndarray) -> float:
+        """Relative to the error of predicting zero."""
+        total = self.importance @ np.abs(self.truth) ** 2
+        return float(self.importance @ np.abs(self.truth - guess) ** 2 / (total or 1))
+
+    def moments(self, names: list[str], traces: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Inner products among the guesses and, last, the truth."""
+        columns = np.stack([*(self.guesses[name][traces] for name in names), self.truth[traces]])
+        reals = (columns * np.sqrt(self.importance[traces], dtype=float)).view(float)
+        return reals @ reals.T
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    weights: Mapping[str, np.ndarray]  # for each offset band; the best predictor comes first
+    overall: Mapping[str, float]
+
+    @classmethod
+    def of_one(cls, name: str) -> "Blend":
+        return cls({name: np.ones(len(_OFFSET_EDGES) + 1)}, {name: 1.0})
+
+
+def worth_keeping(trial: Trial) -> list[str]:
+    """The best predictor, then each that adds more to the blend than chance would."""
+    names = list(trial.guesses)
+    moments = trial.moments(names)
+    least_gain = max(0.002, 2 / len(trial.truth))
+    kept: list[int] = []
+    error = np.inf
+    while rest := [index for index in range(len(names)) if index not in kept]:
+        errors = [_solve(moments[np.ix_(*[[*kept, index, -1]] * 2)])[1] for index in rest]
+        if kept and min(errors) >= (1 - least_gain) * error:
+            break
+        error = min(errors)
+        kept.append(rest[errors.index(error)])
+    return [names[index] for index in kept]
+
+
+def fit_blend(trial: Trial, names: list[str]) -> Blend:
+    """Non-negative least squares. The weights need not sum to 1: on noise they fall to 0."""
+    bands = [trial.bands == band for band in range(len(_OFFSET_EDGES) + 1)]
+    by_band = [trial.moments(names, traces) for traces in bands]
+    pooled = np.sum(by_band, axis=0)
+    overall, pooled_error = _solve(pooled)
+    weights = []
+    for traces, moments in zip(bands, by_band, strict=True):
+        if not traces.any() or pooled_error == 0:
+            weights.append(overall)
+            continue
+        # The pooled traces, scaled to err as this band's do, stand in as a prior.
+        share = _PRIOR_TRACES / traces.sum() * _error(moments, overall) / pooled_error
+        weights.append(_solve(moments + share * pooled)[0])
+    return Blend(
+        dict(zip(names, np.transpose(weights), strict=True)),
+        dict(zip(names, overall.tolist(), strict=True)),
+    )
+
+
+def _solve(moments: np.ndarray) -> tuple[np.ndarray, float]:
+    values, vectors = np.linalg.eigh(moments)
+    root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    weights, norm = nnls(root[:, :-1], root[:, -1], maxiter=200)
+    return weights, float(norm) ** 2
+
+
+def _error(moments: np.ndarray, weights: np.ndarray) -> float:
+    difference = np.append(weights, -1)
+    return max(float(difference @ moments @ difference), 0.0)

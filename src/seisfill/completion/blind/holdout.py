@@ -1,0 +1,71 @@
+"""Which recorded traces to hold out, so that their gaps are like the real ones."""
+
+from enum import StrEnum
+
+import numpy as np
+
+from seisfill.completion.blind.gathers import Gathers, as_survey
+from seisfill.completion.problem import Problem
+
+_SHARE = 6  # one in so many is held out at a time; more would widen the gaps further
+_MOST_STATIONS, _LEAST_STATIONS = 24, 4
+_MOST_FOLDS, _ENOUGH_TRACES = 5, 4000
+
+
+class Gaps(StrEnum):
+    SHOTS = "shots"
+    RECEIVERS = "receivers"
+    BOTH = "shots and receivers"
+    TRACES = "traces"
+
+
+def kind_of_gaps(problem: Problem) -> Gaps:
+    mask = as_survey(problem.mask, mirrored=False)
+    missing = ~mask if problem.wanted is None else as_survey(problem.wanted, False) & ~mask
+    total = np.count_nonzero(missing)
+    shots, receivers = (
+        np.count_nonzero(missing & ~mask.any(axis=axes, keepdims=True)) for axes in ((2, 3), (0, 1))
+    )
+    if min(shots, receivers) > total / 3:
+        return Gaps.BOTH
+    if max(shots, receivers) < total / 3:
+        return Gaps.TRACES
+    return Gaps.SHOTS if shots >= receivers else Gaps.RECEIVERS
+
+
+def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Masks over the recorded traces: the blind ones, and the folds that tune. The split depends
+    on the mask and the seed alone, so that every frequency of a survey has the same."""
+    rng = np.random.default_rng(seed)
+    known = gathers.known
+    lots = []
+    if gaps in (Gaps.SHOTS, Gaps.BOTH):
+        lots.append(_deal(len(known), _MOST_STATIONS, rng)[:, None, None])
+    if gaps in (Gaps.RECEIVERS, Gaps.BOTH):
+        live = known.any(axis=0)
+        lot = np.full(live.shape, -1)
+        lot[live] = _deal(int(live.sum()), live.size // (2 * _SHARE) + 1, rng)
+        lots.append(lot)
+    if gaps == Gaps.TRACES:
+        lots.append(rng.integers(2 * _SHARE, size=known.shape, dtype=np.int8))
+
+    def held(number: int) -> np.ndarray:
+        return known & np.logical_or.reduce(np.broadcast_arrays(*(lot == number for lot in lots)))
+
+    blind = held(0)
+    folds: list[np.ndarray] = []
+    for number in range(1, _MOST_FOLDS + 1):
+        fold = held(number) & ~blind
+        if fold.any() and sum(map(np.count_nonzero, folds)) < _ENOUGH_TRACES:
+            folds.append(fold)
+    return blind, folds
+
+
+def _deal(count: int, most: int, rng: np.random.Generator) -> np.ndarray:
+    """A lot number for each station, with each lot spread evenly. The two ends stay in the fit."""
+    lots = np.full(count, -1)
+    if count >= _LEAST_STATIONS:
+        runs = np.array_split(np.arange(1, count - 1), min(max(round(count / _SHARE), 1), most))
+        for run in runs:
+            lots[run] = rng.permutation(len(run))
+    return lots

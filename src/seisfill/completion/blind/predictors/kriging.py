@@ -1,0 +1,106 @@
+"""Predicting trace (s, r) from the traces (s + d, r + d) of the recorded shots."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from seisfill.completion.blind.covariance import Covariance, learning_sample
+from seisfill.completion.blind.gathers import Gathers, Shear
+from seisfill.completion.blind.resampling import shifted
+from seisfill.completion.blind.systems import plan, solve_all
+from seisfill.completion.blind.task import Fit, Task
+
+Covariances = list[Covariance]  # one for each tile of the plane of offsets
+
+_FIRST_STEPS, _LATER_STEPS = 8, 3
+_OFFSETS_IN_A_TILE = 30  # along an axis; narrower tiles have too little to learn from
+_MOST_TILES = 4
+_LEARNING_BUDGET = 4000.0  # for each recorded trace and step, in the units of `Batch.cost`
+_MOST_LEARNING = 3e8
+
+
+def common_offset(task: Task, learnt: Covariances | None) -> Fit:
+    return krige(task.gathers, task.targets, task.gathers.shear, learnt)
+
+
+def common_receiver(task: Task, learnt: Covariances | None) -> Fit:
+    """From the traces (s + d, r). It suits dense sources, and events that are not hyperbolic."""
+    gathers = task.gathers
+    return krige(gathers, task.targets, Shear(gathers.grid, gathers.spread, np.zeros(2)), learnt)
+
+
+def exact_offset(task: Task, learnt: Covariances | None) -> Fit | None:
+    """Common-offset kriging among only the shots that stand alike between the receivers.
+
+    With sources at half the receivers' interval, say, every other shot has the same offsets. Using
+    the rest needs resampling along the receivers, which fails where those are aliased.
+    """
+    gathers = task.gathers
+    periods = np.array([Fraction(q).limit_denominator(8).denominator for q in gathers.ratio])
+    periods = np.where(np.array(gathers.grid) > 1, periods, 1)
+    if periods.max() == 1 and task.may_decline:
+        return None
+    grid = tuple((-(-np.array(gathers.grid) // periods)).tolist())
+    shear = Shear(grid, gathers.spread, np.round(gathers.ratio * periods))
+    prediction = np.zeros((len(task.targets), *gathers.spread), gathers.values.dtype)
+    covered = np.zeros(prediction.shape, bool)
+    for phase in np.unique(task.targets % periods, axis=0):
+        shots, wanted = (
+            (at % periods == phase).all(axis=1) for at in (gathers.stations, task.targets)
+        )
+        if shots.any():
+            alike = gathers.without(~shots[:, None, None])
+            alike = replace(alike, grid=grid, stations=alike.stations // periods)
+            fit = krige(alike, task.targets[wanted] // periods, shear, learnt)
+            prediction[wanted], covered[wanted], learnt = fit.prediction, fit.covered, fit.learnt
+    return Fit(prediction, covered, learnt=learnt)
+
+
+def krige(gathers: Gathers, targets: np.ndarray, shear: Shear, learnt: Covariances | None) -> Fit:
+    stations, dtype = gathers.stations, gathers.values.dtype
+    aligned = shifted(gathers.values, gathers.known, shear.fractions(stations))
+    values, known = (shear.to_sections(stations, part) for part in (aligned, gathers.known))
+    reach, tiles = shear.reach(stations), _tiles(shear.shape)
+    tile_count = tiles.max() + 1
+    budget = min(_LEARNING_BUDGET * known.sum(), _MOST_LEARNING) / tile_count
+    steps = _LATER_STEPS if learnt else _FIRST_STEPS
+    covariances = list(learnt or [Covariance.smooth(gathers.grid, gathers.cell)] * tile_count)
+
+    planes = np.zeros((len(targets), len(values)), dtype)
+    left_out = np.zeros_like(values)
+    for tile in range(tile_count):
+        members = np.flatnonzero(tiles == tile)
+        batches = plan(stations, reach, known & (tiles == tile)[:, None])
+        if not batches:
+            continue
+        sample = learning_sample(batches, budget)
+        model = covariances[tile] = covariances[tile].refined(
+            stations, sample, values, known, steps
+        )
+        # With a small nugget the weights are large and cancel, which needs double precision.
+        weights = np.zeros((len(members), len(stations)), dtype if model.nugget > 1e-5 else complex)
+        for sections, solved in solve_all(batches, model.among(stations), values, known):
+            weights[np.searchsorted(members, sections)] = solved.weights
+            left_out[sections] = values[sections] - solved.weights / solved.precision
+        planes[:, members] = model.between(targets, stations).astype(weights.dtype) @ weights.T
+
+    covered = shear.spread_out(targets, known.any(axis=1).reshape(shear.shape))
+    return Fit(
+        shifted(shear.to_gathers(targets, planes.T), covered, -shear.fractions(targets)),
+        covered,
+        shifted(shear.to_gathers(stations, left_out), gathers.known, -shear.fractions(stations)),
+        covariances,
+        {
+            "nugget": float(np.median([model.nugget for model in covariances])),
+            "length": float(np.median([model.correlation_length() for model in covariances])),
+        },
+    )
+
+
+def _tiles(shape: tuple[int, ...]) -> np.ndarray:
+    """A tile number for each offset: dips, and so covariances, differ from one to another."""
+    if min(shape) < _OFFSETS_IN_A_TILE:
+        return np.zeros(np.prod(shape), int)
+    x, y = (np.arange(n) * min(n // _OFFSETS_IN_A_TILE, _MOST_TILES) // n for n in shape)
+    return (x[:, None] * (y.max() + 1) + y).ravel()

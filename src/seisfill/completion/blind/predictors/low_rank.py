@@ -1,0 +1,95 @@
+"""The paper's completion on its fastest path, with rank and eta chosen on held-out shots.
+
+One solve visits many choices, since the rank grows as eta tightens. The held-out shots say at
+which sweep to stop.
+"""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from seisfill.completion.blind.gathers import as_survey
+from seisfill.completion.blind.task import Fit, Task
+from seisfill.completion.matricization import matricize
+from seisfill.completion.primal_dual import PrimalDual
+from seisfill.completion.problem import Problem
+from seisfill.completion.result import Factors
+from seisfill.completion.sampled import sample, unrecoverable
+from seisfill.survey.layout import Spacing
+
+_TIGHTEST_ETA = 1e-3
+_PATIENCE, _USEFUL_GAIN = 3, 0.98
+_LEAST_CONTRAST = 100.0  # in energy, between the loudest offset and a typical one
+
+
+def predict(task: Task, sweeps: int | None) -> Fit:
+    problem = _as_problem(task)
+    matricization = matricize(None, problem.shape, problem.spacing)
+    matrix = sample(problem, matricization)
+    solver = PrimalDual(rank=task.rank, subproblem="closed-form", grow_rank=task.rank is None)
+    eta = max(_TIGHTEST_ETA if task.eta is None else task.eta, _TIGHTEST_ETA / 2)
+    path = solver.iterate(matrix, solver.rank_for(matrix), eta, np.random.default_rng(task.seed))
+
+    tuning = sweeps is None and task.judge is not None
+    least_error, kept = np.inf, 0
+    for count, iterate in enumerate(islice(path, sweeps), 1):
+        if task.judge and tuning:
+            factors = matrix.factors(iterate.left, iterate.right)
+            error = task.judge(_shots(task, factors, task.targets))
+            if error > _USEFUL_GAIN * least_error:
+                if count - kept >= _PATIENCE and least_error < 0.9 or count - kept >= 2 * _PATIENCE:
+                    break
+                continue
+            least_error = error
+        best, kept = iterate, count
+
+    factors = matrix.factors(best.left, best.right)
+    lost = as_survey(unrecoverable(problem.mask, problem.shape, matricization), mirrored=False)
+    covered = ~lost.reshape(*task.gathers.grid, *task.gathers.spread)[tuple(task.targets.T)]
+    return Fit(
+        _shots(task, factors, task.targets) * covered,
+        covered,
+        _shots(task, factors, task.gathers.stations),
+        sweeps or kept,
+        {"rank": best.left.shape[-1], "eta": best.misfit},
+    )
+
+
+def balanced(task: Task, sweeps: int | None) -> Fit | None:
+    """Level the amplitudes by offset first, or the loudest traces alone would set the fit."""
+    gathers, shear = task.gathers, task.gathers.shear
+    loudness = gathers.loudness
+    contrast = loudness.max() / np.median(loudness[gathers.fold > 0])
+    if task.may_decline and contrast < _LEAST_CONTRAST:
+        return None
+    at_shots, at_targets = (
+        shear.spread_out(stations, np.sqrt(loudness))
+        for stations in (gathers.stations, task.targets)
+    )
+    judge = task.judge and (lambda guess, judge=task.judge: judge(guess * at_targets))
+    fit = predict(task.on(gathers.with_values(gathers.values / at_shots), judge=judge), sweeps)
+    return replace(fit, prediction=fit.prediction * at_targets, replica=None)
+
+
+def _as_problem(task: Task) -> Problem:
+    gathers = task.gathers
+    shape, shots = (*gathers.grid, *gathers.spread), tuple(gathers.stations.T)
+    observed = np.zeros(shape, gathers.values.dtype)
+    observed[shots] = gathers.values
+    known = gathers.known[:, :1, :1] if gathers.known.all() else gathers.known
+    mask = np.zeros((*gathers.grid, *known.shape[1:]), bool)
+    mask[shots] = known
+    spacing = Spacing(tuple(gathers.ratio), (1.0, 1.0))
+    if shape[1] == shape[3] == 1:
+        observed, mask = observed[:, 0, :, 0], mask[:, 0, :, 0]
+    return Problem(observed, mask, spacing, observed.dtype, task.seed)
+
+
+def _shots(task: Task, factors: Factors, stations: np.ndarray) -> np.ndarray:
+    grid, spread = task.gathers.grid, task.gathers.spread
+    if grid[1] == spread[1] == 1:
+        return factors.to_array()[stations[:, 0], :, None]
+    left = factors.left.reshape(grid[0], spread[0], -1)
+    right = factors.right.conj().reshape(grid[1], spread[1], -1)
+    return np.stack([left[x] @ right[y].T for x, y in stations])

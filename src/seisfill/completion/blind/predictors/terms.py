@@ -1,0 +1,108 @@
+"""Surface-consistent terms: what one source or receiver does to all of its traces."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from seisfill.completion.blind.gathers import Gathers
+from seisfill.completion.blind.task import Fit, Task
+
+_MOST_PASSES, _USEFUL_GAIN = 5, 0.85
+_LEAST_SHARE = 0.15  # of the residual, beyond what fitting that many terms to noise would explain
+_LOCAL_RANGE, _LOCAL_DAMPING = 0.75, 0.3  # the range is in typical distances between shots
+
+
+def surface_consistent(inner: str, task: Task, learnt: Any) -> Fit | None:
+    """Divide one complex factor for each receiver and shot out of the data, and put them back.
+
+    The factors are fitted between the recorded shots and the inner predictor's replicas of them.
+    A missing shot's own factor is unknowable, and is taken as 1.
+    """
+    gathers, fit = task.gathers, task.base(inner)
+    weights = gathers.known / gathers.shear.spread_out(gathers.stations, gathers.loudness)
+    assert fit.replica is not None
+    axes = [
+        axis
+        for axis in ((0,), (1, 2))  # summing over the shots gives the receivers' terms
+        if _explained(gathers, fit.replica, weights, axis) > _LEAST_SHARE
+    ]
+    if not axes:
+        return None if task.may_decline else replace(fit, learnt=learnt)
+
+    terms = {axis: np.ones((1, 1, 1), gathers.values.dtype) for axis in ((0,), (1, 2))}
+    replica, best, error = fit.replica, replace(fit, learnt=learnt), np.inf
+    for _ in range(_MOST_PASSES):
+        for axis in axes:
+            factor = _factor(gathers, replica, weights, axis)
+            terms[axis], replica = terms[axis] * factor, replica * factor
+        both = terms[(0,)] * terms[(1, 2)]
+        at_targets = terms[(0,)] * _at_targets(task, terms[(1, 2)])
+        judge = task.judge and (lambda guess, judge=task.judge, by=at_targets: judge(guess * by))
+        corrected = task.on(gathers.with_values(gathers.values / both), judge=judge)
+        refit = task.predictors[inner](corrected, learnt)
+        assert refit is not None and refit.replica is not None
+        replica, learnt, last = refit.replica * both, refit.learnt, error
+        error = float(np.sum(weights * np.abs(gathers.values - replica) ** 2))
+        if error < last:
+            best = replace(refit, prediction=refit.prediction * at_targets, replica=replica)
+        if error > _USEFUL_GAIN * last:
+            break
+    return best
+
+
+def _factor(
+    gathers: Gathers, replica: np.ndarray, weights: np.ndarray, axis: tuple[int, ...]
+) -> np.ndarray:
+    """The least-squares factors, drawn towards 1 where the residual leaves them in doubt."""
+    residual = gathers.values - replica
+    pull = np.sum(weights * residual * replica.conj(), axis, keepdims=True)
+    power = np.sum(weights * np.abs(replica) ** 2, axis, keepdims=True)
+    doubt = np.sum(weights * np.abs(residual) ** 2) / gathers.known.sum()
+    factor = 1 + pull / (power + 4 * doubt + 1e-12)
+    return np.where(np.abs(factor) < 0.1, 1, factor).astype(replica.dtype)
+
+
+def _explained(
+    gathers: Gathers, replica: np.ndarray, weights: np.ndarray, axis: tuple[int, ...]
+) -> float:
+    factor = _factor(gathers, replica, weights, axis)
+    before, after = (
+        np.sum(weights * np.abs(gathers.values - model) ** 2)
+        for model in (replica, replica * factor)
+    )
+    return float(1 - after / max(before, 1e-30) - 2 * factor.size / gathers.known.sum())
+
+
+def _at_targets(task: Task, shot_terms: np.ndarray) -> np.ndarray:
+    by_station = np.ones(task.gathers.grid, shot_terms.dtype)
+    by_station[tuple(task.gathers.stations.T)] = shot_terms.ravel()
+    return by_station[tuple(task.targets.T)][:, None, None]
+
+
+def local(inner: str, task: Task, _: None) -> Fit | None:
+    """Correct each receiver by how it departed from the prediction in the nearest shots.
+
+    On land a receiver's response depends on where the wave comes from, so one factor is too few.
+    """
+    gathers, fit = task.gathers, task.base(inner)
+    assert fit.replica is not None
+    weights = gathers.known / gathers.shear.spread_out(gathers.stations, gathers.loudness)
+    axes = max(1, sum(n > 1 for n in gathers.grid))
+    typical = (np.prod(gathers.grid) / len(gathers.stations)) ** (1 / axes)
+    nearness = np.exp(-gathers.distances(task.targets) / (_LOCAL_RANGE * typical))
+    nearness = (nearness / (nearness.sum(axis=1, keepdims=True) + 1e-30)).astype(weights.dtype)
+    pull = np.tensordot(nearness, weights * (gathers.values - fit.replica) * fit.replica.conj(), 1)
+    power = np.tensordot(nearness, weights * np.abs(fit.replica) ** 2, 1)
+    return Fit(fit.prediction * (1 + pull / (power + _LOCAL_DAMPING)), fit.covered)
+
+
+def offset_mean(task: Task, _: None) -> Fit:
+    """The mean of all the shots at each offset: a flat earth."""
+    gathers, shear = task.gathers, task.gathers.shear
+    mean = gathers.offset_mean(gathers.values)
+    return Fit(
+        shear.spread_out(task.targets, mean),
+        shear.spread_out(task.targets, gathers.fold > 0),
+        shear.spread_out(gathers.stations, mean),
+    )

@@ -1,0 +1,58 @@
+"""What a predictor is asked, and what it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from seisfill.completion.blind.gathers import Gathers
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    prediction: np.ndarray  # (targets, rx, ry)
+    covered: np.ndarray  # False where the predictor has nothing to go on
+    # The recorded shots as the model sees them, each left out in turn if the model can.
+    replica: np.ndarray | None = None
+    learnt: Any = None  # handed to the same predictor's next fit as a start
+    choices: Mapping[str, float] = field(default_factory=dict)
+
+
+# A predictor gets what it learnt last time, or None. It returns None where it does not apply.
+Predictor = Callable[["Task", Any], Fit | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Predict the shots at `targets` from `gathers`."""
+
+    gathers: Gathers
+    targets: np.ndarray
+    predictors: Mapping[str, Predictor]
+    learnt: dict[str, Any]  # by predictor; one dictionary serves a chain of tasks
+    seed: int = 0
+    rank: int | None = None
+    eta: float | None = None
+    # While tuning: the relative error of a prediction on the held-out traces.
+    judge: Callable[[np.ndarray], float] | None = None
+    # Whether a predictor may decline when the recorded shots show no sign of what it models.
+    may_decline: bool = False
+    _fits: dict[str, Fit | None] = field(default_factory=dict)
+
+    def fit(self, name: str) -> Fit | None:
+        """Each predictor runs once, however many others build on it."""
+        if name not in self._fits:
+            fit = self._fits[name] = self.predictors[name](self, self.learnt.get(name))
+            if fit is not None:
+                self.learnt[name] = fit.learnt
+        return self._fits[name]
+
+    def base(self, name: str) -> Fit:
+        """The fit of a predictor that always applies."""
+        fit = self.fit(name)
+        assert fit is not None
+        return fit
+
+    def on(self, gathers: Gathers, **changes: Any) -> "Task":
+        return replace(self, gathers=gathers, _fits={}, **changes)
