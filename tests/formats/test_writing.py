@@ -156,7 +156,9 @@ def test_dead_and_unrecovered_traces(complete, source, target):
     traces = (
         line().shots(SHOTS).having(trid=np.where(np.arange(35) < 2, 2, 1), muts=np.arange(35) + 1)
     )
+    traces.fields["delrt"] = np.where(np.arange(35) < 2, 0, 8)
     result = read_back(complete(write_segy(source, traces), target, lost=[1, 2, 14]))
+    assert set(result.fields["delrt"]) == {8}
     cells = [0, 1, 2, 14]  # dead and filled, dead still, recorded, absent and lost
     assert result.fields["trid"][cells].tolist() == [1, 2, 1, 2]
     assert result.fields["muts"][cells].tolist() == [1, 2, 3, 0]

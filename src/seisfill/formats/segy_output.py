@@ -66,6 +66,9 @@ class SegyWriter:
     def _trace_headers(self, block: Block) -> np.ndarray:
         headers, bare = block.headers, np.flatnonzero(~block.has_header)
         headers[bare] = self.new.make(block.cells[bare], block.start + bare)
+        revived = headers[block.has_header & ~block.recorded]
+        self.new.put_delay(revived)  # a dead trace's delay was never checked
+        headers[block.has_header & ~block.recorded] = revived
         made = ~block.recorded & (block.filled | ~block.has_header)
         for name, rows, value in (
             ("trace-code", block.filled & ~block.recorded, self.new.trace_code),

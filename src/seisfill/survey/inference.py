@@ -69,7 +69,7 @@ def lay_grids(ends: list[Stations], targets: list[Target], frame: Frame) -> Geom
 def _in_step(
     end: Stations, axes: tuple[complex, ...], lattices: list[Lattice], others: tuple[float, ...]
 ) -> tuple[float, ...]:
-    """The spacings found, made exact multiples or parts of the other grid's where they nearly are."""
+    """The spacings found, made exact multiples or parts of the `others` where they nearly are."""
     spacings = []
     for axis, lattice, other in zip(axes, lattices, others, strict=True):
         ratio = lattice.spacing / other
