@@ -11,5 +11,12 @@ sampling:
 rank:
   candidates: [3, 10, 24]
 
+# LR-BPDN's spectral steps amplify rounding until, by the end of a solve, two processors differ by
+# up to 1 dB. Stopped early and in double precision, it can be compared closely.
+options:
+  lr-bpdn:
+    iterations: 45
+    dtype: complex128
+
 further:
   frequency_count: 3

@@ -11,6 +11,7 @@ import numpy as np
 
 from seisfill.completion.matricization import matricize
 from seisfill.completion.methods import make_method
+from seisfill.completion.problem import check_dtype
 from seisfill.errors import SeisfillError
 from seisfill.files import check_space, format_size
 from seisfill.study import PAPER_METHODS
@@ -21,7 +22,7 @@ from seisfill.study.settings import Settings
 from seisfill.study.sweep import points
 from seisfill.study.views import View
 
-_VALUE_BYTES = 8
+_FIGURE_BYTES = 100e6
 # A worker holds the truth, the recording, an estimate and the solver's copies.
 _SLICES_IN_MEMORY, _IDLE_BYTES = 10, 250e6
 _TOP_LEVEL_OPTIONS = ("method", "rank", "eta", "seed", "monitor")
@@ -44,8 +45,8 @@ def check_study(settings: Settings, folder: Path) -> None:
     _check_disk(settings, geometry, folder)
 
 
-def worker_bytes(geometry: Geometry) -> float:
-    return _IDLE_BYTES + _SLICES_IN_MEMORY * _VALUE_BYTES * math.prod(geometry.shape)
+def worker_bytes(settings: Settings, geometry: Geometry) -> float:
+    return _IDLE_BYTES + _SLICES_IN_MEMORY * _value_bytes(settings) * math.prod(geometry.shape)
 
 
 def disk_bytes(settings: Settings, geometry: Geometry) -> float:
@@ -54,7 +55,14 @@ def disk_bytes(settings: Settings, geometry: Geometry) -> float:
     factors = sum(rank * sum(_matrix_shape(settings, geometry, m)) for m in PAPER_METHODS)
     gathers = 4 * len(View(geometry).receivers) * math.prod(geometry.sources)
     slices = math.prod(geometry.shape) if settings.data.file else 0
-    return _VALUE_BYTES * len(geometry.bins) * (factors + gathers + slices) + 2e7 * settings.batches
+    return (
+        _value_bytes(settings) * len(geometry.bins) * (factors + gathers + slices) + _FIGURE_BYTES
+    )
+
+
+def _value_bytes(settings: Settings) -> int:
+    double = any(options.get("dtype") == "complex128" for options in settings.options.values())
+    return 16 if double else 8
 
 
 def _check_sweep(settings: Settings) -> None:
@@ -73,7 +81,7 @@ def _check_experiment(settings: Settings, methods: Sequence[str], seeds: Sequenc
     )
     with _about("band"):
         geometry.nearest_bins(settings.band)
-    if (needed := worker_bytes(geometry)) > 1e9 * settings.limits.worker_memory_gb:
+    if (needed := worker_bytes(settings, geometry)) > 1e9 * settings.limits.worker_memory_gb:
         raise SeisfillError(
             f"A worker needs about {format_size(needed)} for slices of "
             f"{' × '.join(map(str, geometry.shape))} traces. Raise limits.worker_memory_gb, "
@@ -109,11 +117,12 @@ def _data(sections: str) -> tuple[Geometry, np.ndarray]:
 
 
 def _check_method(settings: Settings, method: str) -> None:
-    options = settings.options.get(method, {})
+    options = dict(settings.options.get(method, {}))
     with _about(f"options.{method}" if options else "the list of methods"):
         for key in options:
             if key in _TOP_LEVEL_OPTIONS:
                 raise SeisfillError(f"{key} is not a method's own option. Leave it out here.")
+        check_dtype(options.pop("dtype", np.complex64))
         make_method(method, **options)
 
 
