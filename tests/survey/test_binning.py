@@ -135,6 +135,13 @@ def test_positions_rounded_differently_from_trace_to_trace(shape, count):
     assert_found(traces.shots(sparse_shots(shape, 0)), shape + count, [25] * 2 * len(shape))
 
 
+def test_scatter_rounded_to_whole_metres_is_still_scatter():
+    traces = fixed_spread(stations([12, 10], 12.5) + scatter(120, 12.5, 0), stations([7, 8], 10), 1)
+    traces.sources = traces.sources.round()
+    traces.receivers = (traces.receivers + scatter(len(traces), 10, 1)).round()
+    assert_found(traces, (12, 10, 7, 8), (12.5, 12.5, 10, 10))
+
+
 def test_a_crooked_line_is_still_a_line():
     pegs = stations([80], 25)
     pegs = pegs + 60j * np.sin(pegs.real / 300)

@@ -66,10 +66,10 @@ class _Search:
 
     def lattice(self, hint: float | None = None) -> Lattice:
         end = self.end
-        found = find_lattice(*self._project(end.sample), end.step, self.precision, hint)
+        found = find_lattice(*self._project(end.sample), end.finest, self.precision, hint)
         if found.scatter > EXACT and len(end.places) > 2 * len(end.gather):
             # A streamer carries its shot's scatter, and a fine lattice can fit a few such shifts.
-            rigid = find_lattice(*self._project(end.gather), end.step, self.precision)
+            rigid = find_lattice(*self._project(end.gather), end.finest, self.precision)
             if rigid.holds and rigid.scatter < EXACT and rigid.spacing > 1.4 * found.spacing:
                 return weigh(*self._project(end.sample), rigid.spacing, self.precision, chance=1.0)
         return found

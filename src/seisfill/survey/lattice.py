@@ -52,15 +52,15 @@ class Lattice:
 
 
 def find_lattice(
-    values: np.ndarray, rows: np.ndarray, step: float, precision: float, hint: float | None = None
+    values: np.ndarray, rows: np.ndarray, finest: float, precision: float, hint: float | None = None
 ) -> Lattice:
     """The likeliest lattice of some positions.
 
     `rows` tells apart stations that may share a node because they differ on the other axis.
-    `step` is a short distance between neighbours, `precision` one too short to mean anything,
-    and `hint` the spacing of the other grid.
+    `finest` bounds the spacings searched, `precision` is a distance too short to mean anything,
+    and `hint` is the spacing of the other grid.
     """
-    found = [weigh(values, rows, spacing, precision) for spacing in _peaks(values, step)]
+    found = [weigh(values, rows, spacing, precision) for spacing in _peaks(values, finest)]
     if hint:
         found += [
             weigh(values, rows, hint * ratio, precision, chance)
@@ -106,12 +106,12 @@ def with_spacing(values: np.ndarray, spacing: float, recorded: Lattice) -> Latti
     return Lattice(float(origin), spacing, max(recorded.evidence, CONVINCING))
 
 
-def _peaks(values: np.ndarray, step: float) -> list[float]:
+def _peaks(values: np.ndarray, finest: float) -> list[float]:
     """Spacings at which the positions nearly repeat, coarsest first."""
     extent = float(np.ptp(values))
     # The record is padded eightfold, and has four pixels to the finest spacing.
     longest = min(_LONGEST_TRANSFORM, 32 * _MOST_NODES_PER_STATION * len(values))
-    pixel = max(min(step, extent) / 32, 8 * extent / longest)
+    pixel = max(min(finest, extent / 8) / 4, 8 * extent / longest)
     size = fft.next_fast_len(math.ceil(8 * extent / pixel), real=True)
     counts = np.bincount(np.rint((values - values.min()) / pixel).astype(int))
     power = np.abs(fft.rfft(counts.astype(np.float32), size))[: size // 4]

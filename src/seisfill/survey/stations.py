@@ -22,16 +22,19 @@ class Stations:
     sample: np.ndarray
     gather: np.ndarray  # positions of different stations, even if each moves from shot to shot
     step: float  # a short distance between neighbouring stations
+    finest: float  # the least spacing worth trying
 
     @classmethod
     def at(cls, places: np.ndarray, gather: np.ndarray) -> "Stations":
-        centre = complex(places.mean())
+        centre, rounded = complex(places.mean()), (places == places.round()).all()
         places, gather = places - centre, (gather if len(gather) > 2 else places) - centre
         rng = np.random.default_rng(0)
         sample = places if len(places) <= _SAMPLE else rng.choice(places, _SAMPLE, replace=False)
         distances, _ = KDTree(as_xy(gather)).query(as_xy(gather[:_SAMPLE]), [2])
         step = np.quantile(distances, 0.25, method="lower")
-        return cls(centre, places, sample, gather, float(step))
+        # Coordinates in whole metres fit a lattice of one metre, and its aliases up to two.
+        finest = max(step / 8, 1.9 if rounded and step > 3.5 else 0)
+        return cls(centre, places, sample, gather, float(step), float(finest))
 
     def is_line(self, axis: complex) -> bool:
         """Whether the stations follow one another along an axis, if perhaps crookedly."""
