@@ -25,9 +25,9 @@ from seisfill.snr import energy
 
 # Low rank is not worth its time once another predictor is within this relative error (50 dB).
 _GOOD_ENOUGH = 1e-5
-# Predictors that cost next to nothing once kriging has run, and so need not earn their place early.
-_CHEAP = ("offset-mean", "kriging+local-terms", "offset-mean+local-terms")
-_FALLBACKS = ("kriging", "common-receiver")
+_FAR_BEHIND, _HOPELESS = 3.0, 6.0  # times the best predictor's error
+# Once one of these has run the others cost next to nothing, so they need not earn their place early.
+_FROM_PLAIN_KRIGING = ("kriging", "offset-mean", "kriging+local-terms", "offset-mean+local-terms")
 _MOST_MIRRORED_STATIONS = 600
 
 
@@ -64,7 +64,7 @@ class Auto:
         choices: dict[str, Any] = {"held_out": str(gaps), "wild_traces": int(wild.sum())}
         survey, shots = as_survey(array, mirrored), tuple(recorded.stations.T)
         if len(targets):
-            fit = self._predict(final, blend)
+            fit = _blended(final, blend, patch=not self.only)
             survey[tuple(targets.T)] = fit.prediction
             as_survey(lost, mirrored)[tuple(targets.T)] = ~fit.covered
             choices["predictors"] = {
@@ -96,10 +96,7 @@ class Auto:
         if not trials:
             return alone
         trial = Trial.joined(trials, names)
-        return fit_blend(trial, worth_keeping(trial))
-
-    def _predict(self, task: Task, blend: Blend) -> Fit:
-        return _blended(task, blend, () if self.only else _FALLBACKS)
+        return fit_blend(trial, worth_keeping(trial, names))
 
 
 def _try(
@@ -112,55 +109,60 @@ def _try(
     rest = gathers.without(blind | fold)
     if not shots.any() or not rest.values.any():
         return None
-    # Half of the say goes to the energy, as in the total SNR, and half to each trace alike.
-    loudness = rest.shear.spread_out(targets, rest.loudness)[held]
-    importance = 1 / loudness + 1 / loudness.mean()
-    trial = Trial(
-        gathers.values[shots][held], offset_bands(gathers.offsets(targets))[held], importance, {}
-    )
+    # Quiet offsets get as much say as loud ones, or a handful of traces would set every weight.
+    importance = 1 / rest.shear.spread_out(targets, rest.loudness)[held]
+    bands = offset_bands(gathers.offsets(targets))[held]
+    trial = Trial(gathers.values[shots][held], bands, importance, {})
     task = task.on(
         rest, targets=targets, judge=lambda guess: trial.error(guess[held]), may_decline=first
     )
-    least_error = np.inf
+    errors: dict[str, float] = {}
     for name in names:
-        if first and "low-rank" in name and least_error < _GOOD_ENOUGH:
+        to_beat = min(errors.values(), default=np.inf)
+        if first and _is_outclassed(name, errors):
             continue
-        if fit := task.fit(name):
-            trial.guesses[name] = _patched(task, fit, _FALLBACKS, held).prediction[held]
-            least_error = min(least_error, trial.error(trial.guesses[name]))
+        if fit := replace(task, to_beat=to_beat).fit(name):
+            trial.guesses[name] = _patched(task, fit).prediction[held]
+            errors[name] = trial.error(trial.guesses[name])
     return trial
 
 
+def _is_outclassed(name: str, errors: dict[str, float]) -> bool:
+    """Whether a low-rank predictor, which is dear, has no hope against those already tried."""
+    if not name.startswith("low-rank"):
+        return False
+    least = min(errors.values())
+    return least < _GOOD_ENOUGH or errors.get("low-rank", 0) > _HOPELESS * least
+
+
 def _shortlist(trial: Trial) -> list[str]:
-    names = worth_keeping(trial)
-    if any(name.startswith("kriging") for name in names):
-        names += [name for name in ("kriging", *_CHEAP) if name not in names]
+    """The predictors worth running on the other folds, judging by the first."""
+    errors = {name: trial.error(guess) for name, guess in trial.guesses.items()}
+    least = min(errors.values())
+    names = worth_keeping(trial, [name for name in errors if errors[name] <= _FAR_BEHIND * least])
+    if any(name in _FROM_PLAIN_KRIGING for name in names):
+        names += [name for name in _FROM_PLAIN_KRIGING if name not in names]
     return names
 
 
-def _blended(task: Task, blend: Blend, fallbacks: tuple[str, ...]) -> Fit:
+def _blended(task: Task, blend: Blend, patch: bool = True) -> Fit:
     bands = offset_bands(task.gathers.offsets(task.targets))
     prediction = np.zeros(bands.shape, task.gathers.values.dtype)
     covered = np.zeros(bands.shape, bool)
     for name, weights in blend.weights.items():
-        fit = _patched(task, task.base(name), fallbacks)
+        fit = _patched(task, task.base(name)) if patch else task.base(name)
         prediction += weights.astype(prediction.real.dtype)[bands] * fit.prediction
         covered |= fit.covered
     return Fit(prediction, covered)
 
 
-def _patched(
-    task: Task, fit: Fit, fallbacks: tuple[str, ...], needed: np.ndarray | bool = True
-) -> Fit:
-    """The fit with its blanks, such as offsets that no shot recorded, filled by the fallbacks."""
-    for name in fallbacks:
-        if not (needed & ~fit.covered).any():
-            break
-        other = task.base(name)
-        fit = Fit(
-            np.where(fit.covered, fit.prediction, other.prediction), fit.covered | other.covered
-        )
-    return fit
+def _patched(task: Task, fit: Fit) -> Fit:
+    """The fit with its blanks, such as an empty grid line under low rank, filled by kriging."""
+    if fit.covered.all():
+        return fit
+    kriged = task.base("kriging")
+    prediction = np.where(fit.covered, fit.prediction, kriged.prediction)
+    return Fit(prediction, fit.covered | kriged.covered)
 
 
 def _blind_test(task: Task, blend: Blend, blind: np.ndarray, wild: np.ndarray) -> BlindTest | None:
@@ -168,7 +170,7 @@ def _blind_test(task: Task, blend: Blend, blind: np.ndarray, wild: np.ndarray) -
     shots, rest = blind.any(axis=(1, 2)), gathers.without(blind)
     if not shots.any() or not rest.values.any():
         return None
-    fit = _blended(task.on(rest, targets=gathers.stations[shots]), blend, _FALLBACKS)
+    fit = _blended(task.on(rest, targets=gathers.stations[shots]), blend)
     return BlindTest(
         np.flatnonzero(blind), gathers.values[blind], fit.prediction[blind[shots]], wild[blind]
     )

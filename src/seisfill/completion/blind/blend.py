@@ -8,7 +8,9 @@ from scipy.optimize import nnls
 
 # Bands of offset, in receiver cells, that get weights of their own.
 _OFFSET_EDGES = (0.75, 1.75, 4, 8, 16, 32, 64)
-_PRIOR_TRACES = 8  # how many traces' worth a band is drawn towards the weights of all offsets
+# A band is drawn towards the weights of all offsets by this many traces' worth. It is large because
+# the traces of one shot err together, and so count for less than their number.
+_PRIOR_TRACES = 400
 
 
 def offset_bands(offsets: np.ndarray) -> np.ndarray:
@@ -55,9 +57,8 @@ class Blend:
         return cls({name: np.ones(len(_OFFSET_EDGES) + 1)}, {name: 1.0})
 
 
-def worth_keeping(trial: Trial) -> list[str]:
+def worth_keeping(trial: Trial, names: list[str]) -> list[str]:
     """The best predictor, then each that adds more to the blend than chance would."""
-    names = list(trial.guesses)
     moments = trial.moments(names)
     least_gain = max(0.002, 2 / len(trial.truth))
     kept: list[int] = []

@@ -9,7 +9,7 @@ from seisfill.completion.problem import Problem
 
 _SHARE = 6  # one in so many is held out at a time; more would widen the gaps further
 _MOST_STATIONS, _LEAST_STATIONS = 24, 4
-_MOST_FOLDS, _ENOUGH_TRACES = 5, 4000
+_MOST_FOLDS, _ENOUGH_TRACES = 5, 1500
 
 
 class Gaps(StrEnum):

@@ -15,8 +15,8 @@ def shifted(gathers: np.ndarray, known: np.ndarray, fractions: np.ndarray) -> np
             rows = _shifted_rows(
                 gathers.swapaxes(axis + 1, 2), known.swapaxes(axis + 1, 2), fractions[:, axis]
             )
-            gathers = rows.swapaxes(axis + 1, 2)
-    return np.where(known, gathers, 0)
+            gathers = np.where(known, rows.swapaxes(axis + 1, 2), 0)
+    return gathers
 
 
 def _shifted_rows(rows: np.ndarray, known: np.ndarray, fractions: np.ndarray) -> np.ndarray:
@@ -40,7 +40,9 @@ def _shifted_rows(rows: np.ndarray, known: np.ndarray, fractions: np.ndarray) ->
     reach = (np.ones((len(values), length), bool), np.ones((1, length), bool))
     matrix = covariance(0) + _NUGGET * np.eye(length)
     weights = np.zeros(values.shape, complex)
-    for sections, solved in solve_all(plan(stations, reach, present), matrix, values, present):
+    for sections, solved in solve_all(
+        plan(stations, reach, present.sum(axis=1)), matrix, values, present
+    ):
         weights[sections] = solved.weights
     result = rows.copy()
     for fraction in np.unique(fractions[np.abs(fractions) > 1e-9]):

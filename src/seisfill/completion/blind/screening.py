@@ -7,7 +7,7 @@ from seisfill.completion.blind.gathers import Gathers
 
 _NEIGHBOURS, _LEAST_FOLD = 4, 5
 # In energy. A trace is wild only if its contrast is both rare and as large as the signal itself.
-_RARE_FOR_A_TRACE, _RARE_FOR_A_SHOT, _LARGE = 50.0, 15.0, 0.25
+_RARE_FOR_A_TRACE, _RARE_FOR_A_SHOT, _LARGE = 100.0, 15.0, 0.25
 _MOST_WILD = 0.2
 
 
@@ -29,7 +29,8 @@ def wild_traces(gathers: Gathers) -> np.ndarray:
 
     # Offsets recorded by few shots borrow their scale from the nearest that many recorded.
     nearest = ndimage.distance_transform_edt(~enough, return_distances=False, return_indices=True)
-    signal = _upper_quartile(energy, known).reshape(shear.shape)[tuple(nearest)].ravel()
+    signal = _upper_quartile(energy, known).reshape(shear.shape)[tuple(nearest)]
+    signal = ndimage.maximum_filter(signal, 3).ravel()  # interference silences single offsets
     compared = known & np.isfinite(contrast) & enough.ravel()
     usual = np.where(
         compared.sum(axis=0) >= _LEAST_FOLD, _upper_quartile(contrast, compared), signal

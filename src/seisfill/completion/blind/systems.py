@@ -6,6 +6,7 @@ subsets of one another, and so share one Cholesky factor. A few holes are a smal
 correction to that. Whatever is left is solved directly, in stacks.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -124,24 +125,26 @@ Batch = Nested | Stack
 
 
 def plan(
-    stations: np.ndarray, reach: tuple[np.ndarray, np.ndarray], known: np.ndarray
+    stations: np.ndarray, reach: tuple[np.ndarray, np.ndarray], counts: np.ndarray
 ) -> list[Batch]:
     """Batches that together cover every section with a trace.
 
     `stations` are grid positions, (stations, 2). `reach` says for each axis which stations each
-    offset along it can see, (offsets, stations). `known` is (x offsets × y offsets, stations).
+    offset along it can see, (offsets, stations). `counts` is each section's number of traces.
     """
-    counts = known.sum(axis=1)
     alone = counts > 0
     batches: list[Batch] = []
-    y_reaches, y_kinds = np.unique(reach[1], axis=0, return_inverse=True)
+    y_offsets_by_reach = defaultdict(list)
+    for offset, y_reach in enumerate(reach[1]):
+        y_offsets_by_reach[y_reach.tobytes()].append(offset)
     for x_offsets, order in _runs_along_x(stations[:, 0], reach[0]):
-        for kind, y_reach in enumerate(y_reaches):
-            y_offsets = np.flatnonzero(y_kinds == kind)
+        for y_offsets in y_offsets_by_reach.values():
             if len(x_offsets) * len(y_offsets) < _LEAST_SHARING:
                 continue
-            ordered = order[y_reach[order]]
-            sections = (x_offsets[:, None] * len(y_kinds) + y_offsets).ravel()
+            sections = (x_offsets[:, None] * len(reach[1]) + y_offsets).ravel()
+            if not alone[sections].any():
+                continue
+            ordered = order[reach[1][y_offsets[0], order]]
             lengths = reach[0][x_offsets][:, ordered].sum(axis=1).repeat(len(y_offsets))
             fits = alone[sections] & (lengths - counts[sections] <= 2 + _MOST_HOLES * lengths)
             if fits.sum() >= _LEAST_SHARING:

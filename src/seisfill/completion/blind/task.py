@@ -36,6 +36,7 @@ class Task:
     eta: float | None = None
     # While tuning: the relative error of a prediction on the held-out traces.
     judge: Callable[[np.ndarray], float] | None = None
+    to_beat: float = np.inf  # the least such error so far
     # Whether a predictor may decline when the recorded shots show no sign of what it models.
     may_decline: bool = False
     _fits: dict[str, Fit | None] = field(default_factory=dict)

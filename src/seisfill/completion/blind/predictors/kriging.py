@@ -13,21 +13,38 @@ from seisfill.completion.blind.task import Fit, Task
 
 Covariances = list[Covariance]  # one for each tile of the plane of offsets
 
-_FIRST_STEPS, _LATER_STEPS = 8, 3
+_FIRST_STEPS, _LATER_STEPS = 6, 2
 _OFFSETS_IN_A_TILE = 30  # along an axis; narrower tiles have too little to learn from
-_MOST_TILES = 4
+_MOST_TILES = 3
+_RECEIVERS_TO_LEARN_FROM = 100
+_PLENTY = 500_000  # traces; with more, a few further shots leave the covariance as it is
 _LEARNING_BUDGET = 4000.0  # for each recorded trace and step, in the units of `Batch.cost`
-_MOST_LEARNING = 3e8
+_MOST_LEARNING = 6e8
 
 
 def common_offset(task: Task, learnt: Covariances | None) -> Fit:
-    return krige(task.gathers, task.targets, task.gathers.shear, learnt)
+    gathers = task.gathers
+    fit = krige(gathers, task.targets, gathers.shear, learnt)
+    blank = ~fit.covered & gathers.known.any(axis=0)
+    if not blank.any():
+        return fit
+    # Beyond the last shot lie offsets that none recorded: they come from the same receiver.
+    shots, receivers = np.flatnonzero(blank.any(axis=(1, 2))), blank.any(axis=0)
+    receivers.flat[:: receivers.size // _RECEIVERS_TO_LEARN_FROM + 1] = True
+    few = replace(
+        gathers, values=gathers.values[:, receivers, None], known=gathers.known[:, receivers, None]
+    )
+    ends = common_receiver(task.on(few, targets=task.targets[shots]), None)
+    places = (shots[:, None], *np.nonzero(receivers))
+    fit.prediction[places] += ends.prediction[..., 0] * blank[places]
+    return replace(fit, covered=fit.covered | blank)
 
 
 def common_receiver(task: Task, learnt: Covariances | None) -> Fit:
     """From the traces (s + d, r). It suits dense sources, and events that are not hyperbolic."""
     gathers = task.gathers
-    return krige(gathers, task.targets, Shear(gathers.grid, gathers.spread, np.zeros(2)), learnt)
+    unsheared = Shear(gathers.grid, gathers.spread, np.zeros(2))
+    return krige(gathers, task.targets, unsheared, learnt, most_tiles=1)
 
 
 def exact_offset(task: Task, learnt: Covariances | None) -> Fit | None:
@@ -57,21 +74,27 @@ def exact_offset(task: Task, learnt: Covariances | None) -> Fit | None:
     return Fit(prediction, covered, learnt=learnt)
 
 
-def krige(gathers: Gathers, targets: np.ndarray, shear: Shear, learnt: Covariances | None) -> Fit:
+def krige(
+    gathers: Gathers,
+    targets: np.ndarray,
+    shear: Shear,
+    learnt: Covariances | None,
+    most_tiles: int = _MOST_TILES,
+) -> Fit:
     stations, dtype = gathers.stations, gathers.values.dtype
     aligned = shifted(gathers.values, gathers.known, shear.fractions(stations))
     values, known = (shear.to_sections(stations, part) for part in (aligned, gathers.known))
-    reach, tiles = shear.reach(stations), _tiles(shear.shape)
-    tile_count = tiles.max() + 1
-    budget = min(_LEARNING_BUDGET * known.sum(), _MOST_LEARNING) / tile_count
-    steps = _LATER_STEPS if learnt else _FIRST_STEPS
+    reach, tiles = shear.reach(stations), _tiles(shear.shape, most_tiles)
+    tile_count, counts = tiles.max() + 1, known.sum(axis=1)
+    budget = min(_LEARNING_BUDGET * counts.sum(), _MOST_LEARNING) / tile_count
+    steps = _FIRST_STEPS if not learnt else _LATER_STEPS if counts.sum() < _PLENTY else 0
     covariances = list(learnt or [Covariance.smooth(gathers.grid, gathers.cell)] * tile_count)
 
     planes = np.zeros((len(targets), len(values)), dtype)
     left_out = np.zeros_like(values)
     for tile in range(tile_count):
         members = np.flatnonzero(tiles == tile)
-        batches = plan(stations, reach, known & (tiles == tile)[:, None])
+        batches = plan(stations, reach, counts * (tiles == tile))
         if not batches:
             continue
         sample = learning_sample(batches, budget)
@@ -85,7 +108,7 @@ def krige(gathers: Gathers, targets: np.ndarray, shear: Shear, learnt: Covarianc
             left_out[sections] = values[sections] - solved.weights / solved.precision
         planes[:, members] = model.between(targets, stations).astype(weights.dtype) @ weights.T
 
-    covered = shear.spread_out(targets, known.any(axis=1).reshape(shear.shape))
+    covered = shear.spread_out(targets, counts.reshape(shear.shape) > 0)
     return Fit(
         shifted(shear.to_gathers(targets, planes.T), covered, -shear.fractions(targets)),
         covered,
@@ -98,9 +121,9 @@ def krige(gathers: Gathers, targets: np.ndarray, shear: Shear, learnt: Covarianc
     )
 
 
-def _tiles(shape: tuple[int, ...]) -> np.ndarray:
+def _tiles(shape: tuple[int, ...], most: int) -> np.ndarray:
     """A tile number for each offset: dips, and so covariances, differ from one to another."""
     if min(shape) < _OFFSETS_IN_A_TILE:
         return np.zeros(np.prod(shape), int)
-    x, y = (np.arange(n) * min(n // _OFFSETS_IN_A_TILE, _MOST_TILES) // n for n in shape)
+    x, y = (np.arange(n) * min(n // _OFFSETS_IN_A_TILE, most) // n for n in shape)
     return (x[:, None] * (y.max() + 1) + y).ravel()

@@ -19,7 +19,7 @@ from seisfill.completion.sampled import sample, unrecoverable
 from seisfill.survey.layout import Spacing
 
 _TIGHTEST_ETA = 1e-3
-_PATIENCE, _USEFUL_GAIN = 3, 0.98
+_PATIENCE = 3  # sweeps
 _LEAST_CONTRAST = 100.0  # in energy, between the loudest offset and a typical one
 
 
@@ -31,18 +31,15 @@ def predict(task: Task, sweeps: int | None) -> Fit:
     eta = max(_TIGHTEST_ETA if task.eta is None else task.eta, _TIGHTEST_ETA / 2)
     path = solver.iterate(matrix, solver.rank_for(matrix), eta, np.random.default_rng(task.seed))
 
-    tuning = sweeps is None and task.judge is not None
-    least_error, kept = np.inf, 0
+    errors, kept = [np.inf], 0
     for count, iterate in enumerate(islice(path, sweeps), 1):
-        if task.judge and tuning:
+        if task.judge and sweeps is None:
             factors = matrix.factors(iterate.left, iterate.right)
-            error = task.judge(_shots(task, factors, task.targets))
-            if error > _USEFUL_GAIN * least_error:
-                if count - kept >= _PATIENCE and least_error < 0.9 or count - kept >= 2 * _PATIENCE:
-                    break
-                continue
-            least_error = error
-        best, kept = iterate, count
+            errors.append(task.judge(_shots(task, factors, task.targets)))
+        if errors[-1] == min(errors):
+            best, kept = iterate, count
+        if _is_spent(errors, task.to_beat):
+            break
 
     factors = matrix.factors(best.left, best.right)
     lost = as_survey(unrecoverable(problem.mask, problem.shape, matricization), mirrored=False)
@@ -54,6 +51,14 @@ def predict(task: Task, sweeps: int | None) -> Fit:
         sweeps or kept,
         {"rank": best.left.shape[-1], "eta": best.misfit},
     )
+
+
+def _is_spent(errors: list[float], to_beat: float) -> bool:
+    """Whether the held-out error has stopped falling, or falls too slowly ever to matter."""
+    if len(errors) <= 2 * _PATIENCE:
+        return False
+    before, now = min(errors[:-_PATIENCE]), min(errors[-_PATIENCE:])
+    return now > 0.97 * before or now * (now / before) ** 2 > 1.5 * to_beat
 
 
 def balanced(task: Task, sweeps: int | None) -> Fit | None:

@@ -42,7 +42,7 @@ def surface_consistent(inner: str, task: Task, learnt: Any) -> Fit | None:
         corrected = task.on(gathers.with_values(gathers.values / both), judge=judge)
         refit = task.predictors[inner](corrected, learnt)
         assert refit is not None and refit.replica is not None
-        replica, learnt, last = refit.replica * both, refit.learnt, error
+        replica, last = refit.replica * both, error
         error = float(np.sum(weights * np.abs(gathers.values - replica) ** 2))
         if error < last:
             best = replace(refit, prediction=refit.prediction * at_targets, replica=replica)
