@@ -7,7 +7,4 @@ synthetic:
 rank:
   candidates: [2, 5, 10, 20, 30, 50, 70, 100, 140]
 
-further:
-  frequency_count: 12
-
 batches: 8

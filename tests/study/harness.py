@@ -47,10 +47,10 @@ def tiny_experiment(*changes):
     return Experiment(dataset, kept)
 
 
-def snakemake(folder, configfile, *arguments, cores=1, fails=False, **environment):
+def snakemake(folder, configfile, *arguments, fails=False, **environment):
     """Run the workflow in `folder`, and return all that it printed."""
     command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
-    command += ["--configfile", configfile, "--cores", str(cores), *arguments]
+    command += ["--configfile", configfile, *arguments]
     result = subprocess.run(
         command,
         cwd=folder,

@@ -23,9 +23,9 @@ from seisfill.study.figures.style import save_plot
 REFERENCE = Path(__file__).with_name("reference")
 FAILURES = ROOT / "results" / "regression-failures"
 
-SNR_TOLERANCE_DB = 0.1
-TOLERANCE = 0.003  # of the largest value in a column
-IMAGE_TOLERANCE = 1.0  # RMS, in levels of 255
+SNR_TOLERANCE_DB = 0.05
+TOLERANCE = 0.002  # of the largest value in a column
+IMAGE_TOLERANCE = 0.5  # RMS, in levels of 255
 SHRINK = 4  # which also blurs away the finer points of font rendering
 
 # Figures that show timings are drawn again with a number that does not vary in their place.
@@ -117,7 +117,7 @@ def _tables(expected, actual):
 def renew():
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        snakemake(folder, CI_CONFIG, cores=2)
+        snakemake(folder, CI_CONFIG, "--cores=2")
         distilled = distil(folder / "results" / "ci", folder / "distilled")
         shutil.rmtree(REFERENCE, ignore_errors=True)
         shutil.copytree(distilled, REFERENCE)

@@ -16,7 +16,7 @@ def test_a_sweep_runs_from_config_alone_and_a_new_value_adds_only_its_runs(tmp_p
         path.write_text(yaml.safe_dump(merged(TINY, {"sweep": SWEEP | {"vary": {"eta": values}}})))
         return path
 
-    snakemake(tmp_path, config(["3e-2", 0.3]), cores=2)
+    snakemake(tmp_path, config(["3e-2", 0.3]), "--cores=2")
     study = tmp_path / "results" / "my sweep (2)"
     runs = pd.read_csv(study / "tables" / "runs.csv")
     assert runs[["eta", "seed"]].to_numpy().tolist() == [[0.03, 0], [0.03, 1], [0.3, 0], [0.3, 1]]

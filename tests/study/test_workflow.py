@@ -1,5 +1,6 @@
 """The real workflow on config/ci.yaml: its figures, its report, and what it reruns."""
 
+import base64
 import shutil
 from functools import partial
 from pathlib import Path
@@ -24,7 +25,7 @@ SOLVES = {f"solve-{method}-{batch}" for method in ("primal-dual", "lr-bpdn") for
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a user's folder")
-    snakemake(folder, CI_CONFIG, cores=20)
+    snakemake(folder, CI_CONFIG, "--cores", "20")
     return folder
 
 
@@ -118,16 +119,20 @@ def test_changing_solver_code_reruns_the_solves(folder, tmp_path):
     assert not jobs & {"generate", "decimate"}
 
 
-def test_the_report_is_one_page_with_the_claims_and_captions(folder):
+def test_the_report_is_one_page_with_the_claims_and_captions(folder, study):
     snakemake(folder, CI_CONFIG, "--report", "report.html")
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "Late arrivals survive" in page
+    assert base64.b64encode((study / "tables" / "claims.html").read_bytes()).decode() in page
     assert "Black traces were" in page
     assert page.count("data:image/png") >= 12
 
 
+def test_snakemake_finds_nothing_to_lint(folder):
+    assert "good condition" in snakemake(folder, CI_CONFIG, "--lint")
+
+
 def test_a_bad_config_gets_one_message_and_no_work(tmp_path):
-    printed = snakemake(tmp_path, changed_config(tmp_path, {"etta": 0.1}), fails=True)
+    printed = snakemake(tmp_path, changed_config(tmp_path, {"etta": 0.1}), "--cores=1", fails=True)
     assert "Unknown key 'etta'. Did you mean 'eta'?" in printed
     assert "Traceback" not in printed
     assert not (tmp_path / "results").exists()

@@ -27,7 +27,7 @@ rule try_variants:
         **EXPERIMENT,
         ranks=rules.choose_ranks.output.ranks,
     output:
-        rows=reported_table("variants"),
+        rows=reported(TABLES / "variants.csv", "Tables"),
     log:
         LOGS / "try_variants.log",
     conda:
@@ -75,7 +75,8 @@ rule judge_claims:
         variants=rules.try_variants.output.rows,
         singular_values=rules.singular_values.output.decay,
     output:
-        claims=reported_table("claims"),
+        table=TABLES / "claims.csv",
+        page=reported(TABLES / "claims.html", "Claims"),
     log:
         LOGS / "judge_claims.log",
     conda:
@@ -84,7 +85,7 @@ rule judge_claims:
     resources:
         mem_mb=memory_mb,
     params:
-        code=code("claims"),
+        code=[code("claims"), code("claims_page")],
     script:
         "../scripts/judge_claims.py"
 
@@ -117,7 +118,7 @@ rule compare_methods:
         further=expand(rules.try_further_method.output.rows, further=settings.further.methods),
     output:
         comparison=WORK / "comparison.csv",
-        means=reported_table("further-methods"),
+        means=reported(TABLES / "further-methods.csv", "Tables"),
     log:
         LOGS / "compare_methods.log",
     conda:

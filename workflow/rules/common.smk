@@ -28,6 +28,7 @@ config.update(settings.plain())
 WORK, TABLES, FIGURES, LOGS = (OUT / part for part in ("work", "tables", "figures", "logs"))
 BATCHES = range(settings.batches)
 POINTS = points(settings)
+CORES = workflow.resource_settings.cores or 1  # --report is given none
 CLUSTER_THREADS = 8
 ENVIRONMENT = Path(workflow.basedir, "environment.yml")
 
@@ -40,12 +41,12 @@ wildcard_constraints:
 
 def every_core(wildcards):
     """Threads for a job with workers. It runs alone, so all solves are timed under one load."""
-    return workflow.cores if workflow.local_exec else CLUSTER_THREADS
+    return CORES if workflow.local_exec else CLUSTER_THREADS
 
 
 def one_core(wildcards):
     """Threads for any other job: one real core, though --cores may promise more than there are."""
-    return -(-workflow.cores // cpu_count()) if workflow.local_exec else 1
+    return -(-CORES // cpu_count()) if workflow.local_exec else 1
 
 
 def memory_mb(wildcards, threads):
@@ -68,23 +69,22 @@ def drawn_by(function, **arguments):
     return {"draw": f"seisfill.study.{home}:{name}", "arguments": arguments, "code": code(home)}
 
 
+def reported(path, category):
+    """An output that the report shows, with the caption of the same name."""
+    caption = Path(workflow.basedir, "workflow", "report", f"{path.stem}.rst")
+    labels = {"name": path.stem.replace("-", " ")}
+    return report(path, caption=caption, category=category, labels=labels)
+
+
 def figure_files(name, category):
-    caption = Path(workflow.basedir, "workflow", "report", f"{name}.rst")
-    labels = {"figure": name.replace("-", " ").lstrip("0")}
     return {
-        "png": report(FIGURES / f"{name}.png", caption=caption, category=category, labels=labels),
+        "png": reported(FIGURES / f"{name}.png", category),
         "pdf": FIGURES / f"{name}.pdf",
         "table": FIGURES / f"{name}.csv",
     }
 
 
-def reported_table(name):
-    caption = Path(workflow.basedir, "workflow", "report", f"{name}.rst")
-    labels = {"table": name.replace("-", " ")}
-    return report(TABLES / f"{name}.csv", caption=caption, category="Tables", labels=labels)
-
-
 def main_study(wildcards):
     """The claims, and the output of every rule that draws a figure."""
     figures = [rule for rule in workflow.rules if rule.name.startswith("figure_")]
-    return [*rules.judge_claims.output, *(path for rule in figures for path in rule.output)]
+    return [f"{path}" for rule in (rules.judge_claims, *figures) for path in rule.output]

@@ -1,7 +1,7 @@
 # One rule for each figure. Its inputs are the arguments of the function that draws it.
 
 
-PAPER, FURTHER = "The paper's figures", "Further figures"
+PAPER, FURTHER = "Figures of the paper", "Further figures"
 GATHERS = {"survey": EXPERIMENT["survey"], "gathers": rules.inverse_transform.output.gathers}
 
 

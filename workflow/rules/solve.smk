@@ -97,8 +97,8 @@ rule inverse_transform:
         extracts=expand(rules.score.output.extract, batch=BATCHES),
     output:
         gathers=WORK / "gathers.npz",
-        scores=reported_table("scores"),
-        gather_scores=reported_table("gather-scores"),
+        scores=reported(TABLES / "scores.csv", "Tables"),
+        gather_scores=reported(TABLES / "gather-scores.csv", "Tables"),
     log:
         LOGS / "inverse_transform.log",
     conda:

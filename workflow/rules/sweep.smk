@@ -28,7 +28,7 @@ rule sweep_table:
     input:
         runs=expand(rules.sweep_point.output.rows, point=POINTS, seed=settings.sweep.seeds),
     output:
-        rows=reported_table("runs"),
+        rows=reported(TABLES / "runs.csv", "Tables"),
     log:
         LOGS / "sweep_table.log",
     conda:

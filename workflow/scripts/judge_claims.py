@@ -1,6 +1,9 @@
 from seisfill.study.claims import Evidence, claims_table
+from seisfill.study.claims_page import save_claims_page
 from seisfill.study.job import job
 from seisfill.study.storage import save_rows
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    save_rows(outputs.claims, claims_table(Evidence.read(**inputs.by_name())))
+    claims = claims_table(Evidence.read(**inputs.by_name()))
+    save_rows(outputs.table, claims)
+    save_claims_page(outputs.page, claims)

@@ -21,7 +21,6 @@ class Claim(NamedTuple):
     measurement: str
     test: str
     holds: bool
-    timed: bool = False  # then it varies from run to run
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Evidence:
 def claims_table(evidence: Evidence) -> list[Row]:
     judges = (_accuracy, _speed, _steadiness, _ranks, _structure, _relaxation, _gathers)
     return [
-        claim._asdict() | {"holds": _yes_or_no(claim.holds), "timed": _yes_or_no(claim.timed)}
+        claim._asdict() | {"holds": "yes" if claim.holds else "no"}
         for judge in judges
         for claim in judge(evidence)
     ]
@@ -84,7 +83,6 @@ def _speed(evidence: Evidence) -> Iterator[Claim]:
         f"Passes over the data: {_each(passes, '{:.0f}')}",
         "LR-BPDN takes at least twice as long",
         seconds[LR_BPDN] >= 2 * seconds[PRIMAL_DUAL],
-        timed=True,
     )
     yield Claim(
         "Primal-dual is twice as fast as printed, without our kernels",
@@ -112,14 +110,12 @@ def _steadiness(evidence: Evidence) -> Iterator[Claim]:
         measurement(PRIMAL_DUAL),
         "Within a factor of 1.25",
         1 / 1.25 <= rise("seconds", PRIMAL_DUAL) <= 1.25,
-        timed=True,
     )
     yield Claim(
         "LR-BPDN's time grows with frequency",
         measurement(LR_BPDN),
         "By more than a factor of 1.25",
         rise("seconds", LR_BPDN) > 1.25,
-        timed=True,
     )
 
 
@@ -220,7 +216,3 @@ def _each(by_method: pd.Series, form: str = "{:z.1f} dB") -> str:
 
 def _across(by_frequency: pd.Series) -> str:
     return ", ".join(f"{snr:z.1f} dB at {hertz:.0f} Hz" for hertz, snr in by_frequency.items())
-
-
-def _yes_or_no(answer: bool) -> str:
-    return "yes" if answer else "no"

@@ -15,6 +15,7 @@ from seisfill.study.views import middle
 
 _CLIP_PERCENTILE = 96
 _GAIN_POWER = 1.5  # of time: it makes up for spreading and some absorption
+_IMAGE_COLUMNS = 600
 _AMPLIFICATION = 100
 _WIGGLES, _WIGGLE_SECONDS = 20, 0.5
 
@@ -48,6 +49,8 @@ class _Gather:
 
     def show(self, axes: Axes, lines: np.ndarray, line_width: float) -> None:
         image = (lines * self.gain).reshape(-1, len(self.times)).T
+        # Widened, so that the image is smoothed along its traces but not into its gaps.
+        image = image.repeat(max(_IMAGE_COLUMNS // image.shape[1], 1), axis=1)
         extent = (0, len(lines) * line_width, self.geometry.duration, 0)
         axes.imshow(image, vmin=-self.clip, vmax=self.clip, extent=extent)
 
