@@ -10,19 +10,34 @@ if TYPE_CHECKING:
     from seisfill.completion.methods import complete_slice
     from seisfill.completion.result import Completion, Status
     from seisfill.errors import SeisfillError, SeisfillWarning
+    from seisfill.pipeline.arrays import Interpolation, interpolate
+    from seisfill.pipeline.quality import Quality
     from seisfill.survey.layout import Spacing
 
 __version__ = "0.1.0"
-__all__ = ["Completion", "SeisfillError", "SeisfillWarning", "Spacing", "Status", "complete_slice"]
+__all__ = [
+    "Completion",
+    "Interpolation",
+    "Quality",
+    "SeisfillError",
+    "SeisfillWarning",
+    "Spacing",
+    "Status",
+    "complete_slice",
+    "interpolate",
+]
 
 # Loaded on first use, so that `seisfill --help` does not wait for SciPy.
 _HOMES = {
     "Completion": "completion.result",
+    "Interpolation": "pipeline.arrays",
+    "Quality": "pipeline.quality",
     "SeisfillError": "errors",
     "SeisfillWarning": "errors",
     "Spacing": "survey.layout",
     "Status": "completion.result",
     "complete_slice": "completion.methods",
+    "interpolate": "pipeline.arrays",
 }
 
 

@@ -10,6 +10,7 @@ from seisfill import __version__
 from seisfill.cli.compare import compare
 from seisfill.cli.decimate import decimate
 from seisfill.cli.info import info
+from seisfill.cli.interpolate import interpolate
 from seisfill.cli.synthesize import synthesize
 from seisfill.errors import SeisfillError, SeisfillWarning
 
@@ -52,4 +53,5 @@ def main() -> None:
 main.add_command(compare)
 main.add_command(decimate)
 main.add_command(info)
+main.add_command(interpolate)
 main.add_command(synthesize)

@@ -80,7 +80,7 @@ class BlockSide(Side):
         """`blocks` are in order of block column within each `block_row`, and zero at the holes
         where `recorded` is False."""
         super().__init__(pattern, blocks.shape[1], blocks.dtype)
-        rows = np.flatnonzero(pattern.any(axis=1))
+        rows = np.flatnonzero(pattern.any(axis=1)).tolist()
 
         def panels(stack: np.ndarray) -> dict[int, np.ndarray]:
             return {

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from inspect import signature
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -13,15 +13,10 @@ from seisfill.completion.blind.auto import Auto
 from seisfill.completion.blind.predictors import PREDICTORS
 from seisfill.completion.lr_bpdn import LevelSet
 from seisfill.completion.primal_dual import PrimalDual
-from seisfill.completion.problem import Problem, pose
-from seisfill.completion.result import Completion
+from seisfill.completion.problem import pose
+from seisfill.completion.result import Completion, Method
 from seisfill.errors import SeisfillError, SeisfillWarning, unknown
 from seisfill.survey.layout import Spacing
-
-
-class Method(Protocol):
-    def complete(self, problem: Problem) -> Completion: ...
-
 
 METHODS: dict[str, Callable[..., Method]] = {
     "auto": partial(Auto, None),
@@ -31,12 +26,14 @@ METHODS: dict[str, Callable[..., Method]] = {
 }
 
 
-def make_method(name: str, **options: Any) -> Method:
+def make_method(name: str, denoise: bool = False, **options: Any) -> Method:
     """The named method with its options checked. An option that is None keeps its default."""
     if name not in METHODS:
         raise unknown("method", name, METHODS)
     given = {key: value for key, value in options.items() if value is not None}
     accepted = signature(METHODS[name]).parameters
+    if "denoise" in accepted:  # the paper's methods give their fit everywhere in any case
+        given["denoise"] = denoise
     for key in given:
         if key in accepted:
             continue
@@ -44,7 +41,7 @@ def make_method(name: str, **options: Any) -> Method:
         if not takers:
             raise unknown(f"{name} option", key, accepted)
         raise SeisfillError(
-            f"The method {name} takes no {key}. Leave it out, or choose {' or '.join(takers)}."
+            f"The method {name} takes no {key}. Leave it out, or choose {' or '.join(takers[:3])}."
         )
     return METHODS[name](**given)
 
@@ -74,6 +71,9 @@ def complete_slice(
         seed: Seeds every random choice.
         spacing: The station intervals, if those of sources and receivers differ.
         dtype: The working precision, complex64 or complex128.
+
+    The paper's methods return their fit at the recorded traces too. The others return those as
+    recorded, unless the option `denoise` is set.
     """
     solver = make_method(method, rank=rank, eta=eta, **options)
     completion = solver.complete(pose(observed, mask, spacing, dtype, seed))

@@ -1,15 +1,16 @@
 """What a method returns for one slice."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from time import perf_counter
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from seisfill.completion.matricization import Matricization
-from seisfill.snr import snr
+from seisfill.completion.problem import Problem
+from seisfill.snr import decibels, energy
 
 
 class Status(StrEnum):
@@ -44,15 +45,30 @@ class Factors:
 class BlindTest:
     """Recorded traces that took no part in a fit or its tuning, and that fit's predictions."""
 
-    cells: np.ndarray
+    held_out: str  # what they are: shots, receivers, both, or single traces
+    cells: np.ndarray  # flat indices in the slice
     recorded: np.ndarray
     predicted: np.ndarray
     wild: np.ndarray  # traces that no method should be expected to predict
+    # The error to expect at each source, over that at the blind shots; NaN where none is missing.
+    hardness: np.ndarray
 
-    def placed(self, cells: np.ndarray, scale: float) -> "BlindTest":
-        return replace(
-            self, cells=cells, recorded=self.recorded * scale, predicted=self.predicted * scale
-        )
+    @property
+    def penalty(self) -> float:
+        """By how much the real gaps are harder than the blind ones. It never raises the SNR."""
+        gaps = self.hardness[np.isfinite(self.hardness)]
+        return max(1.0, float(gaps.mean())) if gaps.size else 1.0
+
+    @property
+    def expected_snr(self) -> float:
+        signal = energy(self.recorded[~self.wild])
+        error = energy((self.recorded - self.predicted)[~self.wild])
+        return float(decibels(signal, penalised(error, signal, self.penalty)))
+
+
+def penalised(error: np.ndarray, signal: np.ndarray, penalty: np.ndarray | float) -> np.ndarray:
+    """A harder gap costs at most the signal itself, which is the error of predicting nothing."""
+    return np.minimum(error * penalty, np.maximum(error, signal))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +96,7 @@ class Completion:
 
     @property
     def expected_snr(self) -> float | None:
-        if self._blind is None:
-            return None
-        sound = ~self._blind.wild
-        return snr(self._blind.recorded[sound], self._blind.predicted[sound])
+        return self._blind.expected_snr if self._blind else None
 
     @property
     def factors(self) -> Factors | None:
@@ -96,6 +109,10 @@ class Completion:
         array = self._fit.to_array()
         np.copyto(array, 0, where=self.unrecoverable)
         return array
+
+
+class Method(Protocol):
+    def complete(self, problem: Problem) -> Completion: ...
 
 
 Monitor = Callable[[Step, Factors], None]

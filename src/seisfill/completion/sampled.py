@@ -86,8 +86,8 @@ def unrecoverable(
         return matricization.unfold(_unjoined(matricization.fold(np.broadcast_to(mask, shape))))
     known = mask.transpose(matricization.axes)
     lost = (
-        _unjoined(known.any(axis=(1, 3)))[:, None, :, None]
-        | _unjoined(known.any(axis=(0, 2)))[None, :, None, :]
+        _unjoined(known.max(axis=(1, 3)))[:, None, :, None]
+        | _unjoined(known.max(axis=(0, 2)))[None, :, None, :]
         | ~known.any(axis=(2, 3), keepdims=True)
         | ~known.any(axis=(0, 1), keepdims=True)
     )

@@ -4,6 +4,7 @@ In the eigenbasis of each block's Gram matrix it falls apart into one scalar pro
 eigenvalue g, coupled only by the constraint. Scalars are kept in double precision.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,42 +75,37 @@ class Subproblem:
     ) -> tuple[np.ndarray, float, int]:
         """Algorithm 2 of the paper from L⁰ = `start` and y⁰ = 0: L, its misfit and the count.
 
-        Every dual iterate is y = W Rᴴ − c B. In the eigenbasis each column of L and of W is a real
-        combination of that column of L⁰ and of C, so an iteration updates four numbers for each
-        eigenvalue and never touches the data. With `iterations` None it runs until the misfit
-        has settled on eta.
+        In the eigenbasis, each column of L stays in the plane of that column of C and of L⁰, and
+        A multiplies it by √g. With two real coordinates for each plane, and one more for the part
+        of b that no L can fit, the iteration is the paper's on a diagonal operator, and never
+        touches the data. With `iterations` None it runs until the misfit has settled on eta.
         """
         start = start @ self.basis
-        g, power = self.eigenvalues.ravel(), self._power.ravel()
-        overlap = _column_dots(start, self.rotated).ravel()
-        with_data = np.stack([overlap, power])
-        squares = g * np.stack([_column_dots(start, start).ravel(), power])
-        cross = 2 * g * overlap
+        g, length = self.eigenvalues.ravel(), np.sqrt(self._power.ravel())
+        along = _quotient(_column_dots(start, self.rotated).ravel(), length)
+        across = np.sqrt(np.maximum(_column_dots(start, start).ravel() - along**2, 1e-200))
+        fitted = _quotient(length, np.sqrt(g))
+        floor = max(self.energy - fitted @ fitted, 0.0) ** 0.5
+        operator = np.concatenate([np.sqrt(g), np.sqrt(g), [0]])
+        data = np.concatenate([fitted, np.zeros_like(g), [floor]])
 
-        def norm(weights: np.ndarray, c: float) -> float:
-            """‖W Rᴴ − c B‖ on the recorded entries."""
-            square = np.vdot(weights, weights * squares) + (weights[0] * weights[1]) @ cross
-            square += c * (c * self.energy - 2 * np.vdot(weights, with_data))
-            return max(float(square), 0.0) ** 0.5
+        def misfit(primal: np.ndarray) -> float:
+            return float(np.linalg.norm(operator * primal - data))
 
         step = 0.99 / right_norm
-        step_g = step * g
-        primal, dual, c = np.zeros((2, g.size)), np.zeros((2, g.size)), 0.0
-        primal[0] = 1
+        step_operator, step_data = step * operator, step * data
+        primal, dual = np.concatenate([along, across, [0]]), np.zeros_like(data)
         for count in range(1, (iterations or _MOST_ITERATIONS) + 1):
-            previous, primal = primal, primal - step_g * dual
-            primal[1] += step * c
-            primal *= 1 / (1 + step)
-            dual += step * (2 * primal - previous)
-            c += step
-            shrink = 1 - eta * step / max(norm(dual, c), eta * step, np.finfo(float).tiny)
-            dual *= shrink
-            c *= shrink
+            previous, primal = primal, (primal - step_operator * dual) * (1 / (1 + step))
+            dual += step_operator * (primal + primal - previous) - step_data
+            dual *= 1 - eta * step / max(math.sqrt(dual @ dual), eta * step, 1e-300)
             checking = iterations is None and count % _CHECK_EVERY == 0 and count > _CHECK_EVERY
-            if checking and abs(norm(primal, 1) - eta) <= _MISFIT_TOLERANCE * eta:
+            if checking and abs(misfit(primal) - eta) <= _MISFIT_TOLERANCE * eta:
                 break
-        rotated = self._scaled(start, primal[0]) + self._scaled(self.rotated, primal[1])
-        return rotated @ adjoint(self.basis), norm(primal, 1), count
+        of_start = primal[g.size : -1] / across
+        of_data = _quotient(primal[: g.size] - of_start * along, length)
+        rotated = self._scaled(start, of_start) + self._scaled(self.rotated, of_data)
+        return rotated @ adjoint(self.basis), misfit(primal), count
 
     def _scaled(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return columns * weights.reshape(len(columns), 1, -1).astype(columns.dtype)
@@ -126,5 +122,9 @@ def eigenpairs(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(values > rounding, values, 0).astype(np.float64), vectors
 
 
+def _quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.divide(a, b, out=np.zeros_like(a), where=b > 1e-30)
+
+
 def _column_dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.vecdot(a, b, axis=1).real.astype(np.float64)
+    return np.vecdot(a.mT, b.mT).real.astype(np.float64)

@@ -6,15 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
+from seisfill.completion.blind.task import Fit, Task
+
 # Bands of offset, in receiver cells, that get weights of their own.
 _OFFSET_EDGES = (0.75, 1.75, 4, 8, 16, 32, 64)
 # A band is drawn towards the weights of all offsets by this many traces' worth. It is large because
 # the traces of one shot err together, and so count for less than their number.
 _PRIOR_TRACES = 400
+# An accurate predictor (20 dB) does better still in the real gaps, which are narrower than those
+# of held-out shots. Mixing in another is then safe only if it gains much.
+_ACCURATE, _GAIN_WHEN_ACCURATE = 0.01, 0.25
 
 
 def offset_bands(offsets: np.ndarray) -> np.ndarray:
-    return np.searchsorted(np.float32(_OFFSET_EDGES), offsets).astype(np.int8)
+    return np.searchsorted(np.array(_OFFSET_EDGES, np.float32), offsets).astype(np.int8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +61,26 @@ class Blend:
     def of_one(cls, name: str) -> "Blend":
         return cls({name: np.ones(len(_OFFSET_EDGES) + 1)}, {name: 1.0})
 
+    def predict(self, task: Task, patch: bool) -> Fit:
+        bands = offset_bands(task.gathers.offsets(task.targets))
+        prediction = np.zeros(bands.shape, task.gathers.values.dtype)
+        covered = np.zeros(bands.shape, bool)
+        for name, weights in self.weights.items():
+            fit = task.patched(task.base(name)) if patch else task.base(name)
+            prediction += weights.astype(prediction.real.dtype)[bands] * fit.prediction
+            covered |= fit.covered
+        return Fit(prediction, covered)
+
 
 def worth_keeping(trial: Trial, names: list[str]) -> list[str]:
     """The best predictor, then each that adds more to the blend than chance would."""
     moments = trial.moments(names)
-    least_gain = max(0.002, 2 / len(trial.truth))
     kept: list[int] = []
     error = np.inf
     while rest := [index for index in range(len(names)) if index not in kept]:
         errors = [_solve(moments[np.ix_(*[[*kept, index, -1]] * 2)])[1] for index in rest]
+        is_accurate = error < _ACCURATE * moments[-1, -1]
+        least_gain = _GAIN_WHEN_ACCURATE if is_accurate else max(0.002, 2 / len(trial.truth))
         if kept and min(errors) >= (1 - least_gain) * error:
             break
         error = min(errors)
@@ -74,6 +90,8 @@ def worth_keeping(trial: Trial, names: list[str]) -> list[str]:
 
 def fit_blend(trial: Trial, names: list[str]) -> Blend:
     """Non-negative least squares. The weights need not sum to 1: on noise they fall to 0."""
+    if len(names) == 1 and trial.error(trial.guesses[names[0]]) < _ACCURATE:
+        return Blend.of_one(names[0])
     bands = [trial.bands == band for band in range(len(_OFFSET_EDGES) + 1)]
     by_band = [trial.moments(names, traces) for traces in bands]
     pooled = np.sum(by_band, axis=0)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from seisfill.completion.blind.systems import Batch, sum_at
 
@@ -56,6 +56,13 @@ class Covariance:
 
     def among(self, stations: np.ndarray) -> np.ndarray:
         return self.between(stations, stations) + self.nugget * np.eye(len(stations))
+
+    def error_variance(self, targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
+        """What kriging from the stations leaves unexplained at each target."""
+        root = linalg.cholesky(self.among(stations), lower=True)
+        white = linalg.solve_triangular(root, self.between(stations, targets), lower=True)
+        unexplained = self.spectrum.sum() - (np.abs(white) ** 2).sum(axis=0)
+        return np.maximum(unexplained, 0) + self.nugget
 
     def refined(
         self,

@@ -40,11 +40,15 @@ def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.
     known = gathers.known
     lots = []
     if gaps in (Gaps.SHOTS, Gaps.BOTH):
-        lots.append(_deal(len(known), _MOST_STATIONS, rng)[:, None, None])
+        lots.append(
+            _deal_stations(gathers.stations, gathers.grid, _MOST_STATIONS, rng)[:, None, None]
+        )
     if gaps in (Gaps.RECEIVERS, Gaps.BOTH):
         live = known.any(axis=0)
         lot = np.full(live.shape, -1)
-        lot[live] = _deal(int(live.sum()), live.size // (2 * _SHARE) + 1, rng)
+        lot[live] = _deal_stations(
+            np.argwhere(live), live.shape, live.size // (2 * _SHARE) + 1, rng
+        )
         lots.append(lot)
     if gaps == Gaps.TRACES:
         lots.append(rng.integers(2 * _SHARE, size=known.shape, dtype=np.int8))
@@ -59,6 +63,20 @@ def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.
         if fold.any() and sum(map(np.count_nonzero, folds)) < _ENOUGH_TRACES:
             folds.append(fold)
     return blind, folds
+
+
+def _deal_stations(
+    stations: np.ndarray, grid: tuple[int, ...], most: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Where the gaps are mostly whole grid lines, whole lines are held out: a lone shot between
+    two neighbours on its own line would flatter the method."""
+    lines = [np.unique(stations[:, axis], return_inverse=True) for axis in (0, 1)]
+    in_empty_lines = [(grid[axis] - len(lines[axis][0])) * grid[1 - axis] for axis in (0, 1)]
+    recorded, line = lines[int(np.argmax(in_empty_lines))]
+    missing = grid[0] * grid[1] - len(stations)
+    if max(in_empty_lines) > missing / 2 and len(recorded) >= _LEAST_STATIONS:
+        return _deal(len(recorded), max(1, most * len(recorded) // len(stations)), rng)[line]
+    return _deal(len(stations), most, rng)
 
 
 def _deal(count: int, most: int, rng: np.random.Generator) -> np.ndarray:

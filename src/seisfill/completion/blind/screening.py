@@ -23,9 +23,13 @@ def wild_traces(gathers: Gathers) -> np.ndarray:
     )
     energy = np.abs(values) ** 2
     contrast = np.full_like(energy, np.inf)
-    for neighbour in np.argsort(gathers.distances(stations), axis=1).T[1 : _NEIGHBOURS + 1]:
+    fractions = shear.fractions(stations)
+    alike = (np.abs(fractions[:, None] - fractions) < 0.05).all(axis=-1)  # so their offsets agree
+    distances = np.where(alike, gathers.distances(stations), np.inf)
+    for neighbour in np.argsort(distances, axis=1, kind="stable").T[1 : _NEIGHBOURS + 1]:
         difference = np.abs(values - values[neighbour]) ** 2
-        np.minimum(contrast, difference, out=contrast, where=known[neighbour])
+        comparable = known[neighbour] & alike[np.arange(len(stations)), neighbour, None]
+        np.minimum(contrast, difference, out=contrast, where=comparable)
 
     # Offsets recorded by few shots borrow their scale from the nearest that many recorded.
     nearest = ndimage.distance_transform_edt(~enough, return_distances=False, return_indices=True)

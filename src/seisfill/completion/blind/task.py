@@ -55,5 +55,20 @@ class Task:
         assert fit is not None
         return fit
 
+    def patched(self, fit: Fit) -> Fit:
+        """The fit with its blanks, such as an empty grid line under low rank, filled by kriging."""
+        if fit.covered.all():
+            return fit
+        kriged = self.base("kriging")
+        prediction = np.where(fit.covered, fit.prediction, kriged.prediction)
+        return Fit(prediction, fit.covered | kriged.covered)
+
+    def divided(self, at_shots: np.ndarray, at_targets: np.ndarray) -> "Task":
+        """The task with some factors taken out, which the caller puts back into the prediction."""
+        gathers, judge = self.gathers.with_values(self.gathers.values / at_shots), self.judge
+        if judge is None:
+            return self.on(gathers)
+        return self.on(gathers, judge=lambda guess: judge(guess * at_targets))
+
     def on(self, gathers: Gathers, **changes: Any) -> "Task":
         return replace(self, gathers=gathers, _fits={}, **changes)

@@ -4,8 +4,10 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from scipy import ndimage
 
 from seisfill.completion.blind.covariance import Covariance, learning_sample
+from seisfill.completion.blind.extrapolation import extrapolate
 from seisfill.completion.blind.gathers import Gathers, Shear
 from seisfill.completion.blind.resampling import shifted
 from seisfill.completion.blind.systems import plan, solve_all
@@ -17,18 +19,27 @@ _FIRST_STEPS, _LATER_STEPS = 6, 2
 _OFFSETS_IN_A_TILE = 30  # along an axis; narrower tiles have too little to learn from
 _MOST_TILES = 3
 _RECEIVERS_TO_LEARN_FROM = 100
+_LONGEST_EXTRAPOLATION = 16  # receiver cells
 _PLENTY = 500_000  # traces; with more, a few further shots leave the covariance as it is
 _LEARNING_BUDGET = 4000.0  # for each recorded trace and step, in the units of `Batch.cost`
 _MOST_LEARNING = 6e8
 
 
 def common_offset(task: Task, learnt: Covariances | None) -> Fit:
+    return with_ends(task, krige(task.gathers, task.targets, task.gathers.shear, learnt))
+
+
+def with_ends(task: Task, fit: Fit) -> Fit:
+    """Fill the offsets that no shot recorded: those of shots beyond the last recorded one."""
     gathers = task.gathers
-    fit = krige(gathers, task.targets, gathers.shear, learnt)
-    blank = ~fit.covered & gathers.known.any(axis=0)
+    # Offsets far from every recorded one are off a rolling spread, and nobody wants them.
+    near = ndimage.maximum_filter(gathers.fold > 0, 2 * _LONGEST_EXTRAPOLATION + 1)
+    wanted = gathers.shear.spread_out(task.targets, near)
+    extrapolate(fit.prediction, fit.covered, wanted & ~fit.covered)
+    blank = wanted & ~fit.covered & gathers.known.any(axis=0)
     if not blank.any():
         return fit
-    # Beyond the last shot lie offsets that none recorded: they come from the same receiver.
+    # Too few receivers to continue along, so these come from the same receiver in other shots.
     shots, receivers = np.flatnonzero(blank.any(axis=(1, 2))), blank.any(axis=0)
     receivers.flat[:: receivers.size // _RECEIVERS_TO_LEARN_FROM + 1] = True
     few = replace(
@@ -71,7 +82,7 @@ def exact_offset(task: Task, learnt: Covariances | None) -> Fit | None:
             alike = replace(alike, grid=grid, stations=alike.stations // periods)
             fit = krige(alike, task.targets[wanted] // periods, shear, learnt)
             prediction[wanted], covered[wanted], learnt = fit.prediction, fit.covered, fit.learnt
-    return Fit(prediction, covered, learnt=learnt)
+    return with_ends(task, Fit(prediction, covered, learnt=learnt))
 
 
 def krige(

@@ -72,8 +72,7 @@ def balanced(task: Task, sweeps: int | None) -> Fit | None:
         shear.spread_out(stations, np.sqrt(loudness))
         for stations in (gathers.stations, task.targets)
     )
-    judge = task.judge and (lambda guess, judge=task.judge: judge(guess * at_targets))
-    fit = predict(task.on(gathers.with_values(gathers.values / at_shots), judge=judge), sweeps)
+    fit = predict(task.divided(at_shots, at_targets), sweeps)
     return replace(fit, prediction=fit.prediction * at_targets, replica=None)
 
 

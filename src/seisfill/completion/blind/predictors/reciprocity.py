@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisfill.completion.blind.gathers import Gathers
-from seisfill.completion.blind.predictors.kriging import Covariances, krige
+from seisfill.completion.blind.predictors.kriging import Covariances, krige, with_ends
 from seisfill.completion.blind.task import Fit, Task
 
 _COINCIDENT = 0.25  # receiver cells
@@ -36,7 +36,7 @@ def predict(task: Task, learnt: Covariances | None) -> Fit | None:
     known[shots] |= gathers.known
     live = known.any(axis=(2, 3))
     doubled = replace(gathers, stations=np.argwhere(live), values=values[live], known=known[live])
-    return krige(doubled, task.targets, gathers.shear, learnt or plain.learnt)
+    return with_ends(task, krige(doubled, task.targets, gathers.shear, learnt or plain.learnt))
 
 
 def _reciprocals(gathers: Gathers) -> tuple[np.ndarray, np.ndarray]:

@@ -38,9 +38,7 @@ def surface_consistent(inner: str, task: Task, learnt: Any) -> Fit | None:
             terms[axis], replica = terms[axis] * factor, replica * factor
         both = terms[(0,)] * terms[(1, 2)]
         at_targets = terms[(0,)] * _at_targets(task, terms[(1, 2)])
-        judge = task.judge and (lambda guess, judge=task.judge, by=at_targets: judge(guess * by))
-        corrected = task.on(gathers.with_values(gathers.values / both), judge=judge)
-        refit = task.predictors[inner](corrected, learnt)
+        refit = task.predictors[inner](task.divided(both, at_targets), learnt)
         assert refit is not None and refit.replica is not None
         replica, last = refit.replica * both, error
         error = float(np.sum(weights * np.abs(gathers.values - replica) ** 2))

@@ -1,0 +1,104 @@
+"""Setting blind traces aside, and scoring any method's predictions of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisfill.completion.blind.covariance import Covariance
+from seisfill.completion.blind.gathers import Gathers, as_survey, gather
+from seisfill.completion.blind.holdout import Gaps, kind_of_gaps, split
+from seisfill.completion.blind.screening import wild_traces
+from seisfill.completion.primal_dual import PrimalDual
+from seisfill.completion.problem import Problem
+from seisfill.completion.result import BlindTest, Completion, Method
+
+# Kriging costs the cube of the number of gathers, which may rule out receiver gathers.
+_MOST_MIRRORED_STATIONS = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A slice as gathers, with masks over their traces."""
+
+    problem: Problem
+    gaps: Gaps
+    mirrored: bool
+    gathers: Gathers
+    peak: float  # that the gathers were divided by
+    blind: np.ndarray
+    folds: list[np.ndarray]
+    wild: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Prepared":
+        gaps = kind_of_gaps(problem)
+        mirrored = gaps == Gaps.RECEIVERS and _can_mirror(problem)
+        gathers, peak = gather(problem, mirrored)
+        blind, folds = split(gathers, Gaps.SHOTS if mirrored else gaps, problem.seed)
+        return cls(problem, gaps, mirrored, gathers, peak, blind, folds, wild_traces(gathers))
+
+    @property
+    def can_be_tested(self) -> bool:
+        rest = self.gathers.known & ~self.blind & ~self.wild
+        return bool(self.blind.any() and rest.any())
+
+    def targets(self, recorded_too: bool = False) -> np.ndarray:
+        """The stations with a trace to predict."""
+        known = as_survey(self.problem.mask, self.mirrored) & (not recorded_too)
+        wanted = self.problem.wanted
+        missing = ~known if wanted is None else as_survey(wanted, self.mirrored) & ~known
+        return np.argwhere(np.broadcast_to(missing.any(axis=(2, 3)), self.gathers.grid))
+
+    def blind_cells(self) -> np.ndarray:
+        shot, x, y = np.nonzero(self.blind)
+        source, receiver = tuple(self.gathers.stations[shot].T), (x, y)
+        indices = (*receiver, *source) if self.mirrored else (*source, *receiver)
+        return np.ravel_multi_index(indices, as_survey(self.problem.observed, False).shape)
+
+    def test(self, predicted: np.ndarray, covariance: Covariance | None = None) -> BlindTest:
+        recorded = self.gathers.values[self.blind] * self.peak
+        hardness = self._hardness(covariance)
+        wild = self.wild[self.blind]
+        return BlindTest(str(self.gaps), self.blind_cells(), recorded, predicted, wild, hardness)
+
+    def _hardness(self, covariance: Covariance | None) -> np.ndarray:
+        """Blind shots have neighbours all round. A wide hole or the survey's edge does not, and
+        the kriging variance says by how much it is worse off."""
+        gathers = self.gathers
+        hardness = np.full(gathers.grid, np.nan)
+        hardness[tuple(self.targets().T)] = 1
+        if self.gaps == Gaps.SHOTS or self.mirrored:
+            covariance = covariance or Covariance.smooth(gathers.grid, gathers.cell)
+            held = self.blind.any(axis=(1, 2))
+            at_blind = covariance.error_variance(gathers.stations[held], gathers.stations[~held])
+            hardness[tuple(gathers.stations.T)] = np.nan
+            absent = np.isfinite(hardness)
+            variance = covariance.error_variance(np.argwhere(absent), gathers.stations)
+            hardness[absent] = variance / at_blind.mean()
+        if self.mirrored:  # every source then has the same gaps
+            gaps = hardness[np.isfinite(hardness)]
+            return np.full(gathers.spread, gaps.mean() if gaps.size else np.nan)
+        return hardness
+
+
+def with_blind_test(method: Method, problem: Problem) -> Completion:
+    """Run a method, and again without the blind traces if it does not test itself."""
+    completion = method.complete(problem)
+    if completion.factors is None:
+        return completion
+    prepared = Prepared.of(problem)
+    if not prepared.can_be_tested:
+        return completion
+    if isinstance(method, PrimalDual) and method.schedule == "geometric":
+        method = replace(method, subproblem="closed-form", grow_rank=True)  # as good, and quick
+    cells = prepared.blind_cells()
+    mask = np.broadcast_to(problem.mask, problem.shape).copy()
+    mask.flat[cells] = False
+    predicted = method.complete(replace(problem, mask=mask)).to_array().flat[cells]
+    return replace(completion, _blind=prepared.test(predicted))
+
+
+def _can_mirror(problem: Problem) -> bool:
+    mask = as_survey(np.broadcast_to(problem.mask, problem.shape), mirrored=False)
+    shots, receivers = (int(np.sum(mask.any(axis=axes))) for axes in ((2, 3), (0, 1)))
+    return receivers <= max(shots, _MOST_MIRRORED_STATIONS)

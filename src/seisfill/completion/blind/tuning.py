@@ -1,0 +1,84 @@
+"""Choosing the predictors and their weights on folds of the recorded shots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisfill.completion.blind.blend import Blend, Trial, fit_blend, offset_bands, worth_keeping
+from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.completion.blind.task import Task
+
+# Low rank is not worth its time once another predictor is within this relative error (50 dB).
+_GOOD_ENOUGH = 1e-5
+_FAR_BEHIND, _HOPELESS = 3.0, 6.0  # times the best predictor's error
+# Once one of these has run, the others cost next to nothing.
+_FROM_PLAIN_KRIGING = ("kriging", "offset-mean", "kriging+local-terms", "offset-mean+local-terms")
+
+
+def tune(task: Task, blind: np.ndarray, folds: list[np.ndarray], only: str | None) -> Blend:
+    """The blend of all the predictors, or of `only` that one. Low rank's stopping sweep, which
+    stands for its rank and eta, is left in `task.learnt`."""
+    names = [only] if only else list(PREDICTORS)
+    trials: list[Trial] = []
+    for fold in folds if not only or "low-rank" in only else []:
+        trial = _try(task, blind, fold, names, first=not trials and not only)
+        if trial is None:
+            continue
+        trials.append(trial)
+        if only:
+            break
+        if len(trials) == 1:
+            names = _shortlist(trial)
+    # Covariances are learnt afresh, so that a predictor gives in a blend what it gives alone.
+    for name in [name for name in task.learnt if "low-rank" not in name]:
+        del task.learnt[name]
+    if only or not trials:
+        return Blend.of_one(only or "kriging")
+    trial = Trial.joined(trials, names)
+    return fit_blend(trial, worth_keeping(trial, names))
+
+
+def _try(
+    task: Task, blind: np.ndarray, fold: np.ndarray, names: list[str], first: bool
+) -> Trial | None:
+    """Each predictor's guesses at a fold, from what is neither in the fold nor blind."""
+    gathers = task.gathers
+    shots = (fold & gathers.known).any(axis=(1, 2))
+    held, targets = (fold & gathers.known)[shots], gathers.stations[shots]
+    rest = gathers.without(blind | fold)
+    if not shots.any() or not rest.values.any():
+        return None
+    # Quiet offsets get as much say as loud ones, or a handful of traces would set every weight.
+    importance = 1 / rest.shear.spread_out(targets, rest.loudness)[held]
+    bands = offset_bands(gathers.offsets(targets))[held]
+    trial = Trial(gathers.values[shots][held], bands, importance, {})
+    task = task.on(
+        rest, targets=targets, judge=lambda guess: trial.error(guess[held]), may_decline=first
+    )
+    errors: dict[str, float] = {}
+    for name in names:
+        to_beat = min(errors.values(), default=np.inf)
+        if first and _is_outclassed(name, errors):
+            continue
+        if fit := replace(task, to_beat=to_beat).fit(name):
+            trial.guesses[name] = task.patched(fit).prediction[held]
+            errors[name] = trial.error(trial.guesses[name])
+    return trial
+
+
+def _is_outclassed(name: str, errors: dict[str, float]) -> bool:
+    """Whether a low-rank predictor, which is dear, has no hope against those already tried."""
+    if not name.startswith("low-rank"):
+        return False
+    least = min(errors.values())
+    return least < _GOOD_ENOUGH or errors.get("low-rank", 0) > _HOPELESS * least
+
+
+def _shortlist(trial: Trial) -> list[str]:
+    """The predictors worth running on the other folds, judging by the first."""
+    errors = {name: trial.error(guess) for name, guess in trial.guesses.items()}
+    least = min(errors.values())
+    names = worth_keeping(trial, [name for name in errors if errors[name] <= _FAR_BEHIND * least])
+    if any(name in _FROM_PLAIN_KRIGING for name in names):
+        names += [name for name in _FROM_PLAIN_KRIGING if name not in names]
+    return names

@@ -1,0 +1,80 @@
+"""One task: a few frequencies of one window. Arrays in and arrays out, so it runs anywhere."""
+
+import json
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from seisfill.completion.blind.check import with_blind_test
+from seisfill.completion.problem import Problem
+from seisfill.completion.result import BlindTest, Completion, Method
+from seisfill.survey.layout import Spacing
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    window: int
+    frequencies: slice
+    solver: Method
+    seed: int
+    shape: tuple[int, ...]
+    spacing: Spacing
+    recorded: np.ndarray  # masks in that shape, packed into bits for the journey
+    targets: np.ndarray
+    spectra: np.ndarray  # (frequencies, recorded traces)
+
+
+class Solved(NamedTuple):
+    """The arrays have one row for each frequency, unless they are cells."""
+
+    values: np.ndarray  # at the targets
+    lost: np.ndarray  # which targets could not be recovered, by their number
+    blind_cells: np.ndarray
+    blind_values: np.ndarray
+    blind_wild: np.ndarray
+    hardness: np.ndarray
+    notes: str  # JSON: the status, the misfit and the choices at each frequency
+
+
+def solve(batch: Batch) -> tuple[int, slice, Solved]:
+    mask, targets = (
+        np.unpackbits(bits, count=int(np.prod(batch.shape))).view(bool).reshape(batch.shape)
+        for bits in (batch.recorded, batch.targets)
+    )
+    observed = np.zeros(batch.shape, batch.spectra.dtype)
+    problem = Problem(observed, mask, batch.spacing, observed.dtype, batch.seed, mask | targets)
+    values = np.empty((len(batch.spectra), np.count_nonzero(targets)), observed.dtype)
+    losses, tests, notes = [], [], []
+    for row, spectrum in zip(values, batch.spectra, strict=True):
+        observed[mask] = spectrum
+        completion = with_blind_test(batch.solver, problem)
+        row[:] = completion.to_array()[targets]
+        losses.append(np.flatnonzero(completion.unrecoverable[targets]))
+        tests.append(completion._blind)
+        notes.append(_note(completion))
+    solved = Solved(values, np.concatenate(losses), *_stacked(tests), json.dumps(notes))
+    return batch.window, batch.frequencies, solved
+
+
+def _note(completion: Completion) -> dict[str, object]:
+    note = {"status": completion.status, "misfit": completion.misfit, **completion.choices}
+    if test := completion._blind:
+        note |= {"held_out": test.held_out, "penalty": test.penalty}
+    return note
+
+
+def _stacked(
+    tests: list[BlindTest | None],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A silent frequency has no test of its own, and counts as predicted to be zero."""
+    some = next((test for test in tests if test), None)
+    if some is None:
+        nothing = np.zeros((len(tests), 0))
+        return np.zeros(0, int), nothing, nothing, nothing
+    return (
+        some.cells,
+        np.stack([test.predicted if test else 0 * some.predicted for test in tests]),
+        np.stack([(test or some).wild for test in tests]),
+        np.stack([(test or some).hardness for test in tests]),
+    )

@@ -1,0 +1,76 @@
+"""Adding up the blind traces' energies and errors over the windows and frequencies of a store."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from seisfill.completion.result import penalised
+from seisfill.pipeline.job import Job
+from seisfill.pipeline.spectrum import energy_weights
+from seisfill.pipeline.store import Store
+from seisfill.snr import decibels
+
+Note = dict[str, Any]  # what was chosen and reached on one slice
+
+_MOSTLY_WILD = 0.25  # of its frequencies, for a blind trace to be left out altogether
+
+
+def blind_traces(job: Job, store: Store, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that a window held out, in their stored order, and which of them are sound."""
+    window = job.windows[number]
+    cells, wild = np.zeros(0, int), np.zeros(1)
+    for batch in job.batches(window):
+        with store.fit(number, batch) as fit:
+            if fit["blind_cells"].size:
+                cells, wild = fit["blind_cells"][:], wild + fit["blind_wild"][:].sum(axis=0)
+    return window.cells(cells), np.broadcast_to(wild < _MOSTLY_WILD * len(job.bins), cells.shape)
+
+
+class Tally:
+    def __init__(self, job: Job) -> None:
+        shape = job.recording.layout.shape
+        # By frequency. `error` is the `measured` one, raised where the real gaps are harder.
+        self.signal, self.error, self.measured = np.zeros((3, len(job.bins)))
+        self.outside = 0.0  # the band leaves this energy out, so it is signal and error both
+        self.source_signal, self.source_error = np.zeros((2, *shape[: len(shape) // 2]))
+        self.trace_snrs: list[np.ndarray] = []
+        self.notes: list[list[Note]] = [[] for _ in job.bins]
+
+    def add(self, job: Job, store: Store, number: int) -> None:
+        window = job.windows[number]
+        cells, sound = blind_traces(job, store, number)
+        say = window.weights(cells) * sound  # as much as the window has in the output there
+        rows = np.searchsorted(job.recorded(window), cells)
+        weights = energy_weights(job.bins, job.recording.sample_count)
+        with store.recorded(number) as file:
+            outside = file["outside"][:][rows]
+        trace_signal, trace_error = outside.copy(), outside.copy()
+        for batch in job.batches(window):
+            with store.fit(number, batch) as fit, store.recorded(number) as file:
+                notes = json.loads(fit["notes"][()])
+                for so_far, note in zip(self.notes[batch], notes, strict=True):
+                    so_far.append(note)
+                if not fit["blind_cells"].size:
+                    continue
+                recorded, hardness = file["spectra"][batch][:, rows], fit["hardness"][:]
+                counted = ~fit["blind_wild"][:] * weights[batch, None]
+                signal = counted * np.square(np.abs(recorded), dtype=float)
+                error = counted * np.square(np.abs(recorded - fit["blind_values"][:]), dtype=float)
+            penalty = np.array([note.get("penalty", 1) for note in notes])
+            trace_signal += signal.sum(axis=0)
+            trace_error += penalised(error, signal, penalty[:, None]).sum(axis=0)
+            signal, error = signal @ say, error @ say
+            self.signal[batch] += signal
+            self.measured[batch] += error
+            self.error[batch] += penalised(error, signal, penalty)
+            by_source = penalised(error[:, None, None], signal[:, None, None], hardness).sum(axis=0)
+            unfilled = outside @ say * len(notes) / len(job.bins)  # this batch's part of it
+            self._add_sources(window.sources, signal.sum() + unfilled, by_source + unfilled)
+        self.outside += outside @ say
+        self.trace_snrs.append(decibels(trace_signal, trace_error)[sound & (trace_signal > 0)])
+
+    def _add_sources(self, sources: tuple[slice, ...], signal: float, error: np.ndarray) -> None:
+        error = error.reshape(self.source_error[sources].shape)
+        self.source_error[sources] += np.nan_to_num(error)
+        self.source_signal[sources] += np.isfinite(error) * signal
