@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from time import perf_counter
+from time import thread_time
 from typing import Any, Self
 
 import numpy as np
@@ -50,13 +50,16 @@ class Experiment:
         return self.acquisition.mask & self.dataset.known
 
     def solve(self, bin: int, solver: Solver) -> tuple[Completion, Row]:
-        """Complete a slice from its recorded traces alone, and say what that cost."""
+        """Complete a slice from its recorded traces alone, and say what that cost.
+
+        A solve has one thread, whose processor time hardly depends on what else the machine does.
+        """
         mask = self.mask
         observed = self.dataset.recording(bin, mask)
         with warnings.catch_warnings(action="ignore", category=SeisfillWarning):  # the row says it
-            start = perf_counter()
+            start = thread_time()
             completion = complete_slice(observed, mask, spacing=self.geometry.spacing, **solver)
-            seconds = perf_counter() - start
+            seconds = thread_time() - start
         last = completion.history[-1] if completion.history else None
         return completion, {
             "method": solver["method"],

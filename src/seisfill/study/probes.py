@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
+from time import thread_time
 
 import numpy as np
 from scipy.linalg import svdvals
@@ -73,15 +74,16 @@ def variants(
     geometry = experiment.geometry
     cases = [("chosen", bin, rank) for bin, rank in ranks.items()]
     cases.append(("spare", max(ranks), spare_rank))
-    trials = [
-        Trial(bin, {**solver, "rank": rank, "schedule": name}, {"variant": name, "ranks": kind})
-        for (kind, bin, rank), name in product(cases, SCHEDULES)
-    ]
-    if not geometry.is_line:
+    trials = []
+    if not geometry.is_line:  # first, for they take longest
         most = min(matricize("sx-sy", geometry.shape).shape)
         for bin, rank in ranks.items():
             options = {**solver, "rank": min(rank, most), "matricization": "sx-sy"}
             trials.append(Trial(bin, options, {"variant": "sx-sy", "ranks": "chosen"}))
+    trials += [
+        Trial(bin, {**solver, "rank": rank, "schedule": name}, {"variant": name, "ranks": kind})
+        for (kind, bin, rank), name in product(cases, SCHEDULES)
+    ]
     return experiment.run(trials, workers)
 
 
@@ -98,22 +100,24 @@ def _history(
 ) -> tuple[int, list[Row]]:
     bin, rank = task
     score = experiment.scorer(bin)
-    scores: list[dict[str, float]] = []
+    rows: list[Row] = []
+    scoring_seconds = 0.0
 
     def monitor(step: Step, factors: Factors) -> None:
-        count = len(scores) + 1
+        nonlocal scoring_seconds
+        now, count = thread_time(), len(rows) + 1
         due = count <= _ALL_SCORED or count % _THEN_EVERY == 0
-        scores.append(score(factors.to_array()) if due else {})
+        scores = score(factors.to_array()) if due else {}
+        rows.append({"iteration": count, **vars(step), "seconds": now - scoring_seconds, **scores})
+        scoring_seconds += thread_time() - now
 
     completion, account = experiment.solve(bin, {**solver, "rank": rank, "monitor": monitor})
-    scores[-1:] = [score(completion.to_array())]
-    # An all-zero slice is solved in no steps.
-    steps = completion.history or (Step(account["seconds"], 0.0, 0, 0),)
+    start = thread_time() - account["seconds"]
+    if not rows:  # an all-zero slice is solved in no steps
+        rows.append({"iteration": 0, "seconds": start, "misfit": 0.0})
+    rows[-1] |= score(completion.to_array())
     labels = {key: account[key] for key in ("method", "frequency", "rank")}
-    return bin, [
-        {**labels, "iteration": count, **vars(step), **scored}
-        for count, (step, scored) in enumerate(zip(steps, scores, strict=True), start=1)
-    ]
+    return bin, [labels | row | {"seconds": row["seconds"] - start} for row in rows]
 
 
 def further_method(

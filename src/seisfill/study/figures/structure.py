@@ -23,6 +23,7 @@ _AXIS_NAMES = {
     "midpoint-offset": ("midpoint", "offset"),
 }
 _MOST_PIXELS = 1600
+_INSET_SOURCES = 4
 _PROFILE_POINTS = 40
 
 
@@ -30,7 +31,7 @@ def matrices(survey: Path, mask: Path, frequency: float) -> Plot:
     experiment = Experiment.open(survey, mask)
     geometry = experiment.geometry
     (bin,) = geometry.nearest_bins([frequency])
-    clip = float(np.percentile(np.abs(experiment.dataset.truth(bin).real), 97)) or 1.0
+    clip = float(np.percentile(np.abs(experiment.dataset.truth(bin).real), 90)) or 1.0
     figure, grid = panels(2, 2, 6.6)
     profiles = []
     for place, (layout, sampling) in enumerate(product(matricizations(geometry), SAMPLINGS)):
@@ -39,7 +40,7 @@ def matrices(survey: Path, mask: Path, frequency: float) -> Plot:
         extent = (0, matrix.shape[1], matrix.shape[0], 0)
         image = axes.imshow(_shrunk(matrix), cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent)
         if not geometry.is_line:
-            _magnify(axes, matrix, clip, blocks=5 / geometry.sources[0])
+            _magnify(axes, matrix, clip, share=_INSET_SOURCES / geometry.sources[0])
         axes.set(ylabel=f"Row: {rows}", xlabel=f"Column: {columns}")
         title(axes, place, f"{rows} × {columns}, {sampling}")
         bands = np.array_split(np.arange(len(matrix)), min(_PROFILE_POINTS, len(matrix)))
@@ -60,9 +61,9 @@ def _shrunk(matrix: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def _magnify(axes: Axes, matrix: np.ndarray, clip: float, blocks: float) -> None:
-    """Show the middle `blocks` share of each side in an inset."""
-    rows, columns = (middle(length, max(round(length * blocks), 1)) for length in matrix.shape)
+def _magnify(axes: Axes, matrix: np.ndarray, clip: float, share: float) -> None:
+    """Show the middle `share` of each side in an inset."""
+    rows, columns = (middle(length, max(round(length * share), 1)) for length in matrix.shape)
     inset = axes.inset_axes((0.61, 0.61, 0.38, 0.38), xticks=[], yticks=[])
     extent = (columns.start, columns.stop, rows.stop, rows.start)
     inset.imshow(matrix[rows, columns], cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent)
