@@ -1,8 +1,12 @@
-# How fast should primal-dual tighten eta, with just enough rank and with rank to spare?
+# How fast should primal-dual tighten eta? Tried with rank to spare, and with its subproblems
+# solved by the paper's iteration and exactly.
+
+rank:
+  fixed: 50
 
 sweep:
   vary:
     options.primal-dual.schedule: [geometric, printed, fixed]
-    rank.fixed: [10, 30, 100]
-  frequencies: [20]
+    options.primal-dual.subproblem: [primal-dual, closed-form]
+  frequencies: [50]
   methods: [primal-dual]

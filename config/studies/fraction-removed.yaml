@@ -1,7 +1,7 @@
 # How many sources can be left out?
 
 rank:
-  fixed: [10, 40]
+  fixed: [10, 30]
 
 sweep:
   vary:

@@ -1,7 +1,7 @@
 # Receivers removed instead of sources, or as well as half of them.
 
 rank:
-  fixed: [10, 40]
+  fixed: [10, 30]
 
 sweep:
   vary:

@@ -1,7 +1,7 @@
 # Does it matter which sources are kept?
 
 rank:
-  fixed: [10, 40]
+  fixed: [10, 30]
 
 sweep:
   vary:
