@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from seisfill.completion.blind.task import Fit, Task
 
@@ -13,6 +13,8 @@ _OFFSET_EDGES = (0.75, 1.75, 4, 8, 16, 32, 64)
 # A band is drawn towards the weights of all offsets by this many traces' worth. It is large because
 # the traces of one shot err together, and so count for less than their number.
 _PRIOR_TRACES = 400
+# Unbounded, a predictor that was nearly silent on the folds would be amplified without limit.
+_MOST_WEIGHT = 1.25
 # An accurate predictor (20 dB) does better still in the real gaps, which are narrower than those
 # of held-out shots. Mixing in another is then safe only if it gains much.
 _ACCURATE, _GAIN_WHEN_ACCURATE = 0.01, 0.25
@@ -113,8 +115,11 @@ def fit_blend(trial: Trial, names: list[str]) -> Blend:
 def _solve(moments: np.ndarray) -> tuple[np.ndarray, float]:
     values, vectors = np.linalg.eigh(moments)
     root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
-    weights, norm = nnls(root[:, :-1], root[:, -1], maxiter=200)
-    return weights, float(norm) ** 2
+    guesses, truth = root[:, :-1], root[:, -1]
+    weights = nnls(guesses, truth, maxiter=200)[0]
+    if weights.max() > _MOST_WEIGHT:
+        weights = lsq_linear(guesses, truth, (0, _MOST_WEIGHT), "bvls").x
+    return weights, float(np.sum((guesses @ weights - truth) ** 2))
 
 
 def _error(moments: np.ndarray, weights: np.ndarray) -> float:

@@ -30,10 +30,12 @@ class Covariance:
     nugget: float  # the spectrum and the nugget sum to 1
 
     @classmethod
-    def smooth(cls, grid: tuple[int, ...], cell: np.ndarray) -> "Covariance":
+    def smooth(
+        cls, grid: tuple[int, ...], cell: np.ndarray, oversampling: int = _OVERSAMPLING
+    ) -> "Covariance":
         """Half a constant, half a Matérn 3/2."""
         kx, ky = (
-            2 * np.pi * fft.fftfreq(fft.next_fast_len(_OVERSAMPLING * n) if n > 1 else 1, size)
+            2 * np.pi * fft.fftfreq(fft.next_fast_len(oversampling * n) if n > 1 else 1, size)
             for n, size in zip(grid, cell, strict=True)
         )
         axes = sum(n > 1 for n in grid)

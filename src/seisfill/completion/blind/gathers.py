@@ -27,6 +27,10 @@ class Gathers:
     def spread(self) -> tuple[int, ...]:
         return self.values.shape[1:]
 
+    @property
+    def is_line(self) -> bool:
+        return self.grid[1] == self.spread[1] == 1
+
     def without(self, traces: np.ndarray) -> "Gathers":
         known = self.known & ~traces
         left = known.any(axis=(1, 2))

@@ -12,12 +12,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg.blas import ztrmm
+from scipy.linalg.lapack import zpotrf, ztrtri
 
 from seisfill.completion.kernels import adjoint
 
 _LEAST_SHARING, _MOST_HOLES = 3, 0.15
 _STACK_ENTRIES = 400_000
+_CALL_COST = 5e5  # of Python's part in solving a batch; a cost is about a count of multiplications
 
 
 class Solved(NamedTuple):
@@ -39,7 +41,7 @@ class Nested:
     @property
     def cost(self) -> float:
         count = len(self.stations)
-        return count**2 * (count + 3 * len(self.sections))
+        return _CALL_COST + count**2 * (count + 3 * len(self.sections))
 
     def thinned(self, most: int) -> "Nested":
         step = -(-len(self.sections) // most)
@@ -48,18 +50,16 @@ class Nested:
     def solve(
         self, covariance: np.ndarray, values: np.ndarray, known: np.ndarray, with_sum: bool
     ) -> Solved:
-        potrf, trtri = get_lapack_funcs(["potrf", "trtri"], [covariance])
-        (trmm,) = get_blas_funcs(["trmm"], [covariance])
         local = covariance[self.stations][:, self.stations]
-        whitener = trtri(potrf(local, lower=True)[0], lower=True, overwrite_c=True)[0]
+        whitener = ztrtri(zpotrf(local, lower=True)[0], lower=True, overwrite_c=True)[0]
         seen = np.arange(len(self.stations)) < self.lengths[:, None]
         present = known[:, self.stations]
-        white = trmm(1, whitener, (values[:, self.stations] * present).T, lower=True).T * seen
+        white = ztrmm(1, whitener, (values[:, self.stations] * present).T, lower=True).T * seen
         if (holes := seen & ~present).any():
             white = _without_holes(white, whitener, seen, holes)
 
         weights, precision = np.zeros(values.shape, white.dtype), np.ones(values.shape)
-        weights[:, self.stations] = trmm(1, whitener, white.T, lower=True, trans_a=2).T * present
+        weights[:, self.stations] = ztrmm(1, whitener, white.T, lower=True, trans_a=2).T * present
         diagonals = np.cumsum(whitener.real**2 + whitener.imag**2, axis=0)
         precision[:, self.stations] = np.where(present, diagonals[self.lengths - 1], 1)
         inverse_sum = None
@@ -96,7 +96,7 @@ class Stack:
 
     @property
     def cost(self) -> float:
-        return 3.0 * self.width**3 * len(self.sections)
+        return _CALL_COST + 10.0 * self.width**3 * len(self.sections)
 
     def thinned(self, most: int) -> "Stack":
         return replace(self, sections=self.sections[:: -(-len(self.sections) // most)])

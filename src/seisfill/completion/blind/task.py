@@ -61,7 +61,7 @@ class Task:
             return fit
         kriged = self.base("kriging")
         prediction = np.where(fit.covered, fit.prediction, kriged.prediction)
-        return Fit(prediction, fit.covered | kriged.covered)
+        return replace(fit, prediction=prediction, covered=fit.covered | kriged.covered)
 
     def divided(self, at_shots: np.ndarray, at_targets: np.ndarray) -> "Task":
         """The task with some factors taken out, which the caller puts back into the prediction."""

@@ -11,8 +11,15 @@ from seisfill.completion.blind.task import Task
 # Low rank is not worth its time once another predictor is within this relative error (50 dB).
 _GOOD_ENOUGH = 1e-5
 _FAR_BEHIND, _HOPELESS = 3.0, 6.0  # times the best predictor's error
-# Once one of these has run, the others cost next to nothing.
-_FROM_PLAIN_KRIGING = ("kriging", "offset-mean", "kriging+local-terms", "offset-mean+local-terms")
+_FEW_TRACES = 5000
+_CHEAP = (
+    "kriging",
+    "kriging+local-terms",
+    "offset-mean",
+    "offset-mean+local-terms",
+    "wavenumber",
+    "wavenumber+local-terms",
+)
 
 
 def tune(task: Task, blind: np.ndarray, folds: list[np.ndarray], only: str | None) -> Blend:
@@ -79,6 +86,8 @@ def _shortlist(trial: Trial) -> list[str]:
     errors = {name: trial.error(guess) for name, guess in trial.guesses.items()}
     least = min(errors.values())
     names = worth_keeping(trial, [name for name in errors if errors[name] <= _FAR_BEHIND * least])
-    if any(name in _FROM_PLAIN_KRIGING for name in names):
-        names += [name for name in _FROM_PLAIN_KRIGING if name not in names]
+    if len(trial.truth) < _FEW_TRACES:  # too few to rule out the cheap ones that came close
+        names += [
+            n for n in errors if n in _CHEAP and n not in names and errors[n] <= _FAR_BEHIND * least
+        ]
     return names

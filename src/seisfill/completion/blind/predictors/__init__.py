@@ -2,7 +2,14 @@
 
 from functools import partial
 
-from seisfill.completion.blind.predictors import filtered, kriging, low_rank, reciprocity, terms
+from seisfill.completion.blind.predictors import (
+    filtered,
+    kriging,
+    low_rank,
+    reciprocity,
+    terms,
+    wavenumber,
+)
 from seisfill.completion.blind.task import Predictor
 
 # In the order they are tried: the cheap ones first, and low rank last.
@@ -13,6 +20,8 @@ PREDICTORS: dict[str, Predictor] = {
     "offset-mean": terms.offset_mean,
     "kriging+local-terms": partial(terms.local, "kriging"),
     "offset-mean+local-terms": partial(terms.local, "offset-mean"),
+    "wavenumber": wavenumber.predict,
+    "wavenumber+local-terms": partial(terms.local, "wavenumber"),
     "kriging+terms": partial(terms.surface_consistent, "kriging"),
     "kriging+filter": filtered.predict,
     "reciprocity": reciprocity.predict,

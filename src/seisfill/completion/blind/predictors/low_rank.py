@@ -85,14 +85,14 @@ def _as_problem(task: Task) -> Problem:
     mask = np.zeros((*gathers.grid, *known.shape[1:]), bool)
     mask[shots] = known
     spacing = Spacing(tuple(gathers.ratio), (1.0, 1.0))
-    if shape[1] == shape[3] == 1:
+    if gathers.is_line:
         observed, mask = observed[:, 0, :, 0], mask[:, 0, :, 0]
     return Problem(observed, mask, spacing, observed.dtype, task.seed)
 
 
 def _shots(task: Task, factors: Factors, stations: np.ndarray) -> np.ndarray:
     grid, spread = task.gathers.grid, task.gathers.spread
-    if grid[1] == spread[1] == 1:
+    if task.gathers.is_line:
         return factors.to_array()[stations[:, 0], :, None]
     left = factors.left.reshape(grid[0], spread[0], -1)
     right = factors.right.conj().reshape(grid[1], spread[1], -1)

@@ -83,8 +83,9 @@ def local(inner: str, task: Task, _: None) -> Fit | None:
 
     On land a receiver's response depends on where the wave comes from, so one factor is too few.
     """
-    gathers, fit = task.gathers, task.base(inner)
-    assert fit.replica is not None
+    gathers, fit = task.gathers, task.fit(inner)
+    if fit is None or fit.replica is None:
+        return None
     weights = gathers.known / gathers.shear.spread_out(gathers.stations, gathers.loudness)
     axes = max(1, sum(n > 1 for n in gathers.grid))
     typical = (np.prod(gathers.grid) / len(gathers.stations)) ** (1 / axes)
