@@ -71,7 +71,7 @@ class Auto:
         shots = blind.any(axis=(1, 2))
         task = task.on(task.gathers.without(blind), targets=task.gathers.stations[shots])
         predicted = blend.predict(task, patch=not self.only).prediction[blind[shots]]
-        best = next(iter(blend.weights))
-        source = best if best in ("common-receiver", "kriging+terms") else "kriging"
-        covariances = task.learnt.get(source) or [None]
-        return prepared.test(predicted * prepared.peak, covariances[len(covariances) // 2])
+        covariance = task.base(next(iter(blend.weights))).covariance
+        if covariance is None and not self.only:
+            covariance = task.base("kriging").covariance
+        return prepared.test(predicted * prepared.peak, covariance)

@@ -70,6 +70,11 @@ class Gathers:
         typical = energy[self.fold > 0].mean() or 1
         return np.where(self.fold > 0, energy + 1e-9 * typical, typical).astype(energy.dtype)
 
+    @cached_property
+    def balance(self) -> np.ndarray:
+        """A weight for each trace's energy that gives every offset the same say."""
+        return self.known / self.shear.spread_out(self.stations, self.loudness)
+
 
 class Shear:
     """Places each gather on a common plane of offsets, to the nearest receiver."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from seisfill.completion.blind.covariance import Covariance
 from seisfill.completion.blind.gathers import Gathers
 
 
@@ -17,6 +18,7 @@ class Fit:
     replica: np.ndarray | None = None
     learnt: Any = None  # handed to the same predictor's next fit as a start
     choices: Mapping[str, float] = field(default_factory=dict)
+    covariance: Covariance | None = None  # a typical one, if the predictor kriges
 
 
 # A predictor gets what it learnt last time, or None. It returns None where it does not apply.

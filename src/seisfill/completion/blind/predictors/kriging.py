@@ -132,6 +132,7 @@ def krige(
             "nugget": float(np.median([model.nugget for model in covariances])),
             "length": float(np.median([model.correlation_length() for model in covariances])),
         },
+        covariances[tile_count // 2],
     )
 
 

@@ -8,52 +8,54 @@ import numpy as np
 from seisfill.completion.blind.gathers import Gathers
 from seisfill.completion.blind.task import Fit, Task
 
-_MOST_PASSES, _USEFUL_GAIN = 5, 0.85
+_RECEIVERS, _SHOTS = (0,), (1, 2)  # the axes that are summed over to fit each kind of term
+_MOST_PASSES, _USEFUL_GAIN = 6, 0.85
 _LEAST_SHARE = 0.15  # of the residual, beyond what fitting that many terms to noise would explain
 _LOCAL_RANGE, _LOCAL_DAMPING = 0.75, 0.3  # the range is in typical distances between shots
 
 
-def surface_consistent(inner: str, task: Task, learnt: Any) -> Fit | None:
+def surface_consistent(inner: str, task: Task, learnt: tuple[Any, np.ndarray] | None) -> Fit | None:
     """Divide one complex factor for each receiver and shot out of the data, and put them back.
 
     The factors are fitted between the recorded shots and the inner predictor's replicas of them.
     A missing shot's own factor is unknowable, and is taken as 1.
     """
     gathers, fit = task.gathers, task.base(inner)
-    weights = gathers.known / gathers.shear.spread_out(gathers.stations, gathers.loudness)
-    assert fit.replica is not None
-    axes = [
-        axis
-        for axis in ((0,), (1, 2))  # summing over the shots gives the receivers' terms
-        if _explained(gathers, fit.replica, weights, axis) > _LEAST_SHARE
-    ]
+    weights, replica = gathers.balance, fit.replica
+    assert replica is not None
+    axes = [a for a in (_RECEIVERS, _SHOTS) if _explained(gathers, replica, a) > _LEAST_SHARE]
     if not axes:
         return None if task.may_decline else replace(fit, learnt=learnt)
 
-    terms = {axis: np.ones((1, 1, 1), gathers.values.dtype) for axis in ((0,), (1, 2))}
-    replica, best, error = fit.replica, replace(fit, learnt=learnt), np.inf
-    for _ in range(_MOST_PASSES):
+    terms = dict.fromkeys((_RECEIVERS, _SHOTS), np.ones((1, 1, 1), gathers.values.dtype))
+    start, known_terms = learnt or (None, None)
+    # While tuning, the last fit's terms would carry the held-out shots into this one.
+    resumed = known_terms is not None and task.judge is None
+    best, error = replace(fit, learnt=learnt), np.inf
+    for count in range(_MOST_PASSES):
         for axis in axes:
-            factor = _factor(gathers, replica, weights, axis)
+            factor = _factor(gathers, replica, axis)
+            if resumed and count == 0 and axis == _RECEIVERS:
+                factor = known_terms
             terms[axis], replica = terms[axis] * factor, replica * factor
-        both = terms[(0,)] * terms[(1, 2)]
-        at_targets = terms[(0,)] * _at_targets(task, terms[(1, 2)])
-        refit = task.predictors[inner](task.divided(both, at_targets), learnt)
+        both = terms[_RECEIVERS] * terms[_SHOTS]
+        at_targets = terms[_RECEIVERS] * _at_targets(task, terms[_SHOTS])
+        refit = task.predictors[inner](task.divided(both, at_targets), start)
         assert refit is not None and refit.replica is not None
         replica, last = refit.replica * both, error
         error = float(np.sum(weights * np.abs(gathers.values - replica) ** 2))
         if error < last:
-            best = replace(refit, prediction=refit.prediction * at_targets, replica=replica)
+            learnt = (refit.learnt, terms[_RECEIVERS])
+            prediction = refit.prediction * at_targets
+            best = replace(refit, prediction=prediction, replica=replica, learnt=learnt)
         if error > _USEFUL_GAIN * last:
             break
     return best
 
 
-def _factor(
-    gathers: Gathers, replica: np.ndarray, weights: np.ndarray, axis: tuple[int, ...]
-) -> np.ndarray:
+def _factor(gathers: Gathers, replica: np.ndarray, axis: tuple[int, ...]) -> np.ndarray:
     """The least-squares factors, drawn towards 1 where the residual leaves them in doubt."""
-    residual = gathers.values - replica
+    weights, residual = gathers.balance, gathers.values - replica
     pull = np.sum(weights * residual * replica.conj(), axis, keepdims=True)
     power = np.sum(weights * np.abs(replica) ** 2, axis, keepdims=True)
     doubt = np.sum(weights * np.abs(residual) ** 2) / gathers.known.sum()
@@ -61,10 +63,8 @@ def _factor(
     return np.where(np.abs(factor) < 0.1, 1, factor).astype(replica.dtype)
 
 
-def _explained(
-    gathers: Gathers, replica: np.ndarray, weights: np.ndarray, axis: tuple[int, ...]
-) -> float:
-    factor = _factor(gathers, replica, weights, axis)
+def _explained(gathers: Gathers, replica: np.ndarray, axis: tuple[int, ...]) -> float:
+    weights, factor = gathers.balance, _factor(gathers, replica, axis)
     before, after = (
         np.sum(weights * np.abs(gathers.values - model) ** 2)
         for model in (replica, replica * factor)
@@ -86,7 +86,7 @@ def local(inner: str, task: Task, _: None) -> Fit | None:
     gathers, fit = task.gathers, task.fit(inner)
     if fit is None or fit.replica is None:
         return None
-    weights = gathers.known / gathers.shear.spread_out(gathers.stations, gathers.loudness)
+    weights = gathers.balance
     axes = max(1, sum(n > 1 for n in gathers.grid))
     typical = (np.prod(gathers.grid) / len(gathers.stations)) ** (1 / axes)
     nearness = np.exp(-gathers.distances(task.targets) / (_LOCAL_RANGE * typical))
