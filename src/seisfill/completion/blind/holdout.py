@@ -7,8 +7,9 @@ import numpy as np
 from seisfill.completion.blind.gathers import Gathers, as_survey
 from seisfill.completion.problem import Problem
 
-_SHARE = 6  # one in so many is held out at a time; more would widen the gaps further
+_SHARE = 12  # one in so many is held out at a time; more would widen the gaps further
 _MOST_STATIONS, _LEAST_STATIONS = 24, 4
+_ENOUGH_SHOTS = 12
 _MOST_FOLDS, _ENOUGH_TRACES = 5, 1500
 
 
@@ -46,12 +47,10 @@ def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.
     if gaps in (Gaps.RECEIVERS, Gaps.BOTH):
         live = known.any(axis=0)
         lot = np.full(live.shape, -1)
-        lot[live] = _deal_stations(
-            np.argwhere(live), live.shape, live.size // (2 * _SHARE) + 1, rng
-        )
+        lot[live] = _deal_stations(np.argwhere(live), live.shape, live.size // _SHARE + 1, rng)
         lots.append(lot)
     if gaps == Gaps.TRACES:
-        lots.append(rng.integers(2 * _SHARE, size=known.shape, dtype=np.int8))
+        lots.append(rng.integers(_SHARE, size=known.shape, dtype=np.int8))
 
     def held(number: int) -> np.ndarray:
         return known & np.logical_or.reduce(np.broadcast_arrays(*(lot == number for lot in lots)))
@@ -60,8 +59,11 @@ def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.
     folds: list[np.ndarray] = []
     for number in range(1, _MOST_FOLDS + 1):
         fold = held(number) & ~blind
-        if fold.any() and sum(map(np.count_nonzero, folds)) < _ENOUGH_TRACES:
+        if fold.any():
             folds.append(fold)
+        shots = sum(np.count_nonzero(fold.any(axis=(1, 2))) for fold in folds)
+        if shots >= _ENOUGH_SHOTS and sum(map(np.count_nonzero, folds)) >= _ENOUGH_TRACES:
+            break
     return blind, folds
 
 
@@ -83,7 +85,8 @@ def _deal(count: int, most: int, rng: np.random.Generator) -> np.ndarray:
     """A lot number for each station, with each lot spread evenly. The two ends stay in the fit."""
     lots = np.full(count, -1)
     if count >= _LEAST_STATIONS:
-        runs = np.array_split(np.arange(1, count - 1), min(max(round(count / _SHARE), 1), most))
+        size = max(round(count / _SHARE), min(round(count / 6), _LEAST_STATIONS), 1)
+        runs = np.array_split(np.arange(1, count - 1), min(size, most))
         for run in runs:
             lots[run] = rng.permutation(len(run))
     return lots

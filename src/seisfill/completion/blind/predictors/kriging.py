@@ -120,7 +120,9 @@ def krige(
         for sections, solved in solve_all(batches, model.among(stations), values, known):
             weights[np.searchsorted(members, sections)] = solved.weights
             left_out[sections] = values[sections] - solved.weights / solved.precision
-        planes[:, members] = model.between(targets, stations).astype(weights.dtype) @ weights.T
+        planes[:, members] = (
+            model.signal_between(targets, stations).astype(weights.dtype) @ weights.T
+        )
 
     covered = shear.spread_out(targets, counts.reshape(shear.shape) > 0)
     return Fit(
