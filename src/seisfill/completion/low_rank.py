@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisfill.completion.kernels import Side
-from seisfill.completion.matricization import matricize
+from seisfill.completion.matricization import Matricization, matricize
 from seisfill.completion.problem import Problem, check_count, check_eta
 from seisfill.completion.result import Completion, Monitor, Status, Step, Stopwatch
 from seisfill.completion.sampled import SampledMatrix, sample, unrecoverable
@@ -85,12 +85,17 @@ class LowRank(ABC):
             # Four recorded values for each unknown, as in the paper at its highest rank.
             affordable = matrix.recorded_count // (4 * (rows + columns))
             return min(max(affordable, 10), 100, rows, columns)
-        if self.rank > min(rows, columns):
-            raise SeisfillError(
-                f"Rank {self.rank} is more than a {rows} × {columns} matrix can have. "
-                f"Give a rank of at most {min(rows, columns)}."
-            )
+        check_rank(self.rank, matrix.matricization)
         return int(self.rank)
+
+
+def check_rank(rank: int, matricization: Matricization) -> None:
+    rows, columns = matricization.shape
+    if rank > min(rows, columns):
+        raise SeisfillError(
+            f"Rank {rank} is more than a {rows} × {columns} matrix can have. "
+            f"Give a rank of at most {min(rows, columns)}."
+        )
 
 
 def gaussian(side: Side, rank: int, rng: np.random.Generator) -> np.ndarray:

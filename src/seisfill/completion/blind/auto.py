@@ -18,6 +18,8 @@ from seisfill.completion.blind.gathers import as_survey
 from seisfill.completion.blind.predictors import PREDICTORS
 from seisfill.completion.blind.task import Task
 from seisfill.completion.blind.tuning import tune
+from seisfill.completion.low_rank import check_rank
+from seisfill.completion.matricization import matricize
 from seisfill.completion.problem import Problem, check_count, check_eta
 from seisfill.completion.result import BlindTest, Completion, Status
 from seisfill.errors import SeisfillWarning
@@ -39,6 +41,8 @@ class Auto:
             warnings.warn(message, SeisfillWarning, stacklevel=2)
 
     def complete(self, problem: Problem) -> Completion:
+        if self.rank:
+            check_rank(self.rank, matricize(None, problem.shape, problem.spacing))
         prepared = Prepared.of(problem)
         recorded, wild = prepared.gathers, prepared.wild
         array, lost = np.zeros(problem.shape, problem.dtype), np.zeros(problem.shape, bool)

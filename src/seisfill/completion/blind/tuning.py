@@ -10,7 +10,7 @@ from seisfill.completion.blind.task import Task
 
 # Low rank is not worth its time once another predictor is within this relative error (50 dB).
 _GOOD_ENOUGH = 1e-5
-_FAR_BEHIND, _HOPELESS = 3.0, 6.0  # times the best predictor's error
+_FAR_BEHIND, _HOPELESS = 3.0, 6.0  # ratios of errors
 _FEW_TRACES = 5000
 _CHEAP = (
     "kriging",
@@ -77,8 +77,8 @@ def _is_outclassed(name: str, errors: dict[str, float]) -> bool:
     """Whether a low-rank predictor, which is dear, has no hope against those already tried."""
     if not name.startswith("low-rank"):
         return False
-    least = min(errors.values())
-    return least < _GOOD_ENOUGH or errors.get("low-rank", 0) > _HOPELESS * least
+    plain_is_hopeless = errors.get("low-rank", 0) > _HOPELESS * errors["kriging"]
+    return plain_is_hopeless or min(errors.values()) < _GOOD_ENOUGH
 
 
 def _shortlist(trial: Trial) -> list[str]:

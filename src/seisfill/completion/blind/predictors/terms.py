@@ -30,12 +30,12 @@ def surface_consistent(inner: str, task: Task, learnt: tuple[Any, np.ndarray] | 
     terms = dict.fromkeys((_RECEIVERS, _SHOTS), np.ones((1, 1, 1), gathers.values.dtype))
     start, known_terms = learnt or (None, None)
     # While tuning, the last fit's terms would carry the held-out shots into this one.
-    resumed = known_terms is not None and task.judge is None
+    known_terms = None if task.judge else known_terms
     best, error = replace(fit, learnt=learnt), np.inf
     for count in range(_MOST_PASSES):
         for axis in axes:
             factor = _factor(gathers, replica, axis)
-            if resumed and count == 0 and axis == _RECEIVERS:
+            if known_terms is not None and count == 0 and axis == _RECEIVERS:
                 factor = known_terms
             terms[axis], replica = terms[axis] * factor, replica * factor
         both = terms[_RECEIVERS] * terms[_SHOTS]

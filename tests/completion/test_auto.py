@@ -1,0 +1,161 @@
+import numpy as np
+import pytest
+from wavefields import blanked, everywhere, gaussian, low_rank, removed_snr, wavefield
+
+from seisfill import SeisfillWarning, Spacing, complete_slice
+from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.snr import snr
+from seisfill.survey.sampling import keep_stations
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+SHAPE = (14, 13, 16, 15)
+TRUTH = wavefield(SHAPE)
+SHOTS = keep_stations(SHAPE[:2], 0.7)
+
+
+def auto(truth, mask, observed=None, **options):
+    result = complete_slice(blanked(truth if observed is None else observed, mask), mask, **options)
+    return result, removed_snr(truth, mask, result)
+
+
+def regular(step):
+    mask = np.zeros(SHAPE[:2], bool)
+    mask[step] = True
+    return mask
+
+
+@pytest.mark.parametrize(
+    ("mask", "held_out"),
+    [
+        pytest.param(SHOTS, "shots", id="jittered"),
+        pytest.param(regular(np.s_[::2, ::2]), "shots", id="regular"),
+        pytest.param(regular(np.s_[1::3]), "shots", id="empty lines and ends"),
+        pytest.param(keep_stations(SHAPE[2:], 0.7)[None, None], "receivers", id="receivers"),
+        pytest.param(
+            keep_stations(SHAPE[:2], 0.5)[..., None, None] & keep_stations(SHAPE[2:], 0.4),
+            "shots and receivers",
+            id="both",
+        ),
+        pytest.param(np.random.default_rng(0).random(SHAPE) < 0.3, "traces", id="scatter"),
+    ],
+)
+def test_every_kind_of_gap_is_filled_and_not_flattered(mask, held_out):
+    result, true_snr = auto(TRUTH, mask)
+    assert true_snr > 28
+    assert true_snr - 20 < result.expected_snr < true_snr + 3
+    assert result._blind.held_out == held_out
+    assert not result.unrecoverable.any()
+    recorded = everywhere(mask, SHAPE)
+    np.testing.assert_allclose(result.to_array()[recorded], TRUTH[recorded], rtol=1e-5)
+
+
+def test_blind_shots_take_no_part_in_their_own_prediction():
+    first = complete_slice(TRUTH, SHOTS)._blind
+    changed = TRUTH.copy()
+    changed.flat[first.cells] *= 0.97
+    second = complete_slice(changed, SHOTS)._blind
+    np.testing.assert_array_equal(first.cells, second.cells)
+    assert snr(first.predicted, second.predicted) > 80
+    assert second.expected_snr < first.expected_snr - 3
+
+
+def test_a_wide_hole_lowers_the_expected_snr():
+    mask = np.ones(SHAPE[:2], bool)
+    mask[3:11, 3:10] = False
+    result, true_snr = auto(TRUTH, mask)
+    assert result._blind.penalty > 100
+    assert result.expected_snr < true_snr + 6
+
+
+def test_pure_noise_gives_silence_and_says_so():
+    result, true_snr = auto(gaussian(np.random.default_rng(0), *SHAPE), SHOTS)
+    assert abs(result.expected_snr) < 0.1 and abs(true_snr) < 0.1
+
+
+def test_low_rank_is_chosen_where_neighbours_tell_nothing():
+    result, true_snr = auto(low_rank(SHAPE, 2), keep_stations(SHAPE[:2], 0.5))
+    assert next(iter(result.choices["predictors"])).startswith("low-rank")
+    assert true_snr > 45
+
+
+def spoiled(kind):
+    rng = np.random.default_rng(1)
+    if kind == "statics":
+        truth = TRUTH * (1 + 0.15 * gaussian(rng, *SHAPE[2:]))
+        return truth, truth
+    return TRUTH, TRUTH + (0.2 if kind == "noise" else 0) * gaussian(rng, *SHAPE)
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+@pytest.mark.parametrize("kind", ["clean", "statics", "noise"])
+def test_auto_is_within_half_a_decibel_of_its_best_predictor(kind):
+    truth, observed = spoiled(kind)
+    # With under five shots to a grid line, holding any out breaks low rank: folds misjudge it.
+    mask = keep_stations(SHAPE[:2], 0.6)
+    alone = {name: auto(truth, mask, observed, method=name)[1] for name in PREDICTORS}
+    assert auto(truth, mask, observed)[1] > max(alone.values()) - 0.5
+    if kind == "statics":
+        assert alone["kriging+terms"] > alone["kriging"] + 12
+    if kind == "noise":
+        assert alone["kriging+filter"] > alone["kriging"] + 0.5
+
+
+def test_denoising_brings_the_recorded_traces_closer_to_the_truth():
+    truth, observed = spoiled("noise")
+    fit = complete_slice(observed, SHOTS, denoise=True).to_array()
+    assert snr(truth[SHOTS], fit[SHOTS]) > snr(truth[SHOTS], observed[SHOTS]) + 8
+
+
+@pytest.mark.parametrize("fault", ["spikes", "reversed shot", "noisy shot", "dead traces"])
+def test_faulty_traces_cost_little(fault):
+    rng = np.random.default_rng(2)
+    observed, mask, shots = TRUTH.copy(), SHOTS, np.argwhere(SHOTS)
+    if fault == "spikes":
+        for shot in shots[::9]:
+            observed[(*shot, *rng.integers(15, size=2))] = 500
+    elif fault == "reversed shot":
+        observed[tuple(shots[30])] *= -1
+    elif fault == "noisy shot":
+        observed[tuple(shots[22])] = 20 * gaussian(rng, *SHAPE[2:])
+    else:
+        mask = everywhere(SHOTS, SHAPE) & (rng.random(SHAPE) > 0.02)
+    result, true_snr = auto(TRUTH, mask, observed)
+    assert true_snr > auto(TRUTH, SHOTS)[1] - 2
+    assert result.expected_snr > 25
+
+
+@pytest.mark.parametrize(("source", "receiver"), [(25, 12.5), (12.5, 25), (20, 30), (25, 14.3)])
+def test_unequal_spacings(source, receiver):
+    truth = wavefield(SHAPE, 15, source, receiver)
+    spacing = Spacing((source, source), (receiver, receiver))
+    told, untold = (auto(truth, SHOTS, method="kriging", spacing=s)[1] for s in (spacing, None))
+    assert told > max(27, untold + 3)
+
+
+@pytest.mark.parametrize("reciprocal", [True, False])
+def test_reciprocity_is_used_only_where_the_blind_shots_confirm_it(reciprocal):
+    truth = wavefield((60, 60), hz=25)
+    if not reciprocal:
+        truth = truth * np.exp(0.3j * np.subtract.outer(np.arange(60), np.arange(60)))
+    mask = keep_stations((60,), 0.7)
+    result, true_snr = auto(truth, mask)
+    plain = auto(truth, mask, method="kriging")[1]
+    weight = result.choices["predictors"].get("reciprocity", {"weight": 0})["weight"]
+    assert (weight > 0.5) == reciprocal
+    assert true_snr > plain + (2 if reciprocal else -0.5)
+
+
+def test_crossing_waves_are_told_apart_by_their_offset_wavenumber():
+    source, receiver = np.indices((48, 48))
+    offset = np.abs(receiver - source)
+    truth = np.exp(1j * (2 * offset + 0.9 * source)) + np.exp(1j * (0.3 * offset - 2.1 * source))
+    observed = truth + 0.3 * gaussian(np.random.default_rng(0), 48, 48)
+    mask = keep_stations((48,), 0.5)
+    joint, plain = (auto(truth, mask, observed, method=m)[1] for m in ("wavenumber", "offset-mean"))
+    assert joint > max(10, plain + 9)
+
+
+def test_a_rank_given_to_kriging_is_not_dropped_in_silence():
+    with pytest.warns(SeisfillWarning, match="kriging has no rank or eta"):
+        complete_slice(TRUTH[:, 0, :, 0], keep_stations((14,), 0.3), method="kriging", rank=3)
