@@ -112,7 +112,11 @@ def interpolate(
     survey = open_survey(inputs, reading)
     for line in survey.summary():
         say(line)
-    quality = interpolate_survey(survey, output, request, report=report, force=force, say=say)
+    try:
+        quality = interpolate_survey(survey, output, request, report=report, force=force, say=say)
+    except KeyboardInterrupt:
+        click.echo("\nInterrupted. The same command resumes from here.", err=True)
+        raise click.exceptions.Exit(130) from None
     say(f"Wrote {output}" + (f" and {report}." if report else "."))
     click.echo(json.dumps(quality.to_dict()) if as_json else quality.summary())
     for warning in quality.warnings:

@@ -1,0 +1,3 @@
+from seisfill.cli import main
+
+main(prog_name="seisfill")
