@@ -1,8 +1,6 @@
 """Compare the figures of config/ci.yaml, numbers and images, with those in reference/.
 
-To renew the references after an intended change, run `make references`, which is
-
-    PYTHONPATH=tests python -m study.regression
+To renew the references after an intended change, run `make references`.
 """
 
 import shutil
@@ -15,10 +13,11 @@ import pandas as pd
 from matplotlib.testing.compare import compare_images
 from matplotlib.testing.exceptions import ImageComparisonFailure
 from PIL import Image
-from study.harness import CI_CONFIG, ROOT, snakemake
 
 from seisfill.study.figures import curves
 from seisfill.study.figures.style import save_plot
+
+from .harness import CI_CONFIG, ROOT, snakemake
 
 REFERENCE = Path(__file__).with_name("reference")
 FAILURES = ROOT / "results" / "regression-failures"

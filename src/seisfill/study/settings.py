@@ -51,6 +51,11 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
+def _sorted(options: dict[str, Any]) -> dict[str, Any]:
+    """Snakemake would take another order of the same keys for a change."""
+    return dict(sorted(options.items()))
+
+
 _Number = BeforeValidator(_not_yes_or_no)
 Index = Annotated[int, Field(ge=0), _Number]
 Count = Annotated[int, Field(ge=1), _Number]
@@ -61,6 +66,7 @@ Fraction = Annotated[float, Field(ge=0, lt=1), _Number]
 Frequencies = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 Free = Annotated[Any, BeforeValidator(_number_if_spelt_as_one)]
 Distinct = AfterValidator(_distinct)
+Sorted = AfterValidator(_sorted)
 NotEmpty = Field(min_length=1)
 
 
@@ -78,7 +84,7 @@ class Section(BaseModel):
 
 class Data(Section):
     file: Annotated[list[str], NotEmpty] | None
-    read: dict[str, Any]
+    read: Annotated[dict[str, Any], Sorted]
 
     @field_validator("file", mode="before")
     @classmethod
@@ -154,7 +160,7 @@ class Settings(Section):
     seed: Index
     eta: Fraction
     rank: Rank
-    options: dict[str, dict[str, Free]]
+    options: dict[str, Annotated[dict[str, Free], Sorted]]
     further: Further
     view: View
     sweep: Sweep
