@@ -1,21 +1,17 @@
 """How fast SEG-Y is scanned and written, beside a plain copy, and in how much memory.
 
-Run `python benchmarks/throughput.py`. Each trace length is measured in a fresh process, so that
-its peak memory is its own. The input is in the page cache; both writes end with an fsync.
+The input is in the page cache; both writes end with an fsync.
 """
 
 import os
-import resource
 import shutil
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.measuring import in_fresh_process
 from seisfill.formats.headers import TRACE, TRACE_HEADER_BYTES
 from seisfill.formats.segy_output import pack_file_header, pack_traces
 from seisfill.formats.survey import open_survey, write_survey
@@ -28,8 +24,7 @@ SAMPLE_COUNTS = (128, 512, 2048)
 
 def measure() -> list[dict]:
     """One row for each trace length, on a rotated 3D survey with 80 % of its shots missing."""
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        return list(pool.map(_measure_one, SAMPLE_COUNTS))
+    return [in_fresh_process(_measure_one, count) for count in SAMPLE_COUNTS]
 
 
 def _measure_one(sample_count: int) -> dict:
@@ -59,16 +54,7 @@ def _measure_one(sample_count: int) -> dict:
         "scan_mb_per_s": megabytes_in / (scanned - start),
         "write_mb_per_s": megabytes_out / (written - scanned),
         "copy_mb_per_s": megabytes_out / (copied - written),
-        "peak_memory_mb": _peak_memory() / 1e6,
     }
-
-
-def _peak_memory() -> int:
-    status = Path("/proc/self/status")
-    if status.exists():  # Linux's getrusage would count the parent's peak as well
-        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else 1024 * peak
 
 
 def _write_sparse(path: Path, sample_count: int) -> None:
@@ -86,10 +72,3 @@ def _write_sparse(path: Path, sample_count: int) -> None:
                 TRACE.put(headers, f"{end}-x", place.real)
                 TRACE.put(headers, f"{end}-y", place.imag)
             stream.write(pack_traces(headers, gather))
-
-
-if __name__ == "__main__":
-    rows = measure()
-    print(*rows[0], sep="  ")
-    for row in rows:
-        print(*(f"{value:{len(name)}.0f}" for name, value in row.items()), sep="  ")

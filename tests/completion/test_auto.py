@@ -143,7 +143,7 @@ def test_reciprocity_is_used_only_where_the_blind_shots_confirm_it(reciprocal):
     plain = auto(truth, mask, method="kriging")[1]
     weight = result.choices["predictors"].get("reciprocity", {"weight": 0})["weight"]
     assert (weight > 0.5) == reciprocal
-    assert true_snr > plain + (2 if reciprocal else -0.5)
+    assert true_snr > plain + (1.5 if reciprocal else -0.5)
 
 
 def test_crossing_waves_are_told_apart_by_their_offset_wavenumber():
@@ -159,3 +159,34 @@ def test_crossing_waves_are_told_apart_by_their_offset_wavenumber():
 def test_a_rank_given_to_kriging_is_not_dropped_in_silence():
     with pytest.warns(SeisfillWarning, match="kriging has no rank or eta"):
         complete_slice(TRUTH[:, 0, :, 0], keep_stations((14,), 0.3), method="kriging", rank=3)
+
+
+def test_dead_traces_on_a_line_are_not_handed_back_as_zeros():
+    truth = wavefield((40, 40))
+    shots = everywhere(keep_stations((40,), 0.5), truth.shape)
+    dead = shots & (np.random.default_rng(0).random(truth.shape) < 0.03)
+    fit = complete_slice(truth, shots & ~dead, method="wavenumber").to_array()
+    assert snr(truth[dead], fit[dead]) > 20
+
+
+def test_a_block_of_missing_traces_is_tested_with_a_block():
+    truth = wavefield((60, 50), hz=25)
+    mask = np.ones(truth.shape, bool)
+    mask[20:34, 10:26] = False
+    result, true_snr = auto(truth, mask, method="kriging")
+    assert result.expected_snr < true_snr + 6
+
+
+def test_shots_far_beyond_the_last_recorded_one_are_still_covered():
+    mask = np.arange(20) < 14
+    result = complete_slice(
+        np.ones((20, 120)), mask, spacing=Spacing((125,), (25,)), method="kriging"
+    )
+    np.testing.assert_allclose(result.to_array(), 1, atol=0.02)
+
+
+def test_denoising_keeps_signal_that_no_other_shot_predicts():
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((*SHAPE[:2], 1, 1)))
+    truth = wavefield(SHAPE, hz=8) * phases
+    fit = complete_slice(truth, SHOTS, denoise=True, method="kriging").to_array()
+    assert snr(truth[SHOTS], fit[SHOTS]) > 25

@@ -50,7 +50,7 @@ class LowRank(ABC):
         matrix = sample(problem, matricization)
         rank = self.rank_for(matrix)
         lost = unrecoverable(problem.mask, problem.shape, matricization)
-        choices = {"rank": rank, "eta": self.eta}
+        choices = {"rank": rank, "eta": float(self.eta)}
         left, right = (
             np.zeros((*side.shape, rank), side.dtype) for side in (matrix.rows, matrix.columns)
         )
@@ -60,7 +60,7 @@ class LowRank(ABC):
             )
 
         # The kernels give the squared misfit as a difference, which rounding blurs below this.
-        eta = max(self.eta, float(np.finfo(problem.dtype).eps) ** 0.5)
+        eta = max(float(self.eta), float(np.finfo(problem.dtype).eps) ** 0.5)
         history = []
         for left, right, misfit, calls in self.iterate(
             matrix, rank, eta, np.random.default_rng(problem.seed)

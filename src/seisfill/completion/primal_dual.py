@@ -39,7 +39,7 @@ class PrimalDual(LowRank):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("sweeps", self.sweeps)
-        check_count("inner_iterations", self.inner_iterations)
+        check_count("inner_iterations", self.inner_iterations, least=2)  # the first only starts y
         if self.schedule not in SCHEDULES:
             raise unknown("schedule", self.schedule, SCHEDULES)
         if self.subproblem not in SUBPROBLEMS:

@@ -52,6 +52,7 @@ class BlindTest:
     wild: np.ndarray  # traces that no method should be expected to predict
     # The error to expect at each source, over that at the blind shots; NaN where none is missing.
     hardness: np.ndarray
+    unseen_share: float  # of the missing traces: those at offsets that no shot recorded
 
     @property
     def penalty(self) -> float:

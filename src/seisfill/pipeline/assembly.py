@@ -1,10 +1,13 @@
 """Fits in the store → traces, with overlapping windows faded into each other."""
 
+import h5py
 import numpy as np
 
 from seisfill.pipeline.job import Job
 from seisfill.pipeline.spectrum import to_traces
 from seisfill.pipeline.store import Store
+
+_TOLERATED_LOSS = 0.05  # of a trace's frequencies; screening may take its only neighbour at a few
 
 
 class Assembly:
@@ -19,8 +22,8 @@ class Assembly:
             losses = np.zeros(len(targets), np.int32)
             for batch in job.batches(window):
                 with store.fit(number, batch) as file:
-                    np.add.at(losses, file["lost"][:], 1)
-            usable = 2 * losses < len(job.bins)
+                    losses += file["losses"][:]
+            usable = losses <= _TOLERATED_LOSS * len(job.bins)
             self.recovered[np.searchsorted(wanted, targets[usable])] = True
             self._targets.append(targets)
             self._usable.append(usable)
@@ -46,10 +49,15 @@ class Assembly:
             total[here] += weights
             for batch in job.batches(window):
                 with self._store.fit(number, batch) as file:
-                    run = file["values"][:, places[0] : places[-1] + 1]
-                spectra[batch, _as_slice(here)] += run[:, _as_slice(places - places[0])] * weights
+                    spectra[batch, _as_slice(here)] += _columns(file["values"], places) * weights
         spectra /= np.where(total > 0, total, 1)
         return to_traces(spectra.T, job.bins, job.recording.sample_count)
+
+
+def _columns(stored: h5py.Dataset, places: np.ndarray) -> np.ndarray:
+    if np.ptp(places) > 1000 * len(places):
+        return stored[:, places]
+    return stored[:, places[0] : places[-1] + 1][:, _as_slice(places - places[0])]
 
 
 def _as_slice(indices: np.ndarray) -> np.ndarray | slice:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from seisfill import completion
 from seisfill.pipeline.job import Job
 from seisfill.pipeline.solve import Batch, solve
 from seisfill.pipeline.spectrum import energy_weights, to_spectra
@@ -51,7 +50,8 @@ def _transform(job: Job, store: Store) -> str:
     recording, request = job.recording, job.request
     settings = (job.solver, job.windows, recording.layout.spacing, request.seed, request.denoise)
     digest = hashlib.sha256(repr(settings).encode() + job.bins.tobytes())
-    for source in sorted(Path(completion.__file__).parent.rglob("*.py")):
+    package = Path(__file__).parents[1]
+    for source in sorted([*package.glob("completion/**/*.py"), *package.glob("pipeline/*.py")]):
         digest.update(source.read_bytes())
     weights = energy_weights(job.bins, recording.sample_count)
     for number, window in enumerate(job.windows):

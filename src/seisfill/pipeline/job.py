@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from seisfill.completion.low_rank import check_rank
+from seisfill.completion.matricization import matricize
 from seisfill.completion.methods import make_method
 from seisfill.completion.problem import check_count, check_dtype
 from seisfill.completion.result import Method
@@ -44,6 +47,8 @@ class Request:
         check_count("seed", self.seed, least=0)
         check_count("jobs", self.jobs)
         check_dtype(self.dtype)
+        if self.memory is not None and not (isinstance(self.memory, Real) and self.memory > 0):
+            raise SeisfillError(f"memory is {self.memory!r}. Give a number of bytes, such as 2e9.")
         return make_method(self.method, denoise=self.denoise, **self.options)
 
 
@@ -55,6 +60,7 @@ class Job:
     bins: np.ndarray
     windows: list[Window]
     workers: int
+    budget: float  # bytes of memory
 
     @classmethod
     def plan(cls, recording: Recording, request: Request) -> "Job":
@@ -70,16 +76,24 @@ class Job:
             each = (request.memory - main) / 2 - PROCESS_BYTES - _WORKSPACE_BYTES
             most_cells = min(most_cells, max(int(each / cell_bytes), _CELLS_IN_A_BATCH))
         windows = plan_windows(layout, most_cells)
-        task = max(window.size for window in windows) * cell_bytes + _WORKSPACE_BYTES
-        if request.memory is not None and main + task > request.memory:
-            raise SeisfillError(
-                f"A memory budget of {format_size(request.memory)} is too small for this survey. "
-                f"Give at least {format_size(1.05 * (main + task))}."
-            )
-        spare = max((request.memory or available_memory()) - main, 1)
-        return cls(
-            recording, request, solver, bins, windows, worker_count(request.jobs, task, spare)
+        if rank := request.options.get("rank"):
+            for shape in {window.shape for window in windows}:
+                name = request.options.get("matricization")
+                check_rank(rank, matricize(name, shape, layout.spacing))
+        task = (
+            max(window.load(layout.spacing) for window in windows) * cell_bytes + _WORKSPACE_BYTES
         )
+        budget = request.memory or available_memory()
+        if main + task > budget:
+            raise SeisfillError(
+                f"A memory budget of {format_size(budget)} is too small for this survey. "
+                f"Give at least {format_size(1.05 * (main + task))}."
+                if request.memory
+                else f"One slice needs {format_size(main + task)}, more memory than is free. "
+                f"Give --memory {budget // 10**6}MB to have it cut into smaller windows."
+            )
+        workers = worker_count(request.jobs, task, budget - main)
+        return cls(recording, request, solver, bins, windows, workers, budget)
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -87,7 +101,8 @@ class Job:
 
     @property
     def block_bytes(self) -> int:
-        return _BLOCK_BYTES
+        """For writing. The workers are done by then, and every block reopens every fit."""
+        return int(min(self.budget / 32, 8 * _BLOCK_BYTES))
 
     def blocks(self, count: int) -> list[slice]:
         """Runs of traces small enough to transform at once."""
@@ -111,8 +126,10 @@ class Job:
         return wanted[~np.isin(wanted, self.recorded(window), assume_unique=True)]
 
     def store_bytes(self) -> int:
-        """The spectra and the fits, with room for the blind traces."""
-        traces = sum(1.4 * len(self.recorded(w)) + len(self.targets(w)) for w in self.windows)
+        """The spectra and the fits, with room for the blind traces and the losses."""
+        traces = sum(
+            1.4 * len(self.recorded(w)) + 1.13 * len(self.targets(w)) for w in self.windows
+        )
         files = sum(len(self.batches(window)) for window in self.windows)
         return int(traces * len(self.bins) * np.dtype(self.request.dtype).itemsize) + 20_000 * files
 

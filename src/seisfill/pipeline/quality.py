@@ -14,6 +14,7 @@ from seisfill.pipeline.tally import Note, Tally
 from seisfill.snr import decibels
 
 _NOTHING_DB, _DOUBTFUL_DB = 1.0, 10.0
+_NOTICEABLE, _MUCH = 0.01, 0.1  # shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,20 +65,19 @@ def assess(job: Job, store: Store, unrecovered: int) -> Quality:
     tally = Tally(job)
     for number in range(len(job.windows)):
         tally.add(job, store, number)
-    trace_snrs = np.concatenate([np.zeros(0), *tally.trace_snrs])
     signal = tally.signal.sum() + tally.outside
 
     def if_checked(snr: np.ndarray | float) -> float | None:
-        return float(snr) if trace_snrs.size else None
+        return float(snr) if tally.trace_snrs.size else None
 
-    shares = (tally.signal + 1e-300) / (tally.signal + 1e-300).sum()
+    shares = tally.energy_shares()
     held_out = Counter(note.get("held_out") for notes in tally.notes for note in notes)
     quality = Quality(
         method=job.request.method,
         expected_snr=if_checked(decibels(signal, tally.error.sum() + tally.outside)),
-        median_trace_snr=if_checked(np.median(trace_snrs) if trace_snrs.size else 0),
+        median_trace_snr=if_checked(tally.median_trace_snr()),
         blind_snr=if_checked(decibels(signal, tally.measured.sum() + tally.outside)),
-        blind_traces=len(trace_snrs),
+        blind_traces=len(tally.trace_snrs),
         held_out=next((kind for kind, _ in held_out.most_common() if kind), None),
         unrecovered_traces=unrecovered,
         predictors=_mean_weights(tally.notes, shares),
@@ -96,7 +96,7 @@ def assess(job: Job, store: Store, unrecovered: int) -> Quality:
         ),
         warnings=[],
     )
-    return replace(quality, warnings=list(_warnings(quality, tally)))
+    return replace(quality, warnings=list(_warnings(quality, tally, job.request.denoise)))
 
 
 def _mean_weights(notes: list[list[Note]], shares: np.ndarray) -> dict[str, float]:
@@ -108,9 +108,11 @@ def _mean_weights(notes: list[list[Note]], shares: np.ndarray) -> dict[str, floa
     return dict(sorted(weights.items(), key=lambda item: -item[1]))
 
 
-def _warnings(quality: Quality, tally: Tally) -> Iterator[str]:
+def _warnings(quality: Quality, tally: Tally, denoised: bool) -> Iterator[str]:
     expected, median = quality.expected_snr, quality.median_trace_snr
-    if expected is None or median is None:
+    if not tally.new:
+        yield "No trace is missing, so none was added. To fill a finer grid, give --source-spacing."
+    elif expected is None or median is None:
         yield "Too little was recorded to hold any out, so the result is unchecked."
     elif tally.outside > max(tally.error.sum(), 0.01 * tally.signal.sum()):
         yield (
@@ -128,6 +130,21 @@ def _warnings(quality: Quality, tally: Tally) -> Iterator[str]:
             "Do not trust the new traces in detail: the blind ones came back at only "
             f"{min(expected, median):.1f} dB. The gaps are too wide for these data, or the "
             "records are noisy, which the blind traces count as error."
+        )
+    if expected is not None and tally.unchecked > _NOTICEABLE * tally.new:
+        yield (
+            f"{tally.unchecked / tally.new:.0%} of the new traces are unchecked: too few shots "
+            "were recorded around them to hold any out."
+        )
+    if (unseen := tally.mean_of("unseen_share")) > _NOTICEABLE:
+        yield (
+            f"{unseen:.0%} of the new traces lie at offsets that no shot recorded. They are "
+            "extrapolated, and may be far worse than the expected SNR."
+        )
+    if denoised and (changed := tally.mean_of("misfit", power=2)) > _MUCH:
+        yield (
+            f"Denoising took {changed:.0%} of the recorded energy. Signal that is aliased along "
+            "both sources and receivers counts as noise too, so look at the difference."
         )
     if quality.unrecovered_traces:
         cure = "" if quality.method == "auto" else " The method auto copes with more kinds of gap."

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisfill.completion.blind.check import with_blind_test
 from seisfill.completion.problem import Problem
-from seisfill.completion.result import BlindTest, Completion, Method
+from seisfill.completion.result import BlindTest, Completion, Method, Status
 from seisfill.survey.layout import Spacing
 
 
@@ -26,10 +26,10 @@ class Batch:
 
 
 class Solved(NamedTuple):
-    """The arrays have one row for each frequency, unless they are cells."""
+    """The arrays have one row for each frequency, but for `losses` and `blind_cells`."""
 
     values: np.ndarray  # at the targets
-    lost: np.ndarray  # which targets could not be recovered, by their number
+    losses: np.ndarray  # for each target, at how many of the frequencies it was unrecoverable
     blind_cells: np.ndarray
     blind_values: np.ndarray
     blind_wild: np.ndarray
@@ -45,22 +45,29 @@ def solve(batch: Batch) -> tuple[int, slice, Solved]:
     observed = np.zeros(batch.shape, batch.spectra.dtype)
     problem = Problem(observed, mask, batch.spacing, observed.dtype, batch.seed, mask | targets)
     values = np.empty((len(batch.spectra), np.count_nonzero(targets)), observed.dtype)
-    losses, tests, notes = [], [], []
+    losses, tests, notes = np.zeros(values.shape[1], np.uint8), [], []
     for row, spectrum in zip(values, batch.spectra, strict=True):
         observed[mask] = spectrum
-        completion = with_blind_test(batch.solver, problem)
+        if targets.any():
+            completion = with_blind_test(batch.solver, problem)
+        else:
+            completion = Completion(Status.CONVERGED, 0, targets, observed)
         row[:] = completion.to_array()[targets]
-        losses.append(np.flatnonzero(completion.unrecoverable[targets]))
+        losses += completion.unrecoverable[targets]
         tests.append(completion._blind)
         notes.append(_note(completion))
-    solved = Solved(values, np.concatenate(losses), *_stacked(tests), json.dumps(notes))
+    solved = Solved(values, losses, *_stacked(tests), json.dumps(notes))
     return batch.window, batch.frequencies, solved
 
 
 def _note(completion: Completion) -> dict[str, object]:
     note = {"status": completion.status, "misfit": completion.misfit, **completion.choices}
     if test := completion._blind:
-        note |= {"held_out": test.held_out, "penalty": test.penalty}
+        note |= {
+            "held_out": test.held_out,
+            "penalty": test.penalty,
+            "unseen_share": test.unseen_share,
+        }
     return note
 
 

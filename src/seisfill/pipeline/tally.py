@@ -34,13 +34,18 @@ class Tally:
         self.signal, self.error, self.measured = np.zeros((3, len(job.bins)))
         self.outside = 0.0  # the band leaves this energy out, so it is signal and error both
         self.source_signal, self.source_error = np.zeros((2, *shape[: len(shape) // 2]))
-        self.trace_snrs: list[np.ndarray] = []
+        self.trace_snrs, self.trace_says = np.zeros(0), np.zeros(0)
+        self.new = self.unchecked = 0.0  # traces; the unchecked are in windows with no blind ones
         self.notes: list[list[Note]] = [[] for _ in job.bins]
 
     def add(self, job: Job, store: Store, number: int) -> None:
         window = job.windows[number]
         cells, sound = blind_traces(job, store, number)
-        say = window.weights(cells) * sound  # as much as the window has in the output there
+        # The blind traces stand for the window's part of the new ones, however many either are.
+        say, new = window.weights(cells) * sound, float(window.weights(job.targets(window)).sum())
+        say = say * (new / say.sum()) if say.any() else say
+        self.new += new
+        self.unchecked += new * (not say.any())
         rows = np.searchsorted(job.recorded(window), cells)
         weights = energy_weights(job.bins, job.recording.sample_count)
         with store.recorded(number) as file:
@@ -68,7 +73,22 @@ class Tally:
             unfilled = outside @ say * len(notes) / len(job.bins)  # this batch's part of it
             self._add_sources(window.sources, signal.sum() + unfilled, by_source + unfilled)
         self.outside += outside @ say
-        self.trace_snrs.append(decibels(trace_signal, trace_error)[sound & (trace_signal > 0)])
+        counted = sound & (trace_signal > 0)
+        self.trace_snrs = np.append(self.trace_snrs, decibels(trace_signal, trace_error)[counted])
+        self.trace_says = np.append(self.trace_says, say[counted])
+
+    def median_trace_snr(self) -> float:
+        if not self.trace_snrs.size:
+            return np.nan
+        return np.quantile(self.trace_snrs, 0.5, weights=self.trace_says, method="inverted_cdf")
+
+    def mean_of(self, key: str, power: int = 1) -> float:
+        """Of a number in the notes, with the frequencies weighted by their energy."""
+        means = [np.mean([note.get(key, 0) ** power for note in notes]) for notes in self.notes]
+        return float(self.energy_shares() @ means)
+
+    def energy_shares(self) -> np.ndarray:
+        return (self.signal + 1e-300) / (self.signal + 1e-300).sum()
 
     def _add_sources(self, sources: tuple[slice, ...], signal: float, error: np.ndarray) -> None:
         error = error.reshape(self.source_error[sources].shape)

@@ -49,6 +49,13 @@ class Window:
     def sources(self) -> tuple[slice, ...]:
         return _slices(self.spans[: len(self.spans) // 2])
 
+    def load(self, spacing: Spacing) -> int:
+        """The size, or what stands for it in memory where kriging's plane of offsets is far
+        larger than the spread: when the sources cover more ground than the receivers."""
+        sources, receivers = np.reshape(self.shape, (2, -1))
+        offsets = (sources - 1) * np.divide(spacing.source, spacing.receiver) + receivers
+        return max(self.size, int(sources.prod() * offsets.prod() / 2))
+
     def select(self, cells: np.ndarray) -> np.ndarray:
         """Those of the survey's sorted cells that lie in this window."""
         axes = len(self.grid) // 2
@@ -88,21 +95,23 @@ class Window:
 
 
 def plan_windows(layout: Layout, most_cells: int) -> list[Window]:
-    """Windows of at most `most_cells` cells, as far as the shortest useful one allows."""
+    """Windows with a load of at most `most_cells`, as far as the shortest useful one allows."""
     axes = len(layout.shape) // 2
     sources = layout.shape[:axes]
     shots = np.zeros(sources, bool)
     shots.flat[layout.recorded // math.prod(layout.shape[axes:])] = True
     whole = [Span(0, length) for length in sources]
-    parts = [1] * len(layout.shape)
+    parts, steps = [1] * len(layout.shape), (*layout.spacing.source, *layout.spacing.receiver)
     while True:
         patches = list(product(*map(_cut, whole, parts)))
         crowded = max(shots[_slices(patch)].sum() for patch in patches) > _MOST_SHOTS[axes]
-        if crowded and _cut_longest(parts, tuple(map(len, patches[0]))):
+        if crowded and _cut_longest(parts, tuple(map(len, patches[0])), steps):
             continue
         windows = [window for patch in patches for window in _over(layout, patch, parts[axes:])]
-        largest = max(windows, key=lambda window: window.size)
-        if largest.size <= most_cells or not _cut_longest(parts, largest.shape):
+        largest = max(windows, key=lambda window: window.load(layout.spacing))
+        if largest.load(layout.spacing) <= most_cells or not _cut_longest(
+            parts, largest.shape, steps
+        ):
             return [window for window in windows if window.select(layout.recorded).size]
 
 
@@ -118,9 +127,11 @@ def _over(layout: Layout, patch: tuple[Span, ...], parts: list[int]) -> list[Win
     return [Window(patch + spans, layout.shape) for spans in product(*map(_cut, extents, parts))]
 
 
-def _cut_longest(parts: list[int], lengths: tuple[int, ...]) -> bool:
-    axis = int(np.argmax(lengths))
-    if lengths[axis] <= _SHORTEST:
+def _cut_longest(parts: list[int], lengths: tuple[int, ...], steps: tuple[float, ...]) -> bool:
+    """One more cut across the axis that covers the most ground, if any can take it."""
+    ground = [n * step * (n > _SHORTEST) for n, step in zip(lengths, steps, strict=False)]
+    axis = int(np.argmax(ground))
+    if not ground[axis]:
         return False
     parts[axis] += 1 + parts[axis] // 8
     return True

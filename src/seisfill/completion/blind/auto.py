@@ -7,13 +7,14 @@ Each predictor on its own is a method too, and goes the same way.
 """
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from seisfill.completion.blind.blend import Blend
 from seisfill.completion.blind.check import Prepared
+from seisfill.completion.blind.denoising import denoised
 from seisfill.completion.blind.gathers import as_survey
 from seisfill.completion.blind.predictors import PREDICTORS
 from seisfill.completion.blind.task import Task
@@ -48,13 +49,13 @@ class Auto:
         array, lost = np.zeros(problem.shape, problem.dtype), np.zeros(problem.shape, bool)
         if prepared.peak == 0:
             return Completion(Status.ZERO_DATA, 0, lost, array)
-        sound = replace(recorded, known=recorded.known & ~wild)
-        task = Task(sound, sound.stations, PREDICTORS, {}, problem.seed, self.rank, self.eta)
-        blend = tune(task, prepared.blind, prepared.folds, self.only)
+        sighted = prepared.sighted
+        task = Task(sighted, sighted.stations, PREDICTORS, {}, problem.seed, self.rank, self.eta)
+        blend = tune(task, prepared.folds, self.only)
         test = self._test(prepared, task, blend) if prepared.can_be_tested else None
 
         survey, blank = (as_survey(part, prepared.mirrored) for part in (array, lost))
-        final = task.on(sound.without(wild), targets=prepared.targets(recorded_too=self.denoise))
+        final = task.on(recorded.without(wild), targets=prepared.targets(recorded_too=self.denoise))
         choices: dict[str, Any] = {"wild_traces": int(wild.sum()), "predictors": {}}
         if len(final.targets):
             fit = blend.predict(final, patch=not self.only)
@@ -65,6 +66,10 @@ class Auto:
         shots = tuple(recorded.stations.T)
         kept = recorded.known & (blank[shots] | (not self.denoise))
         survey[shots] = np.where(kept, recorded.values, survey[shots])
+        if self.denoise:
+            sound = tuple(final.gathers.stations.T)
+            quiet = denoised(final.gathers, _replica(final, blend))
+            survey[sound] = np.where(final.gathers.known, quiet, survey[sound])
         change = energy((survey[shots] - recorded.values)[recorded.known]) / energy(recorded.values)
         array *= prepared.peak
         lost &= ~problem.mask
@@ -79,3 +84,9 @@ class Auto:
         if covariance is None and not self.only:
             covariance = task.base("kriging").covariance
         return prepared.test(predicted * prepared.peak, covariance)
+
+
+def _replica(task: Task, blend: Blend) -> np.ndarray:
+    """The recorded shots as the best predictor that can replicate them sees them."""
+    replicas = (task.base(name).replica for name in (*blend.weights, "kriging"))
+    return next(replica for replica in replicas if replica is not None)

@@ -1,6 +1,7 @@
 """Setting blind traces aside, and scoring any method's predictions of them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,20 +35,41 @@ class Prepared:
         gaps = kind_of_gaps(problem)
         mirrored = gaps == Gaps.RECEIVERS and _can_mirror(problem)
         gathers, peak = gather(problem, mirrored)
-        blind, folds = split(gathers, Gaps.SHOTS if mirrored else gaps, problem.seed)
+        holes = ~gathers.known
+        if problem.wanted is not None:
+            holes &= as_survey(problem.wanted, mirrored)[tuple(gathers.stations.T)]
+        blind, folds = split(gathers, holes, Gaps.SHOTS if mirrored else gaps, problem.seed)
         return cls(problem, gaps, mirrored, gathers, peak, blind, folds, wild_traces(gathers))
+
+    @cached_property
+    def sighted(self) -> Gathers:
+        """The gathers for tuning and trial fits: screened with no help from the blind traces."""
+        known = self.gathers.known & ~self.blind
+        wild = wild_traces(replace(self.gathers, known=known))
+        return replace(self.gathers, known=known & ~wild)
 
     @property
     def can_be_tested(self) -> bool:
-        rest = self.gathers.known & ~self.blind & ~self.wild
-        return bool(self.blind.any() and rest.any())
+        return bool(self.blind.any() and self.sighted.known.any())
 
     def targets(self, recorded_too: bool = False) -> np.ndarray:
         """The stations with a trace to predict."""
         known = as_survey(self.problem.mask, self.mirrored) & (not recorded_too)
-        wanted = self.problem.wanted
-        missing = ~known if wanted is None else as_survey(wanted, self.mirrored) & ~known
+        missing = self._wanted & ~known
         return np.argwhere(np.broadcast_to(missing.any(axis=(2, 3)), self.gathers.grid))
+
+    @property
+    def _wanted(self) -> np.ndarray:
+        wanted = self.problem.wanted
+        return np.ones((1, 1, 1, 1), bool) if wanted is None else as_survey(wanted, self.mirrored)
+
+    def _unseen_share(self) -> float:
+        """The share of the missing traces at offsets that no shot recorded."""
+        gathers, targets = self.gathers, self.targets()
+        missing = self._wanted & ~as_survey(self.problem.mask, self.mirrored)
+        missing = np.broadcast_to(missing, (*gathers.grid, *gathers.spread))[tuple(targets.T)]
+        counts = gathers.shear.total(targets, missing.astype(np.float32))
+        return float(counts[gathers.fold == 0].sum() / max(counts.sum(), 1))
 
     def blind_cells(self) -> np.ndarray:
         shot, x, y = np.nonzero(self.blind)
@@ -59,7 +81,15 @@ class Prepared:
         recorded = self.gathers.values[self.blind] * self.peak
         hardness = self._hardness(covariance)
         wild = self.wild[self.blind]
-        return BlindTest(str(self.gaps), self.blind_cells(), recorded, predicted, wild, hardness)
+        return BlindTest(
+            str(self.gaps),
+            self.blind_cells(),
+            recorded,
+            predicted,
+            wild,
+            hardness,
+            self._unseen_share(),
+        )
 
     def _hardness(self, covariance: Covariance | None) -> np.ndarray:
         """Blind shots have neighbours all round. A wide hole or the survey's edge does not, and
@@ -89,7 +119,7 @@ def with_blind_test(method: Method, problem: Problem) -> Completion:
     prepared = Prepared.of(problem)
     if not prepared.can_be_tested:
         return completion
-    if isinstance(method, PrimalDual) and method.schedule == "geometric":
+    if isinstance(method, PrimalDual) and method == PrimalDual(rank=method.rank, eta=method.eta):
         method = replace(method, subproblem="closed-form", grow_rank=True)  # as good, and quick
     cells = prepared.blind_cells()
     mask = np.broadcast_to(problem.mask, problem.shape).copy()

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg
 
 from seisfill.completion.blind.systems import Batch, sum_at
 
@@ -58,15 +58,6 @@ class Covariance:
 
     def among(self, stations: np.ndarray) -> np.ndarray:
         return self.between(stations, stations) + self.nugget * np.eye(len(stations))
-
-    def signal_between(self, targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
-        """`between`, less the flat floor of the spectrum: that is noise as much as the nugget is,
-        and a recorded shot should not hand its own back to itself."""
-        smoothed = ndimage.uniform_filter(
-            self.spectrum, np.add(self.spectrum.shape, 7) // 8, mode="wrap"
-        )
-        white = np.quantile(smoothed, 0.1) * smoothed.size
-        return self.between(targets, stations) - white * (self._lags(targets, stations) == 0)
 
     def error_variance(self, targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
         """What kriging from the stations leaves unexplained at each target."""

@@ -10,6 +10,7 @@ from seisfill.completion.problem import Problem
 _SHARE = 12  # one in so many is held out at a time; more would widen the gaps further
 _MOST_STATIONS, _LEAST_STATIONS = 24, 4
 _ENOUGH_SHOTS = 12
+_LEAST_SHARE = 0.01  # of the traces, when single ones are held out
 _MOST_FOLDS, _ENOUGH_TRACES = 5, 1500
 
 
@@ -34,7 +35,9 @@ def kind_of_gaps(problem: Problem) -> Gaps:
     return Gaps.SHOTS if shots >= receivers else Gaps.RECEIVERS
 
 
-def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.ndarray]]:
+def split(
+    gathers: Gathers, holes: np.ndarray, gaps: Gaps, seed: int
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """Masks over the recorded traces: the blind ones, and the folds that tune. The split depends
     on the mask and the seed alone, so that every frequency of a survey has the same."""
     rng = np.random.default_rng(seed)
@@ -50,7 +53,7 @@ def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.
         lot[live] = _deal_stations(np.argwhere(live), live.shape, live.size // _SHARE + 1, rng)
         lots.append(lot)
     if gaps == Gaps.TRACES:
-        lots.append(rng.integers(_SHARE, size=known.shape, dtype=np.int8))
+        lots.append(_deal_traces(holes, rng))
 
     def held(number: int) -> np.ndarray:
         return known & np.logical_or.reduce(np.broadcast_arrays(*(lot == number for lot in lots)))
@@ -65,6 +68,20 @@ def split(gathers: Gathers, gaps: Gaps, seed: int) -> tuple[np.ndarray, list[np.
         if shots >= _ENOUGH_SHOTS and sum(map(np.count_nonzero, folds)) >= _ENOUGH_TRACES:
             break
     return blind, folds
+
+
+def _deal_traces(holes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Copies of the real holes moved to other shots, so that a block is tested by a block. Holes
+    too many to copy are a scatter, and are tested by one."""
+    share = holes.mean()
+    if not 0 < share < 1 / 4 or len(holes) < _LEAST_STATIONS:
+        return rng.integers(_SHARE, size=holes.shape, dtype=np.int8)
+    lots = np.full(holes.shape, -1, np.int8)
+    moves = rng.permutation(np.arange(len(holes) // 4, 3 * len(holes) // 4 + 1))
+    copies = min(round(_LEAST_SHARE / share) + 1, len(moves) // (_MOST_FOLDS + 1) + 1)
+    for count, move in enumerate(moves[: copies * (_MOST_FOLDS + 1)]):
+        lots[np.roll(holes, move, axis=0) & (lots < 0)] = count // copies
+    return lots
 
 
 def _deal_stations(

@@ -42,7 +42,7 @@ def wild_traces(gathers: Gathers) -> np.ndarray:
     contrast = np.where(compared, contrast, 0)
     large = contrast > _LARGE * signal
     wild = large & (contrast > _RARE_FOR_A_TRACE * usual)
-    wild |= ~compared & (energy > 4 * _RARE_FOR_A_TRACE * signal)
+    wild |= energy > 4 * _RARE_FOR_A_TRACE * signal  # even with no neighbour, or a wild one
     odd = large & (contrast > _RARE_FOR_A_SHOT * usual)
     wild[odd.sum(axis=1) > compared.sum(axis=1) / 3] = True
 

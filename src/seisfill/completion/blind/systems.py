@@ -17,7 +17,7 @@ from scipy.linalg.lapack import zpotrf, ztrtri
 
 from seisfill.completion.kernels import adjoint
 
-_LEAST_SHARING, _MOST_HOLES = 3, 0.15
+_LEAST_SHARING, _MOST_HOLES = 3, 0.25
 _STACK_ENTRIES = 400_000
 _CALL_COST = 5e5  # of Python's part in solving a batch; a cost is about a count of multiplications
 

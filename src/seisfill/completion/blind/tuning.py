@@ -22,13 +22,13 @@ _CHEAP = (
 )
 
 
-def tune(task: Task, blind: np.ndarray, folds: list[np.ndarray], only: str | None) -> Blend:
+def tune(task: Task, folds: list[np.ndarray], only: str | None) -> Blend:
     """The blend of all the predictors, or of `only` that one. Low rank's stopping sweep, which
     stands for its rank and eta, is left in `task.learnt`."""
     names = [only] if only else list(PREDICTORS)
     trials: list[Trial] = []
     for fold in folds if not only or "low-rank" in only else []:
-        trial = _try(task, blind, fold, names, first=not trials and not only)
+        trial = _try(task, fold, names, first=not trials and not only)
         if trial is None:
             continue
         trials.append(trial)
@@ -45,14 +45,12 @@ def tune(task: Task, blind: np.ndarray, folds: list[np.ndarray], only: str | Non
     return fit_blend(trial, worth_keeping(trial, names))
 
 
-def _try(
-    task: Task, blind: np.ndarray, fold: np.ndarray, names: list[str], first: bool
-) -> Trial | None:
-    """Each predictor's guesses at a fold, from what is neither in the fold nor blind."""
+def _try(task: Task, fold: np.ndarray, names: list[str], first: bool) -> Trial | None:
+    """Each predictor's guesses at a fold, from the traces outside it."""
     gathers = task.gathers
     shots = (fold & gathers.known).any(axis=(1, 2))
     held, targets = (fold & gathers.known)[shots], gathers.stations[shots]
-    rest = gathers.without(blind | fold)
+    rest = gathers.without(fold)
     if not shots.any() or not rest.values.any():
         return None
     # Quiet offsets get as much say as loud ones, or a handful of traces would set every weight.

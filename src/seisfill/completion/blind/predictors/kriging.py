@@ -32,14 +32,15 @@ def common_offset(task: Task, learnt: Covariances | None) -> Fit:
 def with_ends(task: Task, fit: Fit) -> Fit:
     """Fill the offsets that no shot recorded: those of shots beyond the last recorded one."""
     gathers = task.gathers
-    # Offsets far from every recorded one are off a rolling spread, and nobody wants them.
+    # Far from every recorded offset, a rolling spread has no traces to want.
     near = ndimage.maximum_filter(gathers.fold > 0, 2 * _LONGEST_EXTRAPOLATION + 1)
     wanted = gathers.shear.spread_out(task.targets, near)
     extrapolate(fit.prediction, fit.covered, wanted & ~fit.covered)
-    blank = wanted & ~fit.covered & gathers.known.any(axis=0)
+    is_fixed_spread = gathers.known.mean() > 0.8
+    blank = (wanted | is_fixed_spread) & ~fit.covered & gathers.known.any(axis=0)
     if not blank.any():
         return fit
-    # Too few receivers to continue along, so these come from the same receiver in other shots.
+    # What cannot be continued along the receivers comes from the same receiver in other shots.
     shots, receivers = np.flatnonzero(blank.any(axis=(1, 2))), blank.any(axis=0)
     receivers.flat[:: receivers.size // _RECEIVERS_TO_LEARN_FROM + 1] = True
     few = replace(
@@ -120,9 +121,7 @@ def krige(
         for sections, solved in solve_all(batches, model.among(stations), values, known):
             weights[np.searchsorted(members, sections)] = solved.weights
             left_out[sections] = values[sections] - solved.weights / solved.precision
-        planes[:, members] = (
-            model.signal_between(targets, stations).astype(weights.dtype) @ weights.T
-        )
+        planes[:, members] = model.between(targets, stations).astype(weights.dtype) @ weights.T
 
     covered = shear.spread_out(targets, counts.reshape(shear.shape) > 0)
     return Fit(

@@ -36,7 +36,8 @@ def predict(task: Task, learnt: Covariances | None) -> Fit | None:
     known[shots] |= gathers.known
     live = known.any(axis=(2, 3))
     doubled = replace(gathers, stations=np.argwhere(live), values=values[live], known=known[live])
-    return with_ends(task, krige(doubled, task.targets, gathers.shear, learnt or plain.learnt))
+    fit = krige(doubled, task.targets, gathers.shear, learnt or plain.learnt)
+    return with_ends(task, replace(fit, replica=None))
 
 
 def _reciprocals(gathers: Gathers) -> tuple[np.ndarray, np.ndarray]:

@@ -30,7 +30,13 @@ def predict(task: Task, learnt: Spectra | None) -> Fit | None:
         return None if task.may_decline else task.base("kriging")
     stations, targets, learnt = gathers.stations, task.targets, dict(learnt or {})
     level = np.sqrt(gathers.loudness)
-    aligned = shifted(gathers.values, gathers.known, shear.fractions(stations))
+    # The transform would take a hole for a zero. It gets a stand-in, and is itself left to kriging.
+    whole = np.where(
+        gathers.known,
+        gathers.values,
+        shear.spread_out(stations, gathers.offset_mean(gathers.values)),
+    )
+    aligned = shifted(whole, np.ones_like(gathers.known), shear.fractions(stations))
     sections = shear.to_sections(stations, aligned) / level
     both = np.concatenate([targets, stations])
     total, weight = np.zeros((len(sections), len(both)), complex), np.zeros(len(sections))
@@ -54,6 +60,9 @@ def predict(task: Task, learnt: Spectra | None) -> Fit | None:
     covered = shear.spread_out(both, (gathers.fold > 0) & (weight[:, None] > 0))
     fit = shifted(fit * covered, covered, -shear.fractions(both))
     count = len(targets)
+    target, shot = np.nonzero(targets[:, :1] == stations[:, 0])
+    covered[target] &= gathers.known[shot]
+    covered[:count] &= gathers.known.any(axis=0)
     return task.patched(Fit(fit[:count], covered[:count], fit[count:], learnt))
 
 

@@ -1,0 +1,56 @@
+"""Run the benchmarks: all of them, or those named on the command line."""
+
+import csv
+import json
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import joblib
+from threadpoolctl import threadpool_info
+
+from benchmarks import peers, plots, scale, slices, throughput
+
+FOLDER = Path("results/benchmarks")
+TABLES = {
+    "kernels": slices.measure_kernels,
+    "slices": slices.measure,
+    "lines": scale.measure_lines,
+    "scale": scale.measure,
+    "throughput": throughput.measure,
+    "peers": peers.measure,
+}
+
+
+def main(names):
+    if strange := [name for name in names if name not in TABLES]:
+        sys.exit(f"There is no benchmark {strange[0]!r}. Choose from: {', '.join(TABLES)}.")
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    machine = {
+        "system": f"{platform.system()} {platform.machine()}",
+        "cores": joblib.cpu_count(),
+        "blas_kernel": threadpool_info()[0].get("architecture"),
+        **{name: version(name) for name in ("seisfill", "numpy", "scipy", "pylops", "pydrr")},
+    }
+    (FOLDER / "machine.json").write_text(json.dumps(machine, indent=2) + "\n")
+    for name in names or TABLES:
+        rows = []
+        for row in TABLES[name]():
+            rows.append({key: _rounded(value) for key, value in row.items()})
+            print(name, *(f"{k}={v}" for k, v in rows[-1].items() if v is not None), flush=True)
+        with (FOLDER / f"{name}.csv").open("w", newline="") as stream:
+            columns = dict.fromkeys(key for row in rows for key in row)
+            writer = csv.DictWriter(stream, list(columns), lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+        if name == "peers":
+            plots.accuracy_against_time(rows).savefig(FOLDER / "accuracy-against-time.png", dpi=110)
+
+
+def _rounded(value):
+    return round(value, 2) if isinstance(value, float) else value
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

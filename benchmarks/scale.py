@@ -1,0 +1,86 @@
+"""The whole command: workers, growth with the job, a survey beyond its memory, and start-up."""
+
+import json
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from scipy import fft
+
+from benchmarks.measuring import command, in_fresh_process, outside
+from seisfill.formats.headers import TRACE, TRACE_HEADER_BYTES
+from seisfill.formats.segy_output import pack_file_header, pack_traces
+from seisfill.formats.text import compose_text
+from seisfill.pipeline.spectrum import band_bins, to_traces
+from seisfill.survey.sampling import keep_stations
+from seisfill.survey.synthetic import SyntheticSurvey
+
+# name: sources, receivers, samples, flags. The first is the size of `seisfill synthesize`.
+JOBS = {
+    "default size, 1 worker": ((20, 20), (10, 10), 256, ["--jobs", 1]),
+    "default size": ((20, 20), (10, 10), 256, ["--jobs", 2]),
+    "10 times, 1 worker": ((40, 40), (16, 16), 256, ["--jobs", 1]),
+    "10 times": ((40, 40), (16, 16), 256, ["--jobs", 2]),
+    "out of core": ((40, 40), (35, 35), 1024, ["--memory", "2GB", "--method", "low-rank"]),
+    "out of core, windows": ((40, 40), (35, 35), 256, ["--memory", "1GB", "--band", "20,35"]),
+}
+
+
+def measure():
+    yield {
+        "job": "--help",
+        **min((command("--help")[1] for _ in range(5)), key=lambda r: r["seconds"]),
+    }
+    for name, (sources, receivers, samples, flags) in JOBS.items():
+        with TemporaryDirectory() as scratch:
+            sparse, dense = Path(scratch, "sparse.sgy"), Path(scratch, "dense.sgy")
+            in_fresh_process(
+                write_sparse, SyntheticSurvey(sources, receivers, sample_count=samples), sparse
+            )
+            said, cost = command("interpolate", sparse, dense, *flags)
+            windows = re.search(r"in (\d+) windows", said)
+            yield {
+                "job": name,
+                "traces": np.prod([*sources, *receivers]),
+                "frequencies": int(re.search(r"(\d+) frequencies", said)[1]),
+                "windows": int(windows[1]) if windows else 1,
+                "output_mb": dense.stat().st_size / 1e6,
+                **cost,
+            }
+
+
+def measure_lines():
+    """The outside lines through the command, with all the cores."""
+    folder = outside("SEISFILL_TEST_DATA")
+    for name in ("compass", "soda-lakes") if folder else ():
+        for method in ("auto", "primal-dual"):
+            with TemporaryDirectory() as scratch:
+                dense = Path(scratch, "dense.sgy")
+                sparse, full = (folder / f"lines/{name}-{kind}.sgy" for kind in ("sparse", "full"))
+                said, cost = command("interpolate", sparse, dense, "--method", method)
+                scores = json.loads(command("compare", full, dense, "--json")[0])
+            expected = float(re.search(r"Expected SNR: (\S+)", said)[1])
+            yield {"data": name, "method": method, **cost, **scores, "expected_snr": expected}
+
+
+def write_sparse(survey, path):
+    """A fifth of the shots, and the corners, without ever holding the dense volume."""
+    fired = keep_stations(survey.sources, 0.8)
+    fired[0, 0] = fired[-1, -1] = True
+    bins = band_bins(survey.sample_count, survey.dt, (0, 75))
+    spectra = np.empty((fired.sum(), np.prod(survey.receivers), len(bins)), np.complex64)
+    for index, hz in enumerate(fft.rfftfreq(survey.sample_count, survey.dt)[bins]):
+        spectra[..., index] = survey.signal(hz, fired)[fired].reshape(len(spectra), -1)
+    times = {"sample-interval": survey.dt * 1e6, "sample-count": survey.sample_count}
+    nodes = survey.receiver_positions.reshape(-1, 2).T
+    with path.open("wb") as stream:
+        stream.write(pack_file_header(compose_text([], []), times))
+        for shot, gather in zip(survey.source_positions[fired], spectra, strict=True):
+            headers = np.zeros((len(gather), TRACE_HEADER_BYTES), np.uint8)
+            TRACE.put(headers, "coordinate-scalar", -100)
+            for end, place in (("source", shot), ("receiver", nodes)):
+                for axis, values in zip("xy", place, strict=True):
+                    TRACE.put(headers, f"{end}-{axis}", 100 * (values + 10_000))
+            stream.write(pack_traces(headers, to_traces(gather, bins, survey.sample_count)))
+    return {}

@@ -1,0 +1,135 @@
+"""Every method on single slices of the paper's size, beside the dense forms and the floor."""
+
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.dense import DenseLevelSet, algorithm_2
+from benchmarks.measuring import in_fresh_process, outside, timed
+from seisfill import complete_slice
+from seisfill.completion.matricization import matricize
+from seisfill.completion.problem import pose
+from seisfill.snr import snr
+from seisfill.survey.sampling import keep_stations
+from seisfill.survey.synthetic import SyntheticSurvey
+
+SETTINGS = {
+    "primal-dual": {"method": "primal-dual"},
+    "primal-dual, fastest": {
+        "method": "primal-dual",
+        "subproblem": "closed-form",
+        "grow_rank": True,
+    },
+    "lr-bpdn": {"method": "lr-bpdn"},
+    "kriging": {"method": "kriging"},
+    "auto": {"method": "auto"},
+}
+SWEEPS, INNER_ITERATIONS, DENSE_ITERATIONS = 15, 100, 30
+
+
+def measure():
+    """Slices are .npz files of `truth`, `observed`, `mask`, `rank` and `eta`."""
+    with TemporaryDirectory() as scratch:
+        for path in _slices(Path(scratch)):
+            for name in SETTINGS:
+                yield {"data": path.stem, "method": name, **in_fresh_process(_solve, path, name)}
+
+
+def measure_kernels():
+    with TemporaryDirectory() as scratch:
+        path = max(_slices(Path(scratch)), key=lambda path: np.load(path)["rank"])
+        rows = {work: in_fresh_process(function, path) for work, function in _KERNEL_CASES.items()}
+    for work, row in rows.items():
+        dense = rows.get(f"{work}, dense")
+        ratios = {"times_floor": row["seconds"] / rows["floor"]["seconds"]}
+        if dense:
+            ratios["faster_than_dense"] = dense["seconds"] / row["seconds"]
+        yield {"data": path.stem, "work": work, **row, **ratios}
+
+
+def _slices(scratch):
+    if folder := outside("SEISFILL_TEST_SLICES"):
+        return sorted(folder.glob("*.npz"))
+    truth, mask = SyntheticSurvey().signal(70), keep_stations((40, 40), 0.8)
+    path = scratch / "synthetic-70.npz"
+    np.savez(
+        path, truth=truth, observed=truth * mask[..., None, None], mask=mask, rank=100, eta=0.03
+    )
+    return [path]
+
+
+def _solve(path, name, **extra):
+    warnings.simplefilter("ignore")
+    case, options = np.load(path), SETTINGS[name] | extra
+    if options["method"] in ("primal-dual", "lr-bpdn"):
+        options |= {"rank": int(case["rank"]), "eta": float(case["eta"])}
+    result, seconds = timed(complete_slice, case["observed"], case["mask"], **options)
+    removed = ~case["mask"]
+    found = snr(case["truth"][removed], result.to_array()[removed])
+    return {"seconds": seconds, "snr": found, "expected_snr": result.expected_snr}
+
+
+def _floor(path):
+    """Two passes over the observed data for each sweep, at the best matrix-product rate seen."""
+    case = np.load(path)
+    square = np.ones((2000, 2000), np.complex64)
+    rate = len(square) ** 3 / min(timed(np.matmul, square, square)[1] for _ in range(3))
+    observed = case["mask"].sum() * case["truth"][0, 0].size
+    return {"seconds": float(2 * SWEEPS * observed * case["rank"] / rate)}
+
+
+def _dense_problem(case):
+    layout = matricize(None, case["observed"].shape)
+    data = layout.fold(case["observed"])
+    mask = layout.fold(np.broadcast_to(case["mask"][..., None, None], case["observed"].shape))
+    return data / np.linalg.norm(data), mask
+
+
+def _dense_primal_dual(path):
+    """Its iterations all cost the same, so some are timed and the rest counted."""
+    case = np.load(path)
+    data, mask = _dense_problem(case)
+    factor = np.random.default_rng(0).standard_normal((len(data), 2 * case["rank"]), np.float32)
+    factor = factor.view(np.complex64)
+    few, more = (
+        timed(algorithm_2, data, mask, factor, factor, 0.03, n)[1]
+        for n in (2, 2 + DENSE_ITERATIONS)
+    )
+    return {"seconds": (more - few) / DENSE_ITERATIONS * 2 * SWEEPS * INNER_ITERATIONS}
+
+
+def _dense_level_set(path):
+    case = np.load(path)
+    data, mask = _dense_problem(case)
+    solver = DenseLevelSet(
+        rank=int(case["rank"]), iterations=DENSE_ITERATIONS, data=data, mask=mask
+    )
+    result, seconds = timed(
+        solver.complete, pose(case["observed"], case["mask"], None, np.complex64, 0)
+    )
+    removed = ~case["mask"]
+    return {"seconds": seconds, "snr": snr(case["truth"][removed], result.to_array()[removed])}
+
+
+def _primal_dual(path):
+    return _solve(path, "primal-dual", sweeps=SWEEPS, inner_iterations=INNER_ITERATIONS)
+
+
+def _fastest(path):
+    return _solve(path, "primal-dual, fastest")
+
+
+def _level_set(path):
+    return _solve(path, "lr-bpdn", iterations=DENSE_ITERATIONS)
+
+
+_KERNEL_CASES = {
+    "floor": _floor,
+    "primal-dual, fastest": _fastest,
+    "primal-dual": _primal_dual,
+    "primal-dual, dense": _dense_primal_dual,
+    "lr-bpdn": _level_set,
+    "lr-bpdn, dense": _dense_level_set,
+}

@@ -1,0 +1,165 @@
+import json
+
+import numpy as np
+import pytest
+import scipy.io
+from wavefields import blanked, removed_snr, traces
+
+from seisfill import SeisfillError, SeisfillWarning, complete_slice, interpolate
+from seisfill.pipeline.spectrum import band_bins, energy_weights, occupied_bins, to_spectra
+from seisfill.snr import snr
+from seisfill.survey.sampling import keep_stations
+
+DT = 0.016
+LINE = traces((30, 24))
+SHOTS = keep_stations((30,), 0.5) | np.isin(np.arange(30), [0, 29])
+
+
+def fill(data=LINE, mask=SHOTS, **options):
+    return interpolate(
+        blanked(data, mask), mask, dt=DT, **{"jobs": 1, "method": "kriging", **options}
+    )
+
+
+@pytest.mark.filterwarnings("ignore:eta was not reached")
+@pytest.mark.parametrize(
+    ("method", "least"), [("auto", 30), ("kriging", 30), ("primal-dual", 15), ("lr-bpdn", 12)]
+)
+def test_fills_the_gaps_keeps_the_records_and_estimates_its_error(method, least):
+    result = fill(method=method)
+    found = removed_snr(LINE, SHOTS, result)
+    assert found > least
+    assert found - 10 < result.expected_snr < found + 4
+    assert np.asarray(result).dtype == np.float32
+    np.testing.assert_array_equal(result.to_array()[SHOTS], LINE[SHOTS])
+
+
+def test_the_blind_figure_is_what_removing_those_shots_by_hand_gives():
+    blind = np.unique(complete_slice(LINE[..., 20], SHOTS)._blind.cells // 24)
+    fewer = SHOTS & ~np.isin(np.arange(30), blind)
+    by_hand = snr(LINE[blind], fill(mask=fewer, band=(0, 20)).to_array()[blind])
+    quality = fill(band=(0, 20)).quality
+    assert quality.blind_snr == pytest.approx(by_hand, abs=0.7)
+    assert quality.blind_traces == len(blind) * 24
+
+
+def test_the_result_does_not_depend_on_the_number_of_jobs():
+    one, two = (fill(method="auto", jobs=jobs) for jobs in (1, 2))
+    np.testing.assert_array_equal(one.to_array(), two.to_array())
+    assert one.quality.to_dict() == two.quality.to_dict()
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_the_units_do_not_matter(scale):
+    plain, scaled = fill(), fill(LINE * np.float32(scale))
+    assert snr(plain.to_array(), scaled.to_array() / scale) > 70
+    assert scaled.expected_snr == pytest.approx(plain.expected_snr, abs=0.05)
+
+
+def test_pure_noise_is_said_to_have_recovered_nothing():
+    noise = np.random.default_rng(0).standard_normal((10, 10, 6, 6, 12))
+    with pytest.warns(SeisfillWarning, match="Nothing was recovered"):
+        result = fill(noise, keep_stations((10, 10), 0.5), method="auto")
+    assert abs(result.expected_snr) < 0.5
+
+
+def test_silence_and_too_few_shots_are_said_to_be_unchecked():
+    for data, mask in ((0 * LINE, SHOTS), (LINE[:5], np.array([1, 0, 1, 0, 1], bool))):
+        with pytest.warns(SeisfillWarning, match="unchecked"):
+            result = fill(data, mask)
+        assert result.expected_snr is None
+        assert json.loads(json.dumps(result.quality.to_dict(), allow_nan=False))["version"] == 1
+
+
+def test_regular_decimation_is_reported_as_beyond_low_rank():
+    mask = np.arange(30) % 2 == 0
+    with pytest.warns(SeisfillWarning) as caught:
+        result = fill(mask=mask, method="primal-dual", band=(8, 10))
+    assert any("cannot recover 360 traces" in str(warning.message) for warning in caught)
+    assert result.unrecoverable[~mask].all() and not result.unrecoverable[mask].any()
+
+
+def test_a_narrow_band_fills_only_its_frequencies_and_takes_the_blame():
+    with pytest.warns(SeisfillWarning, match="band leaves out"):
+        result = fill(band=(7, 10))
+    spectrum = np.abs(np.fft.rfft(result.to_array()[~SHOTS])).max(axis=(0, 1))
+    assert np.flatnonzero(spectrum > 1e-4).tolist() == [8, 9, 10]
+    assert result.expected_snr == pytest.approx(removed_snr(LINE, SHOTS, result), abs=0.3)
+
+
+def test_denoising_cleans_the_recorded_traces():
+    noisy = LINE + 0.1 * np.random.default_rng(0).standard_normal(LINE.shape)
+    with pytest.warns(SeisfillWarning) as caught:
+        result = fill(noisy, denoise=True, method="auto")
+    assert any("Denoising took" in str(warning.message) for warning in caught)
+    assert snr(LINE[SHOTS], result.to_array()[SHOTS]) > snr(LINE[SHOTS], noisy[SHOTS]) + 6
+
+
+def test_a_wild_blind_trace_does_not_spoil_the_estimate():
+    wild = LINE.copy()
+    wild[SHOTS, 5 * np.arange(SHOTS.sum()) % 24, 30] = 1e4  # one spike in every recorded shot
+    assert fill(wild, band=(0, 28)).expected_snr > fill(band=(0, 28)).expected_snr - 12
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"dt": 0}, "in seconds"),
+        ({"band": (3, 70)}, "past the Nyquist"),
+        ({"band": (9, 3)}, "lowest ≤ highest"),
+        ({"band": (5.1, 5.2)}, "Widen the band"),
+        ({"band": 70}, r"\(lowest, highest\)"),
+        ({"data": LINE[0]}, "time"),
+        ({"data": LINE * 1j}, "real traces"),
+        ({"data": LINE * np.nan}, "NaN"),
+        ({"jobs": 0}, "whole number"),
+        ({"memory": "2GB"}, "number of bytes"),
+        ({"memory": 1e6}, "Give at least"),
+        ({"method": "primal-dual", "rank": 99, "jobs": 2}, "rank of at most"),
+    ],
+)
+def test_bad_arguments_name_their_cause(change, message):
+    with pytest.raises(SeisfillError, match=message):
+        interpolate(**{"data": LINE, "mask": SHOTS, "dt": DT, "jobs": 1, **change})
+
+
+@pytest.mark.parametrize("samples", [63, 64])
+def test_energy_weights_satisfy_parseval(samples):
+    trace = np.random.default_rng(0).standard_normal(samples)
+    bins = band_bins(samples, 0.004, (0, 125))
+    found = np.abs(to_spectra(trace, bins)) ** 2 @ energy_weights(bins, samples)
+    assert found == pytest.approx(trace @ trace)
+
+
+def test_the_default_band_covers_quiet_traces_too():
+    time = np.arange(100) / 100
+    loud, quiet = 1e6 * np.sin(2 * np.pi * 10 * time), np.sin(2 * np.pi * 30 * time)
+    assert occupied_bins(np.array([loud, quiet, 0 * time])).tolist() == list(range(10, 31))
+
+
+def test_plane_waves_come_back_better_than_by_rank_reduction(outside_data):
+    volume = scipy.io.loadmat(outside_data / "volumes/yc_synth5d.mat")["data5d"]
+    truth, mask = np.moveaxis(volume, 0, -1), keep_stations((10, 10), 0.5, "random")
+    result = interpolate(blanked(truth, mask), mask, dt=0.004, jobs=1)
+    assert removed_snr(truth, mask, result) > 51.3
+
+
+def test_unrecorded_near_offsets_draw_a_warning():
+    source, receiver = np.indices(LINE.shape[:2])
+    with pytest.warns(SeisfillWarning) as caught:
+        fill(mask=SHOTS[:, None] & (np.abs(source - receiver - 3) > 2))
+    assert any("offsets that no shot recorded" in str(warning.message) for warning in caught)
+
+
+def test_a_complete_survey_comes_back_as_it_is():
+    with pytest.warns(SeisfillWarning, match="No trace is missing"):
+        result = fill(mask=np.ones(30, bool))
+    np.testing.assert_array_equal(result.to_array(), LINE)
+    assert result.expected_snr is None
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+def test_a_crippled_solver_is_judged_as_it_is_and_takes_numpy_numbers():
+    options = {"inner_iterations": 2, "sweeps": 2, "eta": np.float32(0.03), "rank": np.int64(4)}
+    result = fill(method="primal-dual", **options)
+    assert result.expected_snr == pytest.approx(removed_snr(LINE, SHOTS, result), abs=2)
