@@ -1,0 +1,38 @@
+name: missing-receivers
+data:
+  file: null
+  read: {}
+synthetic:
+  sources: [40, 40]
+  receivers: [31, 31]
+  spacing: 25.0
+  dt: 0.004
+  samples: 256
+  noise: 0.0
+  statics: 0.0
+  seed: 0
+band: [3.0, 70.0]
+sampling: {scheme: jittered, sources_removed: 0.8, receivers_removed: 0.0}
+seed: 0
+eta: 0.03
+rank:
+  frequencies: [5.0, 70.0]
+  candidates: [2, 5, 10, 20, 30, 50, 100]
+  fixed: [10, 30]
+options:
+  primal-dual: {}
+  lr-bpdn: {}
+further:
+  methods: [kriging, auto]
+  frequency_count: 8
+view: {frequency: 10.0, time: null, late: null, receiver: null}
+sweep:
+  vary:
+    sampling.receivers_removed: [0.3, 0.5, 0.7, 0.8]
+    sampling.sources_removed: [0, 0.5]
+  seeds: [0, 1, 2]
+  frequencies: [20.0]
+  methods: [primal-dual, lr-bpdn]
+batches: 2
+scheduler: null
+limits: {worker_memory_gb: 2.0, disk_gb: 12.0}
