@@ -16,6 +16,8 @@ from seisfill.study.views import middle
 _CLIP_PERCENTILE = 96
 _GAIN_POWER = 1.5  # of time: it makes up for spreading and some absorption
 _IMAGE_COLUMNS = 600
+_TIME_SLICE_TRACES = 320  # along a side; more would blur to grey
+_OVERVIEW_SECONDS = 1.6
 _AMPLIFICATION = 100
 _WIGGLES, _WIGGLE_SECONDS = 20, 0.5
 
@@ -94,8 +96,12 @@ def _show_time_slice(axes: Axes, gather: _Gather, series: str) -> None:
         extent = (0, width, height, 0)
         axes.set(xlabel="Receiver position (m)", ylabel="Source position (m)")
     else:
-        top, left = gather.stored["first_source"] * spacing.source
-        bottom, right = (gather.stored["first_source"] + values.shape[:2]) * spacing.source
+        shots = max(_TIME_SLICE_TRACES // max(values.shape[2:]), 2)
+        rows, columns = (middle(count, shots) for count in values.shape[:2])
+        values = values[rows, columns]
+        first = gather.stored["first_source"] + [rows.start, columns.start]
+        top, left = first * spacing.source
+        bottom, right = (first + values.shape[:2]) * spacing.source
         extent = (left, right, bottom, top)
         values = values.transpose(0, 2, 1, 3).reshape(values.shape[0] * values.shape[2], -1)
         axes.set(xlabel="Source y (m), receiver y within", ylabel="Source x (m), receiver x within")
@@ -136,7 +142,7 @@ def before_and_after(survey: Path, gathers: Path) -> Plot:
     for place, (series, heading) in enumerate(headings.items()):
         gather.show_lines(row[place], gather[series])
         title(row[place], place, heading)
-    row[0].set_ylabel("Time (s)")
+    row[0].set(ylabel="Time (s)", ylim=(min(gather.geometry.duration, _OVERVIEW_SECONDS), 0))
     return figure, gather.trace_rms({f"{series} rms": gather[series] for series in headings})
 
 

@@ -1,0 +1,36 @@
+name: paper
+data:
+  file: null
+  read: {}
+synthetic:
+  sources: [40, 40]
+  receivers: [101, 101]
+  spacing: 25.0
+  dt: 0.004
+  samples: 1024
+  noise: 0.0
+  statics: 0.0
+  seed: 0
+band: [3.0, 70.0]
+sampling: {scheme: jittered, sources_removed: 0.8, receivers_removed: 0.0}
+seed: 0
+eta: 0.03
+rank:
+  frequencies: [5.0, 70.0]
+  candidates: [5, 10, 20, 30, 50, 70, 100, 140]
+  fixed: null
+options:
+  primal-dual: {}
+  lr-bpdn: {}
+further:
+  methods: [kriging, auto]
+  frequency_count: 8
+view: {frequency: 10.0, time: null, late: null, receiver: null}
+sweep:
+  vary: {}
+  seeds: [0, 1, 2]
+  frequencies: [10.0, 50.0]
+  methods: [primal-dual, lr-bpdn]
+batches: 8
+scheduler: null
+limits: {worker_memory_gb: 2.0, disk_gb: 12.0}
