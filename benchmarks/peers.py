@@ -15,7 +15,20 @@ from seisfill.survey.sampling import keep_stations
 from seisfill.survey.synthetic import SyntheticSurvey
 
 OURS = ("auto", "kriging", "primal-dual")
-PEERS = {}
+# The peers' settings were tuned against the truth, on sample sections or frequencies.
+_IN_OFFSET = {"sort": "offset", "iterations": 100}
+PEERS = {
+    "synthetic": [("pydrr", {"rank": 30, "damping": 3, "iterations": 10, "highest_hz": 70})],
+    "plane waves": [("pydrr", {"rank": 3, "damping": 6, "iterations": 10, "highest_hz": 80})],
+    "compass": [
+        ("PyLops", {"kind": "fk", "weight": 0.003, **_IN_OFFSET}),
+        ("PyLops", {"kind": "spatial", "weight": 0.1, **_IN_OFFSET}),
+    ],
+    "soda-lakes": [
+        ("PyLops", {"kind": "fk", "weight": 0.1, **_IN_OFFSET}),
+        ("PyLops", {"kind": "spatial", "weight": 1.0, **_IN_OFFSET}),
+    ],
+}
 
 
 def measure():

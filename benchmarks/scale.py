@@ -18,12 +18,11 @@ from seisfill.survey.synthetic import SyntheticSurvey
 
 # name: sources, receivers, samples, flags. The first is the size of `seisfill synthesize`.
 JOBS = {
-    "default size, 1 worker": ((20, 20), (10, 10), 256, ["--jobs", 1]),
-    "default size": ((20, 20), (10, 10), 256, ["--jobs", 2]),
-    "10 times, 1 worker": ((40, 40), (16, 16), 256, ["--jobs", 1]),
-    "10 times": ((40, 40), (16, 16), 256, ["--jobs", 2]),
+    "default size": ((20, 20), (10, 10), 256, ["--band", "15,46", "--jobs", 2]),
+    "10 times": ((40, 40), (16, 16), 256, ["--band", "15,46", "--jobs", 2]),
+    "10 times, 1 worker": ((40, 40), (16, 16), 256, ["--band", "15,46", "--jobs", 1]),
     "out of core": ((40, 40), (35, 35), 1024, ["--memory", "2GB", "--method", "low-rank"]),
-    "out of core, windows": ((40, 40), (35, 35), 256, ["--memory", "1GB", "--band", "20,35"]),
+    "out of core, windows": ((40, 40), (35, 35), 256, ["--memory", "1GB", "--band", "20,26"]),
 }
 
 

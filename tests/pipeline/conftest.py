@@ -69,7 +69,7 @@ class Runs:
 
 @pytest.fixture(scope="session")
 def sparse_survey(tmp_path_factory):
-    full = fixed_spread(stations(SHAPE[:2], 25), stations(SHAPE[2:], 25), traces(SHAPE, 128))
+    full = fixed_spread(stations(SHAPE[:2], 25), stations(SHAPE[2:], 25), traces(SHAPE, 96))
     kept = 1 + np.flatnonzero(keep_stations(SHAPE[:2], 0.6))
     return write_segy(tmp_path_factory.mktemp("input") / "sparse.sgy", full.shots(kept))
 

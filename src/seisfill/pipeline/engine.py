@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ def run(job: Job, store: Store, progress: bool = False) -> int:
         disable=not progress,
         mininterval=0.1 if sys.stderr.isatty() else 30,
     )
-    with bar:
+    with bar, closing(results):
         for number, batch, solved in results:
             store.put_fit(number, batch, solved._asdict())
             bar.update(batch.stop - batch.start)

@@ -3,7 +3,8 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import TypeVar
@@ -48,14 +49,17 @@ def run_tasks(
     task_bytes: float = 0,
     memory: float | None = None,
     scheduler: str | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield `function(task)` for each task, in the order they finish.
 
     Every task runs on one BLAS thread, so the numbers do not depend on the count of workers.
+    Closing the generator stops the workers.
     """
     calls = (joblib.delayed(_on_one_thread)(function, task) for task in tasks)
     backend = _cluster(scheduler) if scheduler else _local(worker_count(jobs, task_bytes, memory))
     with backend:
+        # Giving up early is no news to a caller that is already reporting why.
+        warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
         try:
             yield from joblib.Parallel(return_as="generator_unordered", batch_size=1)(calls)
         except BrokenProcessPool as error:
