@@ -4,13 +4,14 @@ To renew the references after an intended change, run `make references`.
 """
 
 import shutil
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from matplotlib.testing.compare import compare_images
+from matplotlib.testing.compare import compare_images, save_diff_image
 from matplotlib.testing.exceptions import ImageComparisonFailure
 from PIL import Image
 
@@ -84,15 +85,18 @@ def _leave_evidence(actual, failures):
     shutil.copy(actual, failures)
     image = actual.with_suffix(".png")
     if image.exists() and (REFERENCE / image.name).exists():
-        _images(REFERENCE / image.name, Path(shutil.copy(image, failures)), tolerance=-1)
+        with suppress(ImageComparisonFailure):  # images of different sizes have no diff
+            save_diff_image(
+                REFERENCE / image.name, image, failures / f"{image.stem}-failed-diff.png"
+            )
 
 
-def _images(expected, actual, tolerance=IMAGE_TOLERANCE):
+def _images(expected, actual):
     try:
-        result = compare_images(str(expected), str(actual), tolerance, in_decorator=True)
+        result = compare_images(str(expected), str(actual), IMAGE_TOLERANCE, in_decorator=True)
     except ImageComparisonFailure as error:
         return str(error)
-    if result and tolerance >= 0:
+    if result:
         Path(result["diff"]).unlink()
     return result and f"the images differ by {result['rms']:.2f} levels RMS"
 
