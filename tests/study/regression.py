@@ -85,10 +85,9 @@ def _leave_evidence(actual, failures):
     shutil.copy(actual, failures)
     image = actual.with_suffix(".png")
     if image.exists() and (REFERENCE / image.name).exists():
+        diff = failures / f"{image.stem}-failed-diff.png"
         with suppress(ImageComparisonFailure):  # images of different sizes have no diff
-            save_diff_image(
-                REFERENCE / image.name, image, failures / f"{image.stem}-failed-diff.png"
-            )
+            save_diff_image(str(REFERENCE / image.name), str(image), str(diff))
 
 
 def _images(expected, actual):
