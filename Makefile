@@ -37,5 +37,5 @@ pins: .venv/pyvenv.cfg  ## renew constraints.txt
 	$(PYTHON) -m venv .venv
 
 .venv/with-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg
-	.venv/bin/pip install --quiet --no-compile --constraint constraints.txt --editable ".[$*]"
+	.venv/bin/pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@

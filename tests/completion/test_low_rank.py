@@ -185,3 +185,12 @@ def test_balancing_keeps_the_product_and_attains_the_nuclear_norm():
     left, right = (factor.reshape(-1, 2) for factor in balanced(left, right))
     np.testing.assert_allclose(left @ right.conj().T, product, rtol=1e-7)
     assert np.linalg.norm([*left, *right]) ** 2 / 2 == pytest.approx(np.linalg.norm(product, "nuc"))
+
+
+@pytest.mark.parametrize("subproblem", ["primal-dual", "closed-form"])
+def test_columns_that_a_loose_eta_killed_come_back_when_little_is_missing(subproblem):
+    truth = low_rank(SHAPE, 1) + 0.04 * low_rank(SHAPE, 4, seed=1)
+    mask = keep_stations(SHAPE[:2], 0.05)
+    result = complete_slice(truth, mask, method="primal-dual", rank=8, subproblem=subproblem)
+    assert result.status == Status.CONVERGED
+    assert result.factors.left.shape == (120, 8)

@@ -67,6 +67,8 @@ class PrimalDual(LowRank):
             if sweep >= planned and not still_closing:
                 return
             last_misfit = misfit
+            if misfit > ETA_TOLERANCE * relaxed:
+                left, right = _without_dead_columns(left, right)
 
     def _update(
         self, side: Side, free: np.ndarray, fixed: np.ndarray, eta: float
@@ -99,6 +101,14 @@ def balanced(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return _times(left, adjoint(vh @ right_root) / root), _times(
         right, adjoint(left_root) @ u / root
     )
+
+
+def _without_dead_columns(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A loose eta shrinks spare columns to nothing, and alternation cannot regrow a column that is
+    zero in both factors. Dropped here, they start afresh in the next sweep."""
+    singular = np.linalg.norm(left, axis=(0, 1)) ** 2
+    alive = np.count_nonzero(singular > 1e-5 * singular[0])
+    return left[..., :alive], right[..., :alive]
 
 
 def _widened(

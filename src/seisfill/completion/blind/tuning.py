@@ -35,13 +35,13 @@ def tune(task: Task, folds: list[np.ndarray], only: str | None) -> Blend:
         if only:
             break
         if len(trials) == 1:
-            names = _shortlist(trial)
+            names = _shortlist(_by_energy_if_exact(trial))
     # Covariances are learnt afresh, so that a predictor gives in a blend what it gives alone.
     for name in [name for name in task.learnt if "low-rank" not in name]:
         del task.learnt[name]
     if only or not trials:
         return Blend.of_one(only or "kriging")
-    trial = Trial.joined(trials, names)
+    trial = _by_energy_if_exact(Trial.joined(trials, names))
     return fit_blend(trial, worth_keeping(trial, names))
 
 
@@ -53,6 +53,10 @@ def _try(task: Task, fold: np.ndarray, names: list[str], first: bool) -> Trial |
     rest = gathers.without(fold)
     if not shots.any() or not rest.values.any():
         return None
+    # The fold may hold all that was recorded of the longest offsets. Those few traces can only be
+    # extrapolated, and their error would drown the differences between accurate predictors.
+    supported = held & rest.shear.spread_out(targets, rest.fold >= np.minimum(gathers.fold, 3))
+    held = supported if supported.sum() > held.sum() / 2 else held
     # Quiet offsets get as much say as loud ones, or a handful of traces would set every weight.
     importance = 1 / rest.shear.spread_out(targets, rest.loudness)[held]
     bands = offset_bands(gathers.offsets(targets))[held]
@@ -69,6 +73,13 @@ def _try(task: Task, fold: np.ndarray, names: list[str], first: bool) -> Trial |
             trial.guesses[name] = task.patched(fit).prediction[held]
             errors[name] = trial.error(trial.guesses[name])
     return trial
+
+
+def _by_energy_if_exact(trial: Trial) -> Trial:
+    """When even the quiet offsets are all but exact, only the total is left to care about."""
+    if min(map(trial.error, trial.guesses.values())) > 10 * _GOOD_ENOUGH:
+        return trial
+    return replace(trial, importance=np.ones_like(trial.importance))
 
 
 def _is_outclassed(name: str, errors: dict[str, float]) -> bool:

@@ -1,0 +1,58 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from seisfill.cli import main
+from seisfill.completion.methods import METHODS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh|console")).replace("\\\n", "").splitlines()
+    words = (
+        shlex.split(line, comments=True) for line in lines if re.match(r"(\$ )?seisfill ", line)
+    )
+    return [command[command.index("seisfill") + 1 :] for command in words]
+
+
+def test_the_walk_through_runs(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    said = [run(*command).stdout for command in commands(ROOT / "docs/own-data.md")]
+    assert float(re.search(r"total SNR: (\S+) dB", "".join(said))[1]) > 30
+
+
+def test_the_python_examples_run(capsys):
+    names = {}
+    for block in blocks(ROOT / "docs/python.md", "python"):
+        exec(block, names)
+        assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", block)
+    assert "result" in names
+
+
+@each_page
+def test_every_command_is_one_that_the_program_accepts(page):
+    for name, *arguments in commands(page):
+        if not name.startswith("-"):
+            assert main.commands[name].make_context(name, arguments).params
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_method_is_described():
+    text = (ROOT / "docs/methods.md").read_text("utf-8")
+    assert [name for name in METHODS if f"`{name}`" not in text] == []
