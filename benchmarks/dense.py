@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from seisfill.completion.kernels import real_dot
 from seisfill.completion.lr_bpdn import LevelSet
 
 
@@ -28,7 +29,7 @@ class DenseResidual:
         self._shapes = left.shape[:2], right.shape[:2]
         self._left, self._right = (f.reshape(-1, f.shape[-1]) for f in (left, right))
         self._residual = mask * (self._left @ self._right.conj().T) - data
-        self.square = float(np.vdot(self._residual, self._residual).real)
+        self.square = real_dot(self._residual, self._residual)
 
     def gradient(self):
         return self.times(self._right), self.adjoint_times(self._left)

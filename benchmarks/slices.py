@@ -11,7 +11,7 @@ from benchmarks.measuring import in_fresh_process, outside, timed
 from seisfill import complete_slice
 from seisfill.completion.matricization import matricize
 from seisfill.completion.problem import pose
-from seisfill.snr import snr
+from seisfill.snr import energy, snr
 from seisfill.survey.sampling import keep_stations
 from seisfill.survey.synthetic import SyntheticSurvey
 
@@ -84,7 +84,7 @@ def _dense_problem(case):
     layout = matricize(None, case["observed"].shape)
     data = layout.fold(case["observed"])
     mask = layout.fold(np.broadcast_to(case["mask"][..., None, None], case["observed"].shape))
-    return data / np.linalg.norm(data), mask
+    return data / float(energy(data)) ** 0.5, mask
 
 
 def _dense_primal_dual(path):

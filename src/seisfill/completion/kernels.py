@@ -83,10 +83,7 @@ class BlockSide(Side):
         rows = np.flatnonzero(pattern.any(axis=1)).tolist()
 
         def panels(stack: np.ndarray) -> dict[int, np.ndarray]:
-            return {
-                i: stack[block_row == i].transpose(1, 0, 2).reshape(stack.shape[1], -1)
-                for i in rows
-            }
+            return {i: np.hstack([stack[k] for k in np.flatnonzero(block_row == i)]) for i in rows}
 
         self._columns = {i: np.flatnonzero(pattern[i]) for i in rows}
         self._panels = panels(blocks)

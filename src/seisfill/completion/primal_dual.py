@@ -63,8 +63,10 @@ class PrimalDual(LowRank):
             left, right = balanced(left, right)
             calls += left_calls + right_calls
             yield Iterate(left, right, misfit, calls)
-            still_closing = ETA_TOLERANCE * eta < misfit < _USEFUL_GAIN * last_misfit
-            if sweep >= planned and not still_closing:
+            # Short of eta, it goes on while that pays, and until the newest columns have settled.
+            unsettled = self.grow_rank and sweep < planned + 2
+            pays = misfit < _USEFUL_GAIN * last_misfit
+            if sweep >= planned and not (misfit > ETA_TOLERANCE * eta and (pays or unsettled)):
                 return
             last_misfit = misfit
             if misfit > ETA_TOLERANCE * relaxed:

@@ -54,12 +54,17 @@ def _sample_blocks(problem: Problem, matricization: AxisPairs) -> SampledMatrix:
     mask = mask.transpose(order)
     pattern = np.broadcast_to(mask.any(axis=(2, 3)), values.shape[:2])
     recorded = np.broadcast_to(mask, values.shape)[pattern]
-    blocks, norm = _unit(np.where(recorded, values[pattern], 0), problem.dtype)
+    blocks, whole = values[pattern], recorded.all()
+    blocks, norm = _unit(blocks if whole else np.where(recorded, blocks, 0), problem.dtype)
     block_row, block_column = np.nonzero(pattern)
-    whole = recorded.all()
     return SampledMatrix(
         BlockSide(pattern, block_row, blocks, None if whole else recorded),
-        BlockSide(pattern.T, block_column, adjoint(blocks), None if whole else recorded.mT),
+        BlockSide(
+            pattern.T,
+            block_column,
+            np.conjugate(blocks, out=blocks).mT,
+            None if whole else recorded.mT,
+        ),
         norm,
         int(np.count_nonzero(recorded)),
         matricization,

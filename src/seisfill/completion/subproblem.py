@@ -30,7 +30,9 @@ class Subproblem:
     @classmethod
     def of(cls, grams: np.ndarray, projected: np.ndarray, energy: float = 1.0) -> "Subproblem":
         eigenvalues, basis = eigenpairs(grams)
-        return cls(eigenvalues, basis, (projected @ basis) * (eigenvalues > 0)[:, None], energy)
+        rotated = projected @ basis
+        rotated.mT[eigenvalues == 0] = 0
+        return cls(eigenvalues, basis, rotated, energy)
 
     @cached_property
     def _power(self) -> np.ndarray:
