@@ -1,5 +1,5 @@
 - command: snakemake --cores 1 --configfile config/studies/eta-and-noise.yaml
-  started: 2026-12-20 03:06 UTC
+  started: 2026-12-20 03:42 UTC
   minutes: 2.3
   versions: {python: 3.11.7, seisfill: 0.1.0, snakemake: 9.27.2, numpy: 2.4.6, scipy: 1.17.1,
     joblib: 1.6.0, matplotlib: 3.11.2}

@@ -1,6 +1,6 @@
-- command: snakemake --cores 1 --configfile config/studies/sampling-scheme.yaml
-  started: 2026-12-20 02:57 UTC
-  minutes: 7.5
+- command: snakemake --cores 2 --configfile config/studies/sampling-scheme.yaml
+  started: 2026-12-20 03:46 UTC
+  minutes: 0.9
   versions: {python: 3.11.7, seisfill: 0.1.0, snakemake: 9.27.2, numpy: 2.4.6, scipy: 1.17.1,
     joblib: 1.6.0, matplotlib: 3.11.2}
   hardware: {processor: AMD EPYC, cores: 2, memory: 25.3 GB, system: Linux x86_64,
