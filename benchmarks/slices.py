@@ -118,7 +118,9 @@ def _primal_dual(path):
 
 
 def _fastest(path):
-    return _solve(path, "primal-dual, fastest")
+    """The best of three, as the floor's rate is."""
+    runs = [_solve(path, "primal-dual, fastest") for _ in range(3)]
+    return {**min(runs, key=lambda run: run["seconds"]), "first_seconds": runs[0]["seconds"]}
 
 
 def _level_set(path):
