@@ -86,7 +86,7 @@ class Reflections:
         self.offset_index = where.reshape(spread.offset_map().shape)
         depths = earth.reflector_depths
         rays = np.array(
-            [[trace_reflection(offsets, z, 2 * n + 1) for n in WATER_BOUNCES] for z in depths]
+            [[trace_reflection(offsets, z, int(2 * n + 1)) for n in WATER_BOUNCES] for z in depths]
         )
         heard = np.flatnonzero(rays[:, 0, 0].min(axis=-1) < duration)
         # Each of these is (reflector, bounce, offset).
