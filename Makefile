@@ -11,7 +11,8 @@ study: .venv/with-study  ## the study; CONFIG=config/paper.yaml for the paper's 
 	.venv/bin/snakemake --cores 20 --configfile "$(CONFIG)"
 
 test: .venv/with-study,dask,test
-	.venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	.venv/bin/python -m compileall -q src
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/with-study,dask,test
 	.venv/bin/ruff check .

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
+from threadpoolctl import threadpool_limits
 
 from seisfill.completion.blind.auto import Auto
 from seisfill.completion.blind.predictors import PREDICTORS
@@ -76,7 +77,9 @@ def complete_slice(
     recorded, unless the option `denoise` is set.
     """
     solver = make_method(method, rank=rank, eta=eta, **options)
-    completion = solver.complete(pose(observed, mask, spacing, dtype, seed))
+    # NumPy and SciPy each bring a BLAS, whose threads fight over the many small products here.
+    with threadpool_limits(1):
+        completion = solver.complete(pose(observed, mask, spacing, dtype, seed))
     if lost := np.count_nonzero(completion.unrecoverable):
         warnings.warn(
             f"{method} cannot recover {lost:,} traces, which are zero in the result and marked in "
