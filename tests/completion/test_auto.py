@@ -60,12 +60,54 @@ def test_blind_shots_take_no_part_in_their_own_prediction():
     assert second.expected_snr < first.expected_snr - 3
 
 
-def test_a_wide_hole_lowers_the_expected_snr():
+def with_hole(hole):
     mask = np.ones(SHAPE[:2], bool)
-    mask[3:11, 3:10] = False
-    result, true_snr = auto(TRUTH, mask)
-    assert result._blind.penalty > 100
+    mask[hole] = False
+    return mask
+
+
+@pytest.mark.parametrize("hole", [np.s_[3:11, 3:10], np.s_[:5, :6]], ids=["platform", "corner"])
+def test_a_wide_hole_is_not_filled_by_what_only_suits_narrow_gaps(hole):
+    # Low rank and common-receiver kriging predict a lone shot best, and such a hole to 10 dB.
+    result, true_snr = auto(TRUTH, with_hole(hole))
+    assert true_snr > 29
+    assert result.expected_snr == pytest.approx(true_snr, abs=4)
+
+
+def test_a_hole_wider_than_any_held_out_lowers_the_expected_snr():
+    result, true_snr = auto(TRUTH, with_hole(np.s_[:6, :9]), method="kriging")
+    assert result._blind.penalty > 10
     assert result.expected_snr < true_snr + 6
+
+
+def with_empty_line():
+    mask = keep_stations(SHAPE[:2], 0.6, seed=1)
+    assert not mask.any(axis=0).all()
+    return mask
+
+
+def test_the_next_best_predictor_fills_a_line_that_low_rank_cannot():
+    truth = spoiled("statics")[0]
+    result, true_snr = auto(truth, with_empty_line())
+    assert true_snr > auto(truth, with_empty_line(), method="kriging+terms")[1] - 0.5
+    assert result.expected_snr == pytest.approx(true_snr, abs=3)
+
+
+def test_the_expected_snr_counts_a_line_that_nothing_can_fill():
+    result, true_snr = auto(low_rank(SHAPE, 2), with_empty_line())
+    assert true_snr < 10
+    assert result.expected_snr == pytest.approx(true_snr, abs=3)
+
+
+def test_plane_waves_are_not_flattered_at_a_missing_corner():
+    indices = np.indices((10,) * 4)
+    slopes = np.random.default_rng(0).uniform(-1.5, 1.5, (3, 4))
+    truth = np.exp(1j * np.tensordot(slopes, indices, 1)).sum(axis=0)
+    mask = keep_stations((10, 10), 0.5, "random", 2)
+    assert not mask[0, 0]
+    result, true_snr = auto(truth, mask)
+    assert true_snr > 55
+    assert result.expected_snr < true_snr + 3
 
 
 def test_pure_noise_gives_silence_and_says_so():
@@ -154,6 +196,41 @@ def test_crossing_waves_are_told_apart_by_their_offset_wavenumber():
     mask = keep_stations((48,), 0.5)
     joint, plain = (auto(truth, mask, observed, method=m)[1] for m in ("wavenumber", "offset-mean"))
     assert joint > max(10, plain + 9)
+
+
+@pytest.mark.parametrize("dead_share", [0, 0.02])
+def test_in_3d_too_each_offset_wavenumber_has_its_own_spectrum(dead_share):
+    # Each wave is simple along the sources. Together they fill the band, which kriging cannot undo.
+    rng = np.random.default_rng(0)
+    shape = (10, 10, 36, 36)
+    sx, sy, rx, ry = np.indices(shape)
+    truth = 0
+    for kx, ky in 2 * np.pi * (rng.random((150, 2)) - 0.5):
+        phase = kx * (rx - 0.2 * sx) + ky * (ry - 0.2 * sy) + 2 * np.pi * rng.random()
+        truth = truth + np.exp(1j * phase)
+    mask = everywhere(keep_stations(shape[:2], 0.5), shape) & (rng.random(shape) >= dead_share)
+    joint, plain = (auto(truth, mask, method=m)[1] for m in ("wavenumber", "kriging"))
+    assert joint > plain + 1.5
+
+
+def test_a_station_has_a_term_for_each_side_which_serves_its_missing_shot():
+    source, receiver = np.indices((60, 60))
+    above, below = 1 + 0.15 * gaussian(np.random.default_rng(0), 2, 60)
+    terms = above[np.minimum(source, receiver)] * below[np.maximum(source, receiver)]
+    truth = np.exp(1.1j * np.abs(receiver - source)) * np.where(source == receiver, 1, terms)
+    mask = keep_stations((60,), 0.5)
+    sided, local, plain = (
+        auto(truth, mask, method="wavenumber" + terms)[1]
+        for terms in ("+side-terms", "+local-terms", "")
+    )
+    assert sided > max(local, plain) + 2
+
+
+def test_local_terms_find_each_receivers_gain():
+    truth = wavefield((50, 50)) * (1 + 0.2 * np.random.default_rng(0).standard_normal(50))
+    mask = keep_stations((50,), 0.5)
+    local, plain = (auto(truth, mask, method=m)[1] for m in ("kriging+local-terms", "kriging"))
+    assert local > plain + 3
 
 
 def test_a_rank_given_to_kriging_is_not_dropped_in_silence():

@@ -1,10 +1,8 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from wavefields import gaussian
 
-from seisfill.completion.blind.blend import Trial, fit_blend
 from seisfill.completion.blind.covariance import Covariance
 from seisfill.completion.blind.extrapolation import extrapolate
 from seisfill.completion.blind.gathers import Shear
@@ -81,21 +79,3 @@ def test_extrapolation_continues_aliased_plane_waves_at_both_ends():
     extrapolate(gathers, covered, ~covered)
     assert covered.all()
     assert snr(truth, gathers) > 25
-
-
-def trial(**guesses):
-    truth = guesses.pop("truth")
-    return Trial(truth, np.zeros(len(truth), np.int8), np.ones(len(truth)), guesses)
-
-
-def test_the_blend_weights_independent_errors_by_their_inverse_variance():
-    truth, first, second = gaussian(np.random.default_rng(0), 3, 20_000)
-    blend = fit_blend(trial(truth=truth, a=truth + 0.1 * first, b=truth + 0.2 * second), ["a", "b"])
-    assert list(blend.overall.values()) == pytest.approx([0.8, 0.2], abs=0.015)
-
-
-def test_a_nearly_silent_predictor_is_not_amplified():
-    truth, noise = gaussian(np.random.default_rng(0), 2, 500)
-    blend = fit_blend(trial(truth=truth, a=truth + noise, faint=1e-6 * truth), ["a", "faint"])
-    assert blend.weights["faint"].max() <= 1.25
-    assert blend.overall["a"] == pytest.approx(0.5, abs=0.05)

@@ -47,6 +47,17 @@ def make_method(name: str, denoise: bool = False, **options: Any) -> Method:
     return METHODS[name](**given)
 
 
+def why_unrecoverable(method: str) -> str:
+    is_low_rank = method not in ("auto", *PREDICTORS) or "low-rank" in method
+    example = (
+        "on an empty grid line or with regular decimation"
+        if is_low_rank
+        else "at offsets far from any that were recorded"
+    )
+    cure = "" if method == "auto" else " The method auto copes with more kinds of gap."
+    return f"nothing recorded ties them down, as {example}.{cure}"
+
+
 def complete_slice(
     observed: ArrayLike,
     mask: ArrayLike,
@@ -83,7 +94,7 @@ def complete_slice(
     if lost := np.count_nonzero(completion.unrecoverable):
         warnings.warn(
             f"{method} cannot recover {lost:,} traces, which are zero in the result and marked in "
-            "its `unrecoverable`. Low rank fails on an empty grid line and on regular decimation.",
+            f"its `unrecoverable`: {why_unrecoverable(method)}",
             SeisfillWarning,
             stacklevel=2,
         )

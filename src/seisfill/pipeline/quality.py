@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from seisfill.completion.methods import why_unrecoverable
 from seisfill.completion.result import Status
 from seisfill.pipeline.job import Job
 from seisfill.pipeline.store import Store
@@ -147,11 +148,9 @@ def _warnings(quality: Quality, tally: Tally, denoised: bool) -> Iterator[str]:
             "both sources and receivers counts as noise too, so look at the difference."
         )
     if quality.unrecovered_traces:
-        cure = "" if quality.method == "auto" else " The method auto copes with more kinds of gap."
         yield (
             f"{quality.method} cannot recover {quality.unrecovered_traces:,} traces, which are "
-            "marked dead: nothing recorded ties them down, as on an empty grid line or with "
-            f"regular decimation.{cure}"
+            f"marked dead: {why_unrecoverable(quality.method)}"
         )
     notes = [note for by_window in tally.notes for note in by_window]
     if short := [note["misfit"] for note in notes if note["status"] == Status.ETA_NOT_REACHED]:

@@ -7,7 +7,7 @@ Each predictor on its own is a method too, and goes the same way.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,14 +51,14 @@ class Auto:
             return Completion(Status.ZERO_DATA, 0, lost, array)
         sighted = prepared.sighted
         task = Task(sighted, sighted.stations, PREDICTORS, {}, problem.seed, self.rank, self.eta)
-        blend = tune(task, prepared.folds, self.only)
-        test = self._test(prepared, task, blend) if prepared.can_be_tested else None
+        blend = tune(task, prepared.folds, prepared.missing_shots, self.only)
+        rehearsal = _Rehearsal(prepared, task, blend) if prepared.can_be_tested else None
 
         survey, blank = (as_survey(part, prepared.mirrored) for part in (array, lost))
         final = task.on(recorded.without(wild), targets=prepared.targets(recorded_too=self.denoise))
         choices: dict[str, Any] = {"wild_traces": int(wild.sum()), "predictors": {}}
         if len(final.targets):
-            fit = blend.predict(final, patch=not self.only)
+            fit = blend.predict(final)
             survey[tuple(final.targets.T)] = fit.prediction
             blank[tuple(final.targets.T)] = ~fit.covered
             for name, weight in blend.overall.items():
@@ -73,17 +73,35 @@ class Auto:
         change = energy((survey[shots] - recorded.values)[recorded.known]) / energy(recorded.values)
         array *= prepared.peak
         lost &= ~problem.mask
+        test = rehearsal.test(final) if rehearsal else None
         return Completion(Status.CONVERGED, float(change) ** 0.5, lost, array, (), choices, test)
 
-    def _test(self, prepared: Prepared, task: Task, blend: Blend) -> BlindTest:
-        blind = prepared.blind
-        shots = blind.any(axis=(1, 2))
-        task = task.on(task.gathers.without(blind), targets=task.gathers.stations[shots])
-        predicted = blend.predict(task, patch=not self.only).prediction[blind[shots]]
-        covariance = task.base(next(iter(blend.weights))).covariance
-        if covariance is None and not self.only:
-            covariance = task.base("kriging").covariance
-        return prepared.test(predicted * prepared.peak, covariance)
+
+class _Rehearsal:
+    """The blend's prediction of the blind traces, made before any fit has seen them."""
+
+    def __init__(self, prepared: Prepared, task: Task, blend: Blend) -> None:
+        shots = prepared.blind.any(axis=(1, 2))
+        task = task.on(task.gathers.without(prepared.blind), targets=task.gathers.stations[shots])
+        self._prepared, self._blend, self._blind = prepared, blend, prepared.blind[shots]
+        self._predicted = blend.predict(task).prediction[self._blind]
+        self._covariance = task.base(next(iter(blend.weights))).covariance
+        if self._covariance is None and blend.patch:
+            self._covariance = task.base("kriging").covariance
+        self._task = replace(task, learnt=dict(task.learnt))
+
+    def test(self, final: Task) -> BlindTest:
+        """Where the final fit needs its patch, the patch's error is the one to expect."""
+        prepared, blend = self._prepared, self._blend
+        handicap = np.ones(prepared.gathers.grid)
+        if blend.patch and len(final.targets) and (share := blend.patched_share(final)).any():
+            sound = ~prepared.wild[prepared.blind]
+            own, patch = (
+                energy((prepared.gathers.values[prepared.blind] - guess)[sound])
+                for guess in (self._predicted, self._task.base(blend.patch).prediction[self._blind])
+            )
+            handicap[tuple(final.targets.T)] += share * max(patch / (own or 1) - 1, 0)
+        return prepared.test(self._predicted * prepared.peak, self._covariance, handicap)
 
 
 def _replica(task: Task, blend: Blend) -> np.ndarray:

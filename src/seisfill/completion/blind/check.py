@@ -58,6 +58,14 @@ class Prepared:
         missing = self._wanted & ~known
         return np.argwhere(np.broadcast_to(missing.any(axis=(2, 3)), self.gathers.grid))
 
+    @cached_property
+    def missing_shots(self) -> np.ndarray:
+        """The targets with no trace at all, if such gaps are what the held-out traces mimic."""
+        missing = np.zeros(self.gathers.grid, bool)
+        missing[tuple(self.targets().T)] = self.gaps == Gaps.SHOTS or self.mirrored
+        missing[tuple(self.gathers.stations.T)] = False
+        return np.argwhere(missing)
+
     @property
     def _wanted(self) -> np.ndarray:
         wanted = self.problem.wanted
@@ -77,9 +85,15 @@ class Prepared:
         indices = (*receiver, *source) if self.mirrored else (*source, *receiver)
         return np.ravel_multi_index(indices, as_survey(self.problem.observed, False).shape)
 
-    def test(self, predicted: np.ndarray, covariance: Covariance | None = None) -> BlindTest:
+    def test(
+        self,
+        predicted: np.ndarray,
+        covariance: Covariance | None = None,
+        handicap: np.ndarray | float = 1,
+    ) -> BlindTest:
+        """`handicap` raises the error to expect at each station, for a reason of the method's."""
         recorded = self.gathers.values[self.blind] * self.peak
-        hardness = self._hardness(covariance)
+        hardness = self._hardness(covariance, handicap)
         wild = self.wild[self.blind]
         return BlindTest(
             str(self.gaps),
@@ -91,7 +105,7 @@ class Prepared:
             self._unseen_share(),
         )
 
-    def _hardness(self, covariance: Covariance | None) -> np.ndarray:
+    def _hardness(self, covariance: Covariance | None, handicap: np.ndarray | float) -> np.ndarray:
         """Blind shots have neighbours all round. A wide hole or the survey's edge does not, and
         the kriging variance says by how much it is worse off."""
         gathers = self.gathers
@@ -99,12 +113,11 @@ class Prepared:
         hardness[tuple(self.targets().T)] = 1
         if self.gaps == Gaps.SHOTS or self.mirrored:
             covariance = covariance or Covariance.smooth(gathers.grid, gathers.cell)
-            held = self.blind.any(axis=(1, 2))
-            at_blind = covariance.error_variance(gathers.stations[held], gathers.stations[~held])
+            held = np.asarray(self.blind.any(axis=(1, 2)))
             hardness[tuple(gathers.stations.T)] = np.nan
-            absent = np.isfinite(hardness)
-            variance = covariance.error_variance(np.argwhere(absent), gathers.stations)
-            hardness[absent] = variance / at_blind.mean()
+            missing = self.missing_shots
+            hardness[tuple(missing.T)] = covariance.hardness(missing, gathers.stations, held)
+        hardness *= handicap
         if self.mirrored:  # every source then has the same gaps
             gaps = hardness[np.isfinite(hardness)]
             return np.full(gathers.spread, gaps.mean() if gaps.size else np.nan)

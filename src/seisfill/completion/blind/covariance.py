@@ -18,9 +18,11 @@ from scipy import fft, linalg
 
 from seisfill.completion.blind.systems import Batch, sum_at
 
-_OVERSAMPLING = 4  # of the spectrum; less cannot resolve plane waves
+# A plane wave between the spectrum's wavenumbers is mispredicted at the corners of the grid.
+_OVERSAMPLING, _LEAST_RESOLVED = 4, 28  # a shorter axis is sampled as one of so many stations
 _START_LENGTH = 8.0  # cells
 _LEAST_NUGGET = 1e-9
+_PACE = 1.5  # a power that lengthens each step; from 2 on, a sharp peak would swing for ever
 _MOST_SECTIONS = 300  # of one batch, when learning
 
 
@@ -35,7 +37,11 @@ class Covariance:
     ) -> "Covariance":
         """Half a constant, half a Matérn 3/2."""
         kx, ky = (
-            2 * np.pi * fft.fftfreq(fft.next_fast_len(oversampling * n) if n > 1 else 1, size)
+            2
+            * np.pi
+            * fft.fftfreq(
+                fft.next_fast_len(oversampling * max(n, _LEAST_RESOLVED)) if n > 1 else 1, size
+            )
             for n, size in zip(grid, cell, strict=True)
         )
         axes = sum(n > 1 for n in grid)
@@ -66,6 +72,11 @@ class Covariance:
         unexplained = self.spectrum.sum() - (np.abs(white) ** 2).sum(axis=0)
         return np.maximum(unexplained, 0) + self.nugget
 
+    def hardness(self, gaps: np.ndarray, stations: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """The error to expect at each gap, over that at the `held` stations if left out."""
+        at_held = self.error_variance(stations[held], stations[~held])
+        return self.error_variance(gaps, stations) / at_held.mean()
+
     def refined(
         self,
         stations: np.ndarray,
@@ -89,7 +100,7 @@ class Covariance:
             if not observed.any():
                 break
             seen, due = (self._power(lags, moments) for moments in (observed, expected))
-            spectrum = model.spectrum * seen / due
+            spectrum = model.spectrum * (seen / due) ** _PACE
             nugget = model.nugget * observed.trace().real / expected.trace().real
             total = spectrum.sum() + nugget
             # The floor lets a wavenumber that one fit ruled out come back in the next.

@@ -44,9 +44,13 @@ class Gathers:
         """From each target to each shot, in source cells."""
         return np.linalg.norm((targets[:, None] - self.stations) * self.cell, axis=-1)
 
+    def places(self, stations: np.ndarray) -> np.ndarray:
+        """Where these sources stand, in receiver cells."""
+        return self.origin + stations * self.ratio
+
     def offsets(self, targets: np.ndarray) -> np.ndarray:
         """From each target to each receiver, in receiver cells."""
-        at = (self.origin + targets * self.ratio).astype(np.float32)
+        at = self.places(targets).astype(np.float32)
         x, y = (np.arange(n, dtype=np.float32) - at[:, [a]] for a, n in enumerate(self.spread))
         return np.hypot(x[:, :, None], y[:, None])
 

@@ -3,6 +3,8 @@
 from enum import StrEnum
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from seisfill.completion.blind.gathers import Gathers, as_survey
 from seisfill.completion.problem import Problem
@@ -10,6 +12,7 @@ from seisfill.completion.problem import Problem
 _SHARE = 12  # one in so many is held out at a time; more would widen the gaps further
 _MOST_STATIONS, _LEAST_STATIONS = 24, 4
 _ENOUGH_SHOTS = 12
+_DEEP, _SHARE_OF_A_CLUSTER = 1.4, 8
 _LEAST_SHARE = 0.01  # of the traces, when single ones are held out
 _MOST_FOLDS, _ENOUGH_TRACES = 5, 1500
 
@@ -93,9 +96,39 @@ def _deal_stations(
     in_empty_lines = [(grid[axis] - len(lines[axis][0])) * grid[1 - axis] for axis in (0, 1)]
     recorded, line = lines[int(np.argmax(in_empty_lines))]
     missing = grid[0] * grid[1] - len(stations)
-    if max(in_empty_lines) > missing / 2 and len(recorded) >= _LEAST_STATIONS:
+    if min(grid) > 1 and max(in_empty_lines) > missing / 2 and len(recorded) >= _LEAST_STATIONS:
         return _deal(len(recorded), max(1, most * len(recorded) // len(stations)), rng)[line]
+    if (size := _hole_size(stations, grid)) > 1:
+        return _deal_clusters(stations, min(size, most), rng)
     return _deal(len(stations), most, rng)
+
+
+def _hole_size(stations: np.ndarray, grid: tuple[int, ...]) -> int:
+    """How many neighbours to hold out together: more than one if the gaps lie far deeper in the
+    unrecorded ground than a lone held-out shot would, as around a platform."""
+    missing = np.ones(grid, bool)
+    missing[tuple(stations.T)] = False
+    if len(stations) < 2 * _SHARE_OF_A_CLUSTER or not missing.any():
+        return 1
+    depths = ndimage.distance_transform_edt(missing)[missing]
+    apart = KDTree(stations).query(stations, k=2)[0][:, 1]
+    if depths.mean() < _DEEP * apart.mean():
+        return 1
+    axes = sum(length > 1 for length in grid)
+    in_hole = (2 * depths.max()) ** axes * len(stations) / missing.size
+    return min(round(in_hole), len(stations) // _SHARE_OF_A_CLUSTER)
+
+
+def _deal_clusters(stations: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """A lot number for each station, with each lot a patch of neighbours. The two ends stay in."""
+    lots, free = np.full(len(stations), -1), np.arange(1, len(stations) - 1)
+    for number in range(_MOST_FOLDS + 1):
+        # Of a few random centres, the one with the tightest patch: away from edges and holes.
+        patches = KDTree(stations[free]).query(stations[rng.choice(free, 3)], k=size)
+        taken = patches[1][patches[0].sum(axis=1).argmin()]
+        lots[free[taken]] = number
+        free = np.delete(free, taken)
+    return lots
 
 
 def _deal(count: int, most: int, rng: np.random.Generator) -> np.ndarray:

@@ -19,7 +19,8 @@ def wild_traces(gathers: Gathers) -> np.ndarray:
     if not enough.any():
         return np.zeros_like(gathers.known)
     values, known = (
-        shear.to_sections(stations, part).T for part in (gathers.values, gathers.known)
+        np.ascontiguousarray(shear.to_sections(stations, part).T)
+        for part in (gathers.values, gathers.known)
     )
     energy = np.abs(values) ** 2
     contrast = np.full_like(energy, np.inf)

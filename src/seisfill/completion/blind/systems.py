@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import ztrmm
-from scipy.linalg.lapack import zpotrf, ztrtri
+from scipy.linalg.lapack import zlauum, zpotrf, ztrtri
 
 from seisfill.completion.kernels import adjoint
 
@@ -50,7 +50,7 @@ class Nested:
     def solve(
         self, covariance: np.ndarray, values: np.ndarray, known: np.ndarray, with_sum: bool
     ) -> Solved:
-        local = covariance[self.stations][:, self.stations]
+        local = covariance.take(self.stations, axis=0).take(self.stations, axis=1)
         whitener = ztrtri(zpotrf(local, lower=True)[0], lower=True, overwrite_c=True)[0]
         seen = np.arange(len(self.stations)) < self.lengths[:, None]
         present = known[:, self.stations]
@@ -66,9 +66,8 @@ class Nested:
         if with_sum:
             inverse_sum = np.zeros_like(covariance)
             counts = seen.sum(axis=0)[:, None] * (present.sum() / seen.sum())
-            inverse_sum[np.ix_(self.stations, self.stations)] = adjoint(whitener) @ (
-                counts * whitener
-            )
+            lower = zlauum(np.sqrt(counts) * whitener, lower=True, overwrite_c=True)[0]
+            inverse_sum[np.ix_(self.stations, self.stations)] = lower + adjoint(np.tril(lower, -1))
         return Solved(weights, precision, inverse_sum)
 
 

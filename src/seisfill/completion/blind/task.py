@@ -57,13 +57,13 @@ class Task:
         assert fit is not None
         return fit
 
-    def patched(self, fit: Fit) -> Fit:
-        """The fit with its blanks, such as an empty grid line under low rank, filled by kriging."""
+    def patched(self, fit: Fit, patch: str = "kriging") -> Fit:
+        """The fit with its blanks, such as an empty grid line under low rank, filled by another."""
         if fit.covered.all():
             return fit
-        kriged = self.base("kriging")
-        prediction = np.where(fit.covered, fit.prediction, kriged.prediction)
-        return replace(fit, prediction=prediction, covered=fit.covered | kriged.covered)
+        other = self.base(patch) if patch == "kriging" else self.patched(self.base(patch))
+        prediction = np.where(fit.covered, fit.prediction, other.prediction)
+        return replace(fit, prediction=prediction, covered=fit.covered | other.covered)
 
     def divided(self, at_shots: np.ndarray, at_targets: np.ndarray) -> "Task":
         """The task with some factors taken out, which the caller puts back into the prediction."""

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisfill.completion.blind.blend import Blend, Trial, fit_blend, offset_bands, worth_keeping
+from seisfill.completion.blind.blend import Blend, Trial, fit_blend, is_accurate, worth_keeping
+from seisfill.completion.blind.folds import GOOD_ENOUGH, Examiner
 from seisfill.completion.blind.predictors import PREDICTORS
 from seisfill.completion.blind.task import Task
+from seisfill.completion.blind.vote import hedged
 
-# Low rank is not worth its time once another predictor is within this relative error (50 dB).
-_GOOD_ENOUGH = 1e-5
-_FAR_BEHIND, _HOPELESS = 3.0, 6.0  # ratios of errors
+_FAR_BEHIND = 3.0  # a ratio of errors
 _FEW_TRACES = 5000
 _CHEAP = (
     "kriging",
@@ -19,16 +19,17 @@ _CHEAP = (
     "offset-mean+local-terms",
     "wavenumber",
     "wavenumber+local-terms",
+    "wavenumber+side-terms",
 )
 
 
-def tune(task: Task, folds: list[np.ndarray], only: str | None) -> Blend:
+def tune(task: Task, folds: list[np.ndarray], missing_shots: np.ndarray, only: str | None) -> Blend:
     """The blend of all the predictors, or of `only` that one. Low rank's stopping sweep, which
     stands for its rank and eta, is left in `task.learnt`."""
-    names = [only] if only else list(PREDICTORS)
+    examiner, names = Examiner(task, missing_shots), [only] if only else list(PREDICTORS)
     trials: list[Trial] = []
     for fold in folds if not only or "low-rank" in only else []:
-        trial = _try(task, fold, names, first=not trials and not only)
+        trial = examiner.examine(fold, names, first=not trials and not only)
         if trial is None:
             continue
         trials.append(trial)
@@ -41,53 +42,28 @@ def tune(task: Task, folds: list[np.ndarray], only: str | None) -> Blend:
         del task.learnt[name]
     if only or not trials:
         return Blend.of_one(only or "kriging")
-    trial = _by_energy_if_exact(Trial.joined(trials, names))
-    return fit_blend(trial, worth_keeping(trial, names))
+    blend = _blend(_by_energy_if_exact(Trial.joined(trials, names)))
+    return replace(blend, patch=_patch(trials[0]))
 
 
-def _try(task: Task, fold: np.ndarray, names: list[str], first: bool) -> Trial | None:
-    """Each predictor's guesses at a fold, from the traces outside it."""
-    gathers = task.gathers
-    shots = (fold & gathers.known).any(axis=(1, 2))
-    held, targets = (fold & gathers.known)[shots], gathers.stations[shots]
-    rest = gathers.without(fold)
-    if not shots.any() or not rest.values.any():
-        return None
-    # The fold may hold all that was recorded of the longest offsets. Those few traces can only be
-    # extrapolated, and their error would drown the differences between accurate predictors.
-    supported = held & rest.shear.spread_out(targets, rest.fold >= np.minimum(gathers.fold, 3))
-    held = supported if supported.sum() > held.sum() / 2 else held
-    # Quiet offsets get as much say as loud ones, or a handful of traces would set every weight.
-    importance = 1 / rest.shear.spread_out(targets, rest.loudness)[held]
-    bands = offset_bands(gathers.offsets(targets))[held]
-    trial = Trial(gathers.values[shots][held], bands, importance, {})
-    task = task.on(
-        rest, targets=targets, judge=lambda guess: trial.error(guess[held]), may_decline=first
-    )
-    errors: dict[str, float] = {}
-    for name in names:
-        to_beat = min(errors.values(), default=np.inf)
-        if first and _is_outclassed(name, errors):
-            continue
-        if fit := replace(task, to_beat=to_beat).fit(name):
-            trial.guesses[name] = task.patched(fit).prediction[held]
-            errors[name] = trial.error(trial.guesses[name])
-    return trial
+def _blend(trial: Trial) -> Blend:
+    names = worth_keeping(trial, list(trial.guesses))
+    if len(names) == 1 and is_accurate(trial, names[0]):
+        return Blend.of_one(names[0])
+    return hedged(fit_blend(trial, names), trial)
+
+
+def _patch(trial: Trial) -> str:
+    """The best of the predictors that can cross an empty grid line."""
+    names = (name for name in trial.guesses if "low-rank" not in name)
+    return min(names, key=lambda name: trial.error(trial.guesses[name]))
 
 
 def _by_energy_if_exact(trial: Trial) -> Trial:
     """When even the quiet offsets are all but exact, only the total is left to care about."""
-    if min(map(trial.error, trial.guesses.values())) > 10 * _GOOD_ENOUGH:
+    if min(map(trial.error, trial.guesses.values())) > 10 * GOOD_ENOUGH:
         return trial
     return replace(trial, importance=np.ones_like(trial.importance))
-
-
-def _is_outclassed(name: str, errors: dict[str, float]) -> bool:
-    """Whether a low-rank predictor, which is dear, has no hope against those already tried."""
-    if not name.startswith("low-rank"):
-        return False
-    plain_is_hopeless = errors.get("low-rank", 0) > _HOPELESS * errors["kriging"]
-    return plain_is_hopeless or min(errors.values()) < _GOOD_ENOUGH
 
 
 def _shortlist(trial: Trial) -> list[str]:
@@ -96,7 +72,6 @@ def _shortlist(trial: Trial) -> list[str]:
     least = min(errors.values())
     names = worth_keeping(trial, [name for name in errors if errors[name] <= _FAR_BEHIND * least])
     if len(trial.truth) < _FEW_TRACES:  # too few to rule out the cheap ones that came close
-        names += [
-            n for n in errors if n in _CHEAP and n not in names and errors[n] <= _FAR_BEHIND * least
-        ]
+        close = min(_FAR_BEHIND * least, 1)
+        names += [n for n in errors if n in _CHEAP and n not in names and errors[n] <= close]
     return names

@@ -15,9 +15,9 @@ from seisfill.completion.blind.task import Fit, Task
 
 Covariances = list[Covariance]  # one for each tile of the plane of offsets
 
-_FIRST_STEPS, _LATER_STEPS = 6, 2
+_STEPS, _STEPS_WITH_PLENTY = (5, 2), (4, 0)  # of learning: in the first fit, and in later ones
 _OFFSETS_IN_A_TILE = 30  # along an axis; narrower tiles have too little to learn from
-_MOST_TILES, _FEW_BATCHES = 3, 3
+_MOST_TILES = 3
 _RECEIVERS_TO_LEARN_FROM = 100
 _LONGEST_EXTRAPOLATION = 16  # receiver cells
 _PLENTY = 500_000  # traces; with more, a few further shots leave the covariance as it is
@@ -99,6 +99,7 @@ def krige(
     reach, tiles = shear.reach(stations), _tiles(shear.shape, most_tiles)
     tile_count, counts = tiles.max() + 1, known.sum(axis=1)
     budget = min(_LEARNING_BUDGET * counts.sum(), _MOST_LEARNING) / tile_count
+    steps = (_STEPS if counts.sum() < _PLENTY else _STEPS_WITH_PLENTY)[bool(learnt)]
     covariances = list(learnt or [Covariance.smooth(gathers.grid, gathers.cell)] * tile_count)
 
     planes = np.zeros((len(targets), len(values)), dtype)
@@ -109,10 +110,6 @@ def krige(
         if not batches:
             continue
         sample = learning_sample(batches, budget)
-        if learnt:
-            steps = _LATER_STEPS if counts.sum() < _PLENTY else 0
-        else:  # sharp spectra take more steps, which are cheap when there are few batches
-            steps = _FIRST_STEPS * (2 if len(batches) <= _FEW_BATCHES else 1)
         model = covariances[tile] = covariances[tile].refined(
             stations, sample, values, known, steps
         )

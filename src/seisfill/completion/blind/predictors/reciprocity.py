@@ -45,7 +45,7 @@ def _reciprocals(gathers: Gathers) -> tuple[np.ndarray, np.ndarray]:
     shape = (*gathers.grid, *gathers.spread)
     values, known = np.zeros(shape, gathers.values.dtype), np.zeros(shape, bool)
     sources = np.indices(gathers.grid).reshape(2, -1).T
-    places = gathers.origin + sources * gathers.ratio
+    places = gathers.places(sources)
     nearest = np.round(places).astype(int)
     shared = (np.abs(places - nearest) < _COINCIDENT) & (nearest >= 0) & (nearest < gathers.spread)
     shared = shared.all(axis=1) & (np.abs(places - nearest) < gathers.ratio / 2).all(axis=1)

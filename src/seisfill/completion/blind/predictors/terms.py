@@ -11,7 +11,6 @@ from seisfill.completion.blind.task import Fit, Task
 _RECEIVERS, _SHOTS = (0,), (1, 2)  # the axes that are summed over to fit each kind of term
 _MOST_PASSES, _USEFUL_GAIN = 6, 0.85
 _LEAST_SHARE = 0.15  # of the residual, beyond what fitting that many terms to noise would explain
-_LOCAL_RANGE, _LOCAL_DAMPING = 0.75, 0.3  # the range is in typical distances between shots
 
 
 def surface_consistent(inner: str, task: Task, learnt: tuple[Any, np.ndarray] | None) -> Fit | None:
@@ -76,24 +75,6 @@ def _at_targets(task: Task, shot_terms: np.ndarray) -> np.ndarray:
     by_station = np.ones(task.gathers.grid, shot_terms.dtype)
     by_station[tuple(task.gathers.stations.T)] = shot_terms.ravel()
     return by_station[tuple(task.targets.T)][:, None, None]
-
-
-def local(inner: str, task: Task, _: None) -> Fit | None:
-    """Correct each receiver by how it departed from the prediction in the nearest shots.
-
-    On land a receiver's response depends on where the wave comes from, so one factor is too few.
-    """
-    gathers, fit = task.gathers, task.fit(inner)
-    if fit is None or fit.replica is None:
-        return None
-    weights = gathers.balance
-    axes = max(1, sum(n > 1 for n in gathers.grid))
-    typical = (np.prod(gathers.grid) / len(gathers.stations)) ** (1 / axes)
-    nearness = np.exp(-gathers.distances(task.targets) / (_LOCAL_RANGE * typical))
-    nearness = (nearness / (nearness.sum(axis=1, keepdims=True) + 1e-30)).astype(weights.dtype)
-    pull = np.tensordot(nearness, weights * (gathers.values - fit.replica) * fit.replica.conj(), 1)
-    power = np.tensordot(nearness, weights * np.abs(fit.replica) ** 2, 1)
-    return Fit(fit.prediction * (1 + pull / (power + _LOCAL_DAMPING)), fit.covered)
 
 
 def offset_mean(task: Task, _: None) -> Fit:

@@ -26,8 +26,6 @@ Spectra = dict[int, tuple[np.ndarray, float]]  # for each window: (bands, wavenu
 
 def predict(task: Task, learnt: Spectra | None) -> Fit | None:
     gathers, shear = task.gathers, task.gathers.shear
-    if not gathers.is_line:
-        return None if task.may_decline else task.base("kriging")
     stations, targets, learnt = gathers.stations, task.targets, dict(learnt or {})
     level = np.sqrt(gathers.loudness)
     # The transform would take a hole for a zero. It gets a stand-in, and is itself left to kriging.
