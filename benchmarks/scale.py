@@ -9,9 +9,7 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.measuring import command, in_fresh_process, outside
-from seisfill.formats.headers import TRACE, TRACE_HEADER_BYTES
-from seisfill.formats.segy_output import pack_file_header, pack_traces
-from seisfill.formats.text import compose_text
+from benchmarks.survey_file import write_shots
 from seisfill.pipeline.spectrum import band_bins, to_traces
 from seisfill.survey.sampling import keep_stations
 from seisfill.survey.synthetic import SyntheticSurvey
@@ -71,15 +69,10 @@ def write_sparse(survey, path):
     spectra = np.empty((fired.sum(), np.prod(survey.receivers), len(bins)), np.complex64)
     for index, hz in enumerate(fft.rfftfreq(survey.sample_count, survey.dt)[bins]):
         spectra[..., index] = survey.signal(hz, fired)[fired].reshape(len(spectra), -1)
-    times = {"sample-interval": survey.dt * 1e6, "sample-count": survey.sample_count}
-    nodes = survey.receiver_positions.reshape(-1, 2).T
-    with path.open("wb") as stream:
-        stream.write(pack_file_header(compose_text([], []), times))
-        for shot, gather in zip(survey.source_positions[fired], spectra, strict=True):
-            headers = np.zeros((len(gather), TRACE_HEADER_BYTES), np.uint8)
-            TRACE.put(headers, "coordinate-scalar", -100)
-            for end, place in (("source", shot), ("receiver", nodes)):
-                for axis, values in zip("xy", place, strict=True):
-                    TRACE.put(headers, f"{end}-{axis}", 100 * (values + 10_000))
-            stream.write(pack_traces(headers, to_traces(gather, bins, survey.sample_count)))
+    shots, nodes = (
+        (places.reshape(-1, 2) + 10_000) @ [1, 1j]
+        for places in (survey.source_positions[fired], survey.receiver_positions)
+    )
+    gathers = (to_traces(gather, bins, survey.sample_count) for gather in spectra)
+    write_shots(path, shots, nodes, gathers, dt=survey.dt, sample_count=survey.sample_count)
     return {}

@@ -12,10 +12,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.measuring import in_fresh_process
-from seisfill.formats.headers import TRACE, TRACE_HEADER_BYTES
-from seisfill.formats.segy_output import pack_file_header, pack_traces
+from benchmarks.survey_file import write_shots
 from seisfill.formats.survey import open_survey, write_survey
-from seisfill.formats.text import compose_text
 from seisfill.survey.coverage import thin
 
 SOURCES, RECEIVERS, SPACING = (20, 20), (25, 25), 25.0
@@ -58,17 +56,8 @@ def _measure_one(sample_count: int) -> dict:
 
 
 def _write_sparse(path: Path, sample_count: int) -> None:
-    step = 100 * SPACING * np.exp(0.5j) * np.array([1, 1j])  # in centimetres
+    step = SPACING * np.exp(0.5j) * np.array([1, 1j])
     shots = np.argwhere(thin(np.ones(SOURCES, bool), 0.8, "jittered", 0)) @ step
     nodes = np.argwhere(np.ones(RECEIVERS)) @ step
     gather = np.random.default_rng(0).standard_normal((len(nodes), sample_count), np.float32)
-    headers = np.zeros((len(nodes), TRACE_HEADER_BYTES), np.uint8)
-    TRACE.put(headers, "coordinate-scalar", -100)
-    with path.open("wb") as stream:
-        times = {"sample-interval": 4000, "sample-count": sample_count}
-        stream.write(pack_file_header(compose_text([], []), times))
-        for shot in shots:
-            for end, place in (("source", shot), ("receiver", nodes)):
-                TRACE.put(headers, f"{end}-x", place.real)
-                TRACE.put(headers, f"{end}-y", place.imag)
-            stream.write(pack_traces(headers, gather))
+    write_shots(path, shots, nodes, [gather] * len(shots), dt=0.004, sample_count=sample_count)

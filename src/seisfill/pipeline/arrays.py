@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from seisfill.completion.problem import check_mask, check_spacing
+from seisfill.completion.problem import check_array, check_mask, check_spacing
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.files import check_space
 from seisfill.pipeline import engine
@@ -132,12 +132,7 @@ def interpolate(
 def _recording(
     data: ArrayLike, mask: ArrayLike, dt: float, spacing: Spacing | None
 ) -> _ArrayRecording:
-    samples = np.asarray(data)
-    if samples.ndim not in (3, 5) or samples.size == 0 or samples.dtype.kind not in "iuf":
-        raise SeisfillError(
-            f"The data are {samples.dtype} of shape {samples.shape}. Give real traces with axes "
-            "(sx, sy, rx, ry, time), or (source, receiver, time) for a line."
-        )
+    samples = check_array(data, in_time=True)
     if not (isinstance(dt, Real) and 0 < float(dt) < math.inf):
         raise SeisfillError(f"dt is {dt!r}. Give the sample interval in seconds, such as 0.004.")
     shape, known = samples.shape[:-1], np.asarray(mask)
