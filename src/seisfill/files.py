@@ -1,16 +1,17 @@
 """Writing files so that nothing is lost, replaced unasked or left half-written."""
 
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from seisfill.errors import SeisfillError
 
 
-def check_output(path: Path, inputs: Iterable[Path] = (), *, force: bool = False) -> None:
+def check_output(path: Path, inputs: Sequence[Path] = (), *, force: bool = False) -> None:
     """Refuse, before any work, an output that cannot or must not be written."""
     if not path.parent.is_dir():
         raise SeisfillError(f"The folder {path.parent} does not exist. Create it first.")
@@ -20,8 +21,21 @@ def check_output(path: Path, inputs: Iterable[Path] = (), *, force: bool = False
         return
     if any(source.exists() and path.samefile(source) for source in inputs):
         raise SeisfillError(f"{path} is an input and is never replaced. Choose another name.")
+    # After `*.sgy` with no output, the last field record stands where the output should.
+    if len(inputs) > 1 and all(_series(source) == _series(path) for source in inputs):
+        raise SeisfillError(
+            f"{path} exists and is named like the inputs, so it is never replaced. "
+            "Add the name of the output after them."
+        )
     if not force:
-        raise SeisfillError(f"{path} exists. Choose another name, or replace it with --force.")
+        raise SeisfillError(
+            f"{path} exists. Choose another name, or replace it with --force."
+            + " If it is an input, add the name of the output after it." * (len(inputs) > 1)
+        )
+
+
+def _series(path: Path) -> str:
+    return re.sub(r"\d+", "0", str(path))
 
 
 def check_space(folder: Path, needed: float, cure: str) -> None:

@@ -87,3 +87,11 @@ def test_arrays_with_a_mask(score, tmp_path):
 )
 def test_what_cannot_be_compared(run, truth, tmp_path, result, cause):
     assert cause in run("compare", truth, write_segy(tmp_path / "r.sgy", result), fails=True).output
+
+
+def test_flags_that_came_with_the_truth_are_not_scored(score, tmp_path):
+    inherited = TRUTH.fields["fldr"] == 2
+    truth = write_segy(tmp_path / "t.sgy", TRUTH.having(flag=FILL * inherited))
+    result = replace(TRUTH, samples=TRUTH.samples + ERROR * REMOVED[:, None])
+    result = write_segy(tmp_path / "r.sgy", result.having(flag=FILL * (REMOVED | inherited)))
+    assert score(truth, result) == expected()

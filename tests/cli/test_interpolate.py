@@ -155,3 +155,18 @@ def test_outside_lines(run, outside_data, tmp_path, name, flags, total, median):
     assert found > total
     assert np.median(list(map(snr, truth.samples[new], dense.samples[new]))) > median
     assert found - 6 < json.loads(said.stdout)["expected_snr"] < found + 3
+
+
+@pytest.mark.parametrize("first", ["dense.sgy", "dense.npz"])
+def test_a_second_pass_is_told_that_its_estimate_flatters(run, sparse, first):
+    run("interpolate", sparse, first, *QUICK)
+    said = run("interpolate", first, "twice.npz", "--json", *QUICK)
+    assert json.loads(said.stdout)["warnings"][0].startswith("240 input traces were made by an")
+
+
+@pytest.mark.parametrize("command", ["interpolate", "decimate"])
+def test_a_glob_with_no_output_never_costs_the_last_shot(run, tmp_path, command):
+    shots = [write_segy(tmp_path / f"shot{n}.sgy", FULL.shots([n])) for n in KEPT]
+    before = shots[-1].read_bytes()
+    assert "Add the name of the output" in run(command, *shots, "--force", fails=True).output
+    assert shots[-1].read_bytes() == before

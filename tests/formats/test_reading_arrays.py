@@ -129,3 +129,52 @@ def test_a_cut_file(tmp_path, name, size):
     path.write_bytes(path.read_bytes()[:size])
     with pytest.raises(SeisfillError, match=r"is cut|not a NumPy"):
         open_survey([path], ReadOptions(dt=0.004))
+
+
+def add_v73_text(path, name, words):
+    """One word as characters, or several as a cell array."""
+    with h5py.File(path, "r+") as file:
+
+        def characters(where, word):
+            file[where] = np.array([[ord(letter)] for letter in word], np.uint16)
+            file[where].attrs["MATLAB_class"] = np.bytes_("char")
+            return file[where].ref
+
+        if isinstance(words, str):
+            characters(name, words)
+        else:
+            cells = [[characters(f"#refs#/{word}", word)] for word in words]
+            file.create_dataset(name, data=cells, dtype=h5py.ref_dtype)
+            file[name].attrs["MATLAB_class"] = np.bytes_("cell")
+
+
+@pytest.mark.parametrize("axes", ["rx,ry,sx,sy,t", ["rx", "ry", "sx", "sy", "t"]])
+@pytest.mark.parametrize("name", ["v5.mat", "v73.mat", "plain.npz"])
+def test_the_stored_axes_are_obeyed_in_every_container(tmp_path, name, axes):
+    path, arrays = tmp_path / name, {"data": VOLUME.transpose(2, 3, 0, 1, 4), "dt": 0.002}
+    if name == "v73.mat":
+        save_v73(path, **arrays)
+        add_v73_text(path, "axes", axes)
+    else:
+        is_cell = name == "v5.mat" and isinstance(axes, list)
+        kind = object if is_cell else str if name == "v5.mat" else bytes
+        SAVERS[name](path, **arrays, axes=np.array(axes, kind))
+    assert_reads_volume(path, np.ones((3, 4), bool))
+
+
+def test_a_spacing_flag_leaves_a_stored_grid_in_its_place(tmp_path):
+    grids = {
+        "source_grid": [5e5, 4e6, 25, 25, 3, 4],
+        "receiver_grid": [5e5 + 50, 4e6, 25, 25, 2, 5],
+    }
+    np.savez(tmp_path / "d.npz", data=VOLUME, dt=0.002, **grids)
+    survey = open_survey([tmp_path / "d.npz"], ReadOptions(source_spacing=(12.5,)))
+    assert survey.layout.spacing == Spacing((12.5, 12.5), (25, 25), (50, 0))
+
+
+def test_one_grid_alone_is_not_put_on_the_map(tmp_path):
+    np.savez(tmp_path / "d.npz", data=VOLUME, dt=0.002)
+    options = ReadOptions(source_grid=(5e5, 4e6, 25, 25, 3, 4), receiver_spacing=(25,))
+    with pytest.warns(SeisfillWarning, match="Only one grid"):
+        survey = open_survey([tmp_path / "d.npz"], options)
+    assert survey.geometry.source.origin == survey.geometry.receiver.origin == 0

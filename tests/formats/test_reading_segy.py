@@ -295,3 +295,25 @@ def test_outside_files_are_refused_with_their_cause(outside_data):
         cause = next(cause for name, cause in causes.items() if re.match(name, path.name))
         with pytest.raises(SeisfillError, match=cause):
             open_survey([path])
+
+
+def test_integers_on_different_scales_draw_a_warning(clean, path):
+    weighted = replace(clean, fields=clean.fields | {(169, "h"): 15 + clean.fields["tracf"]})
+    assert len(open_survey([write_segy(path, weighted, code=5)]).layout.recorded) == 35
+    with pytest.warns(SeisfillWarning, match="weighting factor .* 16 and 22"):
+        open_survey([write_segy(path, weighted, code=2)])
+
+
+def test_binning_error_is_judged_along_each_axis_of_an_oblong_cell(path):
+    shots = stations([4, 12], [200, 25])
+    shots[16] += 12j
+    write_segy(path, fixed_spread(shots, stations([24, 3], [25, 150])))
+    with pytest.warns(SeisfillWarning, match="sources stand 12 m from"):
+        open_survey([path], ReadOptions(source_spacing=(200, 25)))
+
+
+def test_a_sharp_bend_is_named(path):
+    pegs = np.cumsum(25 * np.exp(0.6j * (np.arange(60) >= 40)))
+    with pytest.warns(SeisfillWarning) as warned:
+        open_survey([write_segy(path, fixed_spread(pegs[::2], pegs))])
+    assert any("cut it at the bend" in str(warning.message) for warning in warned)

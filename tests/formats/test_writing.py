@@ -312,3 +312,27 @@ def test_outside_lines_get_the_headers_of_their_full_files(complete, outside_dat
     truth = read_back(outside_data / f"lines/{name}-full.sgy")
     for field in ("fldr", "tracf", "sx", "sy", "gx", "gy", "scalco", "delrt"):
         assert np.array_equal(result.fields[field], truth.fields[field]), field
+
+
+def test_the_blank_header_of_a_dead_shot_does_not_spread(complete, source, target):
+    traces = line().shots(SHOTS)
+    record = traces.fields["fldr"]
+    alive = record != 5
+    sparse = traces.having(selev=(800 + record) * alive, fldr=record * alive, trid=2 - alive)
+    fields = read_back(complete(write_segy(source, sparse), target)).fields
+    assert fields["selev"][::7].tolist() == [801, 802, 803, 804, 0, 806, 807, 808, 809]
+    assert fields["fldr"][::7].tolist() == [1, 2, 3, 4, 0, 6, 7, 8, 9]
+
+
+def test_a_fractional_delay_leaves_the_other_times_their_meaning(complete, source, target):
+    write_segy(source, line().shots(SHOTS).having(muts=120))
+    fields = read_back(complete(source, target, ReadOptions(delay=0.0025))).fields
+    for name, stored in {"sctrh": -10, "delrt": 25, "muts": 1200}.items():
+        assert (fields[name] == stored).all()
+
+
+def test_a_mute_that_no_longer_fits_beside_the_delay_is_refused_early(source, target):
+    traces = line().shots(SHOTS)
+    write_segy(source, traces.having(muts=4000 + traces.fields["tracf"]))
+    with pytest.raises(SeisfillError, match=r"mute of 400\d ms"):
+        check_writable(open_survey([source], ReadOptions(delay=0.0025)), target)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -292,3 +294,35 @@ def test_giant_grids_are_refused(spacing, limit):
     with pytest.raises(SeisfillError, match=limit):
         geometry, binning = grid(line(), Target((spacing,)), Target((spacing,)))
         wanted_cells(geometry, binning.cells)
+
+
+SPARSE = np.array([0, 1, 3, 4, 7, 8, 10, 13, 14, 16, 19, 20, 23])
+
+
+@given(st.floats(-9.5, 9.5), st.integers(1, 11), turns)
+def test_one_skidded_shot_leaves_the_grid_as_planned(skid, shot, turn):
+    shots = 25.0 * SPARSE + skid * (np.arange(len(SPARSE)) == shot)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The sources are too few")  # it may hit a quarter cell
+        geometry, binning = grid(fixed_spread(shots, stations([24], 25), turn=turn))
+    assert geometry.shape == (24, 24)
+    assert geometry.source.spacing == pytest.approx([25], abs=0.02)
+    assert np.array_equal(np.unique(binning.cells // 24), SPARSE)
+
+
+def test_a_last_shot_off_a_regular_decimation_is_no_skid():
+    geometry, _ = grid(line(64, 64).shots([*range(1, 64, 4), 64]))
+    assert geometry.shape == (64, 64)
+
+
+@pytest.mark.parametrize(("end", "field"), [("sources", "fldr"), ("receivers", "tracf")])
+def test_a_dead_trace_with_one_end_blank_does_not_stretch_the_grid(end, field):
+    traces = line(24, 24, origin=1000)
+    dead = traces.fields[field] == 7
+    getattr(traces, end)[dead] = 0
+    assert grid(traces, live=~dead)[0].shape == (24, 24)
+
+
+def test_a_dead_station_that_really_is_at_zero_counts():
+    traces = line(24, 24, origin=0)
+    assert grid(traces, live=traces.fields["tracf"] > 2)[0].shape == (24, 24)

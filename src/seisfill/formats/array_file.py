@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -76,7 +77,7 @@ class ArrayFile:
     def unit(self) -> str:
         if self.options.coordinate_unit:
             return self.options.coordinate_unit
-        if (stored := str(self._stored("unit"))) in ("m", "ft"):
+        if (stored := self._text("unit")) in ("m", "ft"):
             return stored
         return "m" if any(target.spacing for target in self._targets()) else "cells"
 
@@ -101,6 +102,14 @@ class ArrayFile:
         ]
         if (spacings[0] is None) != (spacings[1] is None):
             raise SeisfillError("An array needs both --source-spacing and --receiver-spacing.")
+        mapped = all(target.origin is not None for target in targets)
+        if not mapped and any(target.origin for target in targets):
+            warnings.warn(
+                "Only one grid of the array has a place on the map, so neither is put there. "
+                "Give both --source-grid and --receiver-grid.",
+                SeisfillWarning,
+                stacklevel=2,
+            )
         grids = []
         for end, target, spacing, shape in zip(
             ENDS, targets, spacings, (self.shape[:half], self.shape[half:]), strict=True
@@ -110,21 +119,32 @@ class ArrayFile:
                     f"{self.path} has {' × '.join(map(str, shape))} {end}s, and an array is never "
                     f"binned anew. Give --{end}-grid that size."
                 )
-            grids.append(Grid(target.origin or 0j, axes[:half], spacing or (1.0,) * half, shape))
-        return Geometry(grids[0], grids[1], all(target.origin is not None for target in targets))
+            origin = (target.origin or 0j) * mapped
+            grids.append(Grid(origin, axes[:half], spacing or (1.0,) * half, shape))
+        return Geometry(grids[0], grids[1], mapped)
 
     def _targets(self) -> list[Target]:
-        targets = []
-        for end in ENDS:
-            spacing, grid = (getattr(self.options, f"{end}_{part}") for part in ("spacing", "grid"))
-            if spacing is None and grid is None:
-                spacing, grid = (self._numbers(f"{end}_{part}") for part in ("spacing", "grid"))
-                ReadOptions(source_spacing=spacing, source_grid=grid)  # checks them
-            targets.append(Target.parse(spacing, grid))
-        return targets
+        return [self._target(end) for end in ENDS]
+
+    def _target(self, end: str) -> Target:
+        """The flags, then the file. A spacing alone leaves the grid where the file has it."""
+        names = (f"{end}_spacing", f"{end}_grid")
+        asked = Target.parse(*(getattr(self.options, name) for name in names))
+        if asked.origin is not None:
+            return asked
+        spacing, grid = None if asked.spacing else self._numbers(names[0]), self._numbers(names[1])
+        ReadOptions(source_spacing=spacing, source_grid=grid)  # checks them
+        stored = Target.parse(spacing, grid)
+        return replace(asked, origin=stored.origin) if asked.spacing else stored
 
     def _stored(self, name: str) -> np.ndarray | None:
         return self._variables[name].load() if name in self._variables else None
+
+    def _text(self, name: str) -> str | None:
+        values = self._stored(name)
+        if values is None or values.dtype.kind not in "US":
+            return None
+        return ",".join(values.astype(str).ravel())
 
     def _numbers(self, name: str) -> list[float] | None:
         values = self._stored(name)
@@ -168,13 +188,7 @@ class ArrayFile:
     def _axis_order(self) -> tuple[int, ...]:
         """The array's axes in the standard order."""
         shape = self._data.shape
-        standard, axes = AXES[len(shape)], self.options.axes
-        if (
-            axes is None
-            and (stored := self._stored("axes")) is not None
-            and stored.dtype.kind == "U"
-        ):
-            axes = ",".join(stored.ravel())
+        standard, axes = AXES[len(shape)], self.options.axes or self._text("axes")
         if axes is None:
             if shape[-1] < shape[0] or (
                 self.path.suffix.lower() == ".mat" and shape[-1] < max(shape)
@@ -227,7 +241,7 @@ class ArrayFile:
 def _load_mask_file(path: Path, data_path: Path) -> np.ndarray:
     if not path.is_file():
         raise SeisfillError(f"The mask {path} is neither a file nor a variable of {data_path}.")
-    _, variables = list_variables(path)
+    variables = {name: one for name, one in list_variables(path)[1].items() if not one.is_text}
     if "mask" not in variables and len(variables) != 1:
         raise SeisfillError(f"{path} must hold one array, or one named mask.")
     return (variables.get("mask") or next(iter(variables.values()))).load()

@@ -81,6 +81,7 @@ TRACE = Fields(
         "delay": (109, "i2"),
         "sample-count": (115, "u2"),
         "sample-interval": (117, "u2"),
+        "weighting": (169, "i2"),
         "midpoint-x": (181, "i4"),
         "midpoint-y": (185, "i4"),
         "inline": (189, "i4"),

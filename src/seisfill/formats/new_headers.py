@@ -17,6 +17,7 @@ from seisfill.formats.trace_file import TraceFiles
 from seisfill.survey.grid import along
 
 _EXAMPLES = 2000
+_TIMES = slice(94, 114)  # the header bytes that hold milliseconds
 _SCALARS = (-10000, -1000, -100, -10, 1, 10, 100, 1000, 10000)  # finest first
 
 
@@ -35,7 +36,7 @@ class NewHeaders:
 
         live = np.flatnonzero(self._live)
         rows = np.random.default_rng(0).choice(live, min(len(live), _EXAMPLES), replace=False)
-        examples = self._read_headers(rows)
+        examples = self.examples = self._read_headers(rows)  # of recorded traces
         self._template = _constant_fields(examples)
         self.trace_code = self.fields.get(examples, "trace-code").max(initial=LIVE_CODE).item()
         self._choose_scalars(examples)
@@ -100,6 +101,7 @@ class NewHeaders:
                 raise SeisfillError(
                     f"SEG-Y cannot hold a delay of {milliseconds:g} ms. Write a .npz file instead."
                 )
+            headers[unfit] = _with_times_rescaled(headers[unfit], scalars[unfit], fitting[0])
             scalars[unfit] = fitting[0]
             self.fields.put(headers, "time-scalar", scalars)
         self.fields.put(headers, "delay", remove_scalar(milliseconds, scalars))
@@ -116,7 +118,7 @@ class NewHeaders:
             first[stations[rows[::-1]]], last[stations[rows]] = rows[::-1], rows
         seen = np.flatnonzero(first >= 0)
         headers = (self._read_headers(first[seen]), self._read_headers(last[seen]))
-        return Visits(end, grid, self.fields, seen, *headers)
+        return Visits(end, grid, self.fields, seen, self._live[first[seen]], *headers)
 
     def _share_pegs(self) -> None:
         """If the recorded shots were fired at surveyed receiver stations, so are the new ones."""
@@ -210,7 +212,21 @@ def _choose_scalar(recorded: np.ndarray, coarsest: float, largest: float) -> int
     return fine[0] if fine else roomy[-1] if roomy else _SCALARS[-1]
 
 
-def _holds_time(milliseconds: float, scalars: np.ndarray) -> np.ndarray:
+def _with_times_rescaled(headers: np.ndarray, old: np.ndarray, new: int) -> np.ndarray:
+    """The scalar of times governs the statics and mutes too, which must keep their meaning."""
+    TRACE.put(headers, "delay", 0)
+    times = headers[:, _TIMES].view(">i2")
+    milliseconds = apply_scalar(times, old[:, None])
+    if (lost := milliseconds[~_holds_time(milliseconds, np.array(new))]).size:
+        raise SeisfillError(
+            f"SEG-Y cannot hold this delay beside a static or mute of {lost[0]:g} ms, since they "
+            "share one scalar. Give a delay of whole milliseconds, or write a .npz file instead."
+        )
+    times[:] = np.rint(remove_scalar(milliseconds, new))
+    return headers
+
+
+def _holds_time(milliseconds: np.ndarray | float, scalars: np.ndarray) -> np.ndarray:
     stored = remove_scalar(milliseconds, scalars)
     error = np.abs(apply_scalar(np.rint(stored), scalars) - milliseconds)
     return (error < 1e-4) & (np.abs(stored) < 2**15)

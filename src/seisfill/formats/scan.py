@@ -30,6 +30,7 @@ _NOTED = (
     "coordinate-scalar",
     "coordinate-code",
     "inline",
+    "weighting",
 )
 _MOST_VALUES_NOTED = 16
 
@@ -161,6 +162,15 @@ class Scan:
             warnings.warn(
                 f"{name} has the coordinate scalar {odd[0]:g}, which is no power of ten. It is "
                 "applied as it stands: check the spacings.",
+                SeisfillWarning,
+                stacklevel=2,
+            )
+        weightings = self.seen["weighting"]
+        if len(weightings) > 1 and any("int" in file.sample_format for file in self.files.files):
+            warnings.warn(
+                f"The integer traces of {name} differ in their weighting factor (bytes 169-170 "
+                f"hold {min(weightings):g} and {max(weightings):g}), which is not applied. Bring "
+                "them to one scale first, or the result will be poor.",
                 SeisfillWarning,
                 stacklevel=2,
             )

@@ -55,6 +55,7 @@ class SegyWriter:
         places = np.unique(np.r_[shot_starts, shot_starts - 1, spread].clip(0, len(wanted) - 1))
         for part in np.array_split(places, 1 + len(places) // 20_000):
             self._correct(self.new.make(wanted[part], part))
+        self._correct(self.new.examples.copy())
         self._file_header([])
 
     def write(self, path: Path, blocks: Iterable[Block], notes: Sequence[str]) -> None:

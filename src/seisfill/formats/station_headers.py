@@ -23,6 +23,7 @@ class Visits:
     grid: Grid
     fields: Fields
     stations: np.ndarray
+    live: np.ndarray  # False for a station with only dead traces
     first: np.ndarray
     last: np.ndarray
 
@@ -34,7 +35,7 @@ class Visits:
             normal = 1j * self.grid.axes[0]
             aside = along(first - places[self.stations], normal)
             if np.abs(aside).max() > 0.5 * self.grid.spacing[0]:  # follow a crooked line
-                places += normal * self._interpolate(aside)
+                places += normal * self._interpolate(self.stations, aside)
         places[self.stations[first == last]] = first[first == last]
         return places
 
@@ -42,7 +43,9 @@ class Visits:
         """Elevations and depths, linear between the recorded stations."""
         scalars = self.fields.get(self.first, "elevation-scalar")
         return {
-            name: self._interpolate(apply_scalar(self.fields.get(self.first, name), scalars))
+            name: self._interpolate(
+                *self._stated(apply_scalar(self.fields.get(self.first, name), scalars))
+            )
             for name in HEIGHTS[self.end]
         }
 
@@ -52,22 +55,30 @@ class Visits:
         If the recorded numbers count the stations off, their gaps are filled in. Otherwise the
         count goes on from the highest.
         """
-        known, index = self.fields.get(self.first, name), self.grid.indices()
+        (stations, known), index = (
+            self._stated(self.fields.get(self.first, name)),
+            self.grid.indices(),
+        )
         numbers = np.zeros(self.grid.size)
-        is_new = np.isin(np.arange(self.grid.size), self.stations, invert=True)
-        if (rule := linear_rule(index[self.stations], known, tolerance=1e-3)) is not None:
+        is_new = np.isin(np.arange(self.grid.size), stations, invert=True)
+        if (rule := linear_rule(index[stations], known, tolerance=1e-3)) is not None:
             numbers = np.rint(index @ rule[:-1] + rule[-1])
         new = numbers[is_new]
         if np.isin(new, taken).any() or (new < 1).any() or len(np.unique(new)) < len(new):
             numbers[is_new] = float(taken.max(initial=0)) + 1 + np.arange(len(new))
-        numbers[self.stations] = known
+        numbers[stations] = known
         return numbers
 
-    def _interpolate(self, values: np.ndarray) -> np.ndarray:
+    def _stated(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The stations and their values, less the zeros of dead ones: those were left blank."""
+        stated = self.live | (values != 0)
+        return self.stations[stated], values[stated]
+
+    def _interpolate(self, stations: np.ndarray, values: np.ndarray) -> np.ndarray:
         if not values.size or (values == values[0]).all():
             return np.full(self.grid.size, values[0] if values.size else 0.0)
         nodes = (self.grid.indices() * self.grid.spacing)[:, np.array(self.grid.shape) > 1]
-        known = nodes[self.stations]
+        known = nodes[stations]
         if nodes.shape[1] == 1:
             return np.interp(nodes[:, 0], known[:, 0], values)
         nearest = griddata(known, values, nodes, "nearest")

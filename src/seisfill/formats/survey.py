@@ -20,6 +20,7 @@ from seisfill.formats.scan import Kind, Scan, scan
 from seisfill.formats.segy_output import SegyWriter
 from seisfill.formats.trace_file import BLOCK_BYTES
 from seisfill.survey.binning import Binning, bin_traces, locate_grids
+from seisfill.survey.grid import Acquisition
 from seisfill.survey.inference import Target
 from seisfill.survey.layout import Layout
 from seisfill.survey.spread import wanted_cells
@@ -28,6 +29,7 @@ __all__ = ["ReadOptions", "Survey", "check_writable", "open_survey", "write_surv
 
 # Beyond this share of a cell, a station is nearly as close to the next node as to its own.
 _LARGE_ERROR = 0.4
+_BENT = 4  # cells to one side of a line
 
 
 def open_survey(paths: Sequence[Path], options: ReadOptions = NO_OVERRIDES) -> Survey:
@@ -122,8 +124,9 @@ def _grid_scan(found: Scan) -> Survey:
         found.kinds,
         acquisition.records,
         acquisition.channels,
+        found.new,
     )
-    _warn_of_poor_binning(survey)
+    _warn_of_poor_binning(survey, acquisition)
     return survey
 
 
@@ -147,17 +150,28 @@ def _grid_array(array: ArrayFile) -> Survey:
         kinds,
         unnumbered,
         unnumbered,
+        array.new_traces(),
     )
 
 
-def _warn_of_poor_binning(survey: Survey) -> None:
-    for (end, grid), error in zip(
-        survey.geometry.grids.items(), survey.binning.max_error, strict=True
+def _warn_of_poor_binning(survey: Survey, acquisition: Acquisition) -> None:
+    binning = survey.binning
+    for (end, grid), places, error in zip(
+        survey.geometry.grids.items(),
+        (acquisition.sources, acquisition.receivers),
+        binning.max_error,
+        strict=True,
     ):
-        if error > _LARGE_ERROR * max(grid.spacing):
+        if error <= _LARGE_ERROR * min(grid.spacing):
+            continue
+        cells = grid.largest_miss(places[binning.traces[binning.live]])
+        if max(cells, error / max(grid.spacing)) > _LARGE_ERROR:
+            bends = len(grid.shape) == 1 and error > _BENT * grid.spacing[0]
             warnings.warn(
                 f"Some {end}s stand {error:.3g} {survey.unit} from their grid node, and are "
-                f"treated as if on it. See `seisfill info --plot`; --{end}-spacing sets the grid.",
+                f"treated as if on it. See `seisfill info --plot`; --{end}-spacing sets the grid."
+                + " If the line bends, its spacing may be wrong too: cut it at the bend."
+                * bends,
                 SeisfillWarning,
                 stacklevel=2,
             )

@@ -16,6 +16,7 @@ import numpy as np
 from seisfill.errors import SeisfillError
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_TEXTS = ("axes", "unit")  # the only text in a MATLAB file that is read
 _ZIP_HEADER_BYTES = 30
 
 
@@ -26,6 +27,7 @@ class Variable:
     shape: tuple[int, ...]
     fetch: Callable[[Any], np.ndarray]  # takes an index; `...` is the whole array
     outer_axis: int | None = None  # the axis along which parts can be fetched cheaply
+    is_text: bool = False
 
     def load(self) -> np.ndarray:
         return self.fetch(...)
@@ -113,11 +115,30 @@ def _list_hdf5(path: Path) -> dict[str, Variable]:
     import h5py
 
     with h5py.File(path, "r") as file:
-        return {
-            name: Variable(item.shape[::-1], partial(_fetch_hdf5, path, name), _outer(item))
-            for name, item in file.items()
-            if isinstance(item, h5py.Dataset) and item.shape and not item.dtype.hasobject
-        }
+        variables = {}
+        for name, item in file.items():
+            if not (isinstance(item, h5py.Dataset) and item.shape):
+                continue
+            if name in _TEXTS and (words := _hdf5_words(item)):
+                variables[name] = _text(words)
+            elif not item.dtype.hasobject:
+                fetch = partial(_fetch_hdf5, path, name)
+                variables[name] = Variable(item.shape[::-1], fetch, _outer(item))
+        return variables
+
+
+def _hdf5_words(item: Any) -> list[str]:
+    """The rows of a MATLAB character array, or the words in a cell array."""
+    kind = item.attrs.get("MATLAB_class")
+    if kind in (b"char", "char") and item.ndim == 2:
+        return ["".join(map(chr, row)) for row in item[...].T]
+    if kind in (b"cell", "cell") and item.dtype.hasobject:
+        return [word for cell in item[...].flat for word in _hdf5_words(item.file[cell])]
+    return []
+
+
+def _text(words: list[str]) -> Variable:
+    return Variable((len(words),), np.array(words).__getitem__, is_text=True)
 
 
 def _outer(dataset: Any) -> int | None:
@@ -136,11 +157,14 @@ def _fetch_hdf5(path: Path, name: str, index: Any) -> np.ndarray:
 def _list_matlab(path: Path) -> dict[str, Variable]:
     from scipy.io import whosmat
 
-    return {
-        name: Variable(shape, partial(_fetch_matlab, path, name))
-        for name, shape, kind in whosmat(str(path), appendmat=False)
-        if kind.startswith(_MATLAB_NUMBERS)
-    }
+    variables = {}
+    for name, shape, kind in whosmat(str(path), appendmat=False):
+        if kind.startswith(_MATLAB_NUMBERS):
+            variables[name] = Variable(shape, partial(_fetch_matlab, path, name))
+        elif kind in ("char", "cell") and name in _TEXTS:
+            cells = (np.ravel(cell) for cell in _fetch_matlab(path, name, ...).flat)
+            variables[name] = _text([str(word) for cell in cells for word in cell])
+    return variables
 
 
 def _fetch_matlab(path: Path, name: str, index: Any) -> np.ndarray:

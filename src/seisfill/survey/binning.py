@@ -4,15 +4,17 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.survey.frame import Frame, find_frame
-from seisfill.survey.grid import Acquisition, Geometry, along
+from seisfill.survey.grid import Acquisition, Geometry, along, as_xy
 from seisfill.survey.inference import ENDS, Target, lay_grids
 from seisfill.survey.spread import check_grid_size
 from seisfill.survey.stations import Stations, find_wild
 
 _BLOCK = 2**18
+_NEARBY, _MOST_DEAD_IN_A_ROW = 20, 4  # stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,9 @@ def locate_grids(
     """The grids, and which traces have coordinates fit to be binned on them."""
     sources, receivers = acquisition.sources, acquisition.receivers
     # Dead traces show where the spread lay, unless their headers were left blank.
-    usable = acquisition.live | (acquisition.seismic & ((sources != 0) | (receivers != 0)))
+    blank = _left_blank(sources, acquisition) | _left_blank(receivers, acquisition)
+    blank |= (sources == 0) & (receivers == 0)
+    usable = acquisition.live | (acquisition.seismic & ~blank)
     sound, distinct = usable.copy(), []
     for name, places, target in zip(ENDS, (sources, receivers), targets, strict=True):
         stations, traces = np.unique(places[sound], return_counts=True)
@@ -106,6 +110,16 @@ def bin_traces(
         rms_error=(source_rms, receiver_rms),
         max_error=(source_max, receiver_max),
     )
+
+
+def _left_blank(places: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+    """The dead traces at (0, 0), unless that is where the live stations would go on."""
+    zero = (places == 0) & acquisition.seismic & ~acquisition.live
+    if not zero.any() or len(live := np.unique(places[acquisition.live])) < 2:
+        return zero
+    nearest = live[np.argsort(np.abs(live))[:_NEARBY]]
+    apart = np.median(KDTree(as_xy(live)).query(as_xy(nearest), [2])[0])
+    return zero & (abs(nearest[0]) > _MOST_DEAD_IN_A_ROW * apart)
 
 
 def _gathers(acquisition: Acquisition, sound: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

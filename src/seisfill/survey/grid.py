@@ -58,6 +58,14 @@ class Grid:
             inside &= (index >= 0) & (index < size)
         return np.where(inside, stations, -1), np.abs(rest)
 
+    def largest_miss(self, places: np.ndarray) -> float:
+        """How far any place is from a node along one axis, as a share of that axis's spacing."""
+        indices = (
+            along(places - self.origin, axis) / spacing
+            for axis, spacing in zip(self.axes, self.spacing, strict=True)
+        )
+        return max(float(np.abs(index - np.rint(index)).max()) for index in indices)
+
 
 @dataclass(frozen=True)
 class Geometry:

@@ -25,6 +25,7 @@ _MOST_NODES_PER_STATION = 200
 _LONGEST_TRANSFORM = 2**22
 # This share of the stations may stand anywhere: crews move some around obstacles.
 _SKIDDED = 0.02
+_FEWEST_WITH_A_SKID, _MOST_NODES_IN_A_SKID = 7, 25
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ class Lattice:
     def index(self, values: np.ndarray) -> np.ndarray:
         return np.rint((values - self.origin) / self.spacing)
 
+    def fits(self, values: np.ndarray) -> np.ndarray:
+        """Which positions are not skidded, and so may have a say in a fit."""
+        misses = np.abs((values - self.origin) / self.spacing - self.index(values))
+        near = misses <= max(8 * np.median(misses), 2 * EXACT)
+        return near | (np.count_nonzero(~near) > _most_skids(values))
+
 
 def find_lattice(
     values: np.ndarray, rows: np.ndarray, finest: float, precision: float, hint: float | None = None
@@ -71,6 +78,10 @@ def find_lattice(
     coarser = [other for other in found if other.holds and other.spacing > 3.5 * best.spacing]
     if coarser and not best.tied and best.scatter < EXACT:
         return max(coarser, key=lambda lattice: lattice.evidence)
+    # On the other grid's own spacing, a lone station is where it was meant to be.
+    shares_spacing = hint and math.isclose(best.spacing, hint, rel_tol=0.01)
+    if not shares_spacing and (planned := _without_skids(best, values, rows, precision)):
+        return planned
     # A whole number of nodes between the same stations is no rival account of them.
     ratios = [(best.spacing / other.spacing, other.evidence) for other in found]
     rivals = [odds for ratio, odds in ratios if abs(ratio / max(round(ratio), 1) - 1) > 0.03]
@@ -78,8 +89,27 @@ def find_lattice(
     return replace(best, doubtful=doubtful)
 
 
+def _most_skids(values: np.ndarray) -> float:
+    return max(_SKIDDED * len(values), len(values) >= _FEWEST_WITH_A_SKID)
+
+
+def _without_skids(
+    lattice: Lattice, values: np.ndarray, rows: np.ndarray, precision: float
+) -> Lattice | None:
+    """The coarsest lattice, of every so many nodes, that lacks only what a crew may have moved."""
+    index = lattice.index(values).astype(int)
+    for step in range(min(_MOST_NODES_IN_A_SKID, np.ptp(index) // 2), 1, -1):
+        kept = index % step == np.bincount(index % step).argmax()
+        odds = (len(np.unique(index[kept])) - 1) * math.log(step) - math.log(len(values))
+        if 0 < np.count_nonzero(~kept) <= _most_skids(values) and odds > CONVINCING:
+            planned = weigh(values[kept], rows[kept], step * lattice.spacing, precision)
+            return replace(planned, doubtful=step <= 4)
+    return None
+
+
 def share_spacing(lattices: list[Lattice], values: list[np.ndarray]) -> list[Lattice]:
     """Fit two tied lattices again as one, keeping the ratio of their spacings."""
+    values = [at[lattice.fits(at)] for lattice, at in zip(lattices, values, strict=True)]
     nodes = [
         lattice.spacing * lattice.index(at) for lattice, at in zip(lattices, values, strict=True)
     ]
@@ -138,13 +168,14 @@ def weigh(
     phase = np.angle(np.exp(2j * np.pi * values / spacing).sum())
     origin = phase / (2 * np.pi) * spacing
     for _ in range(2):
-        index = np.rint((values - origin) / spacing)
-        centred = index - index.mean()
+        lattice = Lattice(origin, spacing, -math.inf)
+        index, fits = lattice.index(values), lattice.fits(values)
+        centred = index[fits] - index[fits].mean()
         if not centred.any():
-            return Lattice(origin, spacing, -math.inf)
+            return lattice
         if chance is None:
-            spacing = centred @ values / (centred @ centred)
-        origin = values.mean() - spacing * index.mean()
+            spacing = centred @ values[fits] / (centred @ centred)
+        origin = values[fits].mean() - spacing * index[fits].mean()
 
     misses = (values - origin) / spacing - index
     misses = misses[np.argsort(np.abs(misses))[: len(misses) - int(_SKIDDED * len(misses))]]

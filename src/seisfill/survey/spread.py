@@ -103,5 +103,5 @@ def _check_count(total: int, recorded: int) -> None:
     if total > MOST_TRACES_PER_RECORDED * recorded:
         raise SeisfillError(
             f"The output would have {total:,} traces, made from only {recorded:,}; the limit is "
-            f"{MOST_TRACES_PER_RECORDED} for each one. {_CURE}"
+            f"{MOST_TRACES_PER_RECORDED} for each one. {_CURE} Cut a bent line at its bends."
         )

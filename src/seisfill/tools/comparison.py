@@ -77,6 +77,10 @@ def compare(
         signal[block] = energy(expected, axis=1)
         expected[live[part]] -= result.store.read_samples(traces[part][live[part]])
         error[block] = energy(expected, axis=1)
+    # If the truth is itself an earlier result, its flags pass into the input and on to this one.
+    passed_on = truth.new[truth.binning.traces[truth.binning.live][scored]] & (error == 0)
+    if not passed_on.all():
+        scored, signal, error = (part[~passed_on] for part in (scored, signal, error))
     return Comparison(
         snr_db=float(decibels(signal.sum(), error.sum())),
         median_trace_snr_db=float(np.median(decibels(signal, error))),
