@@ -4,6 +4,7 @@ from wavefields import blanked, everywhere, gaussian, low_rank, removed_snr, wav
 
 from seisfill import SeisfillWarning, Spacing, complete_slice
 from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.completion.blind.task import Fit
 from seisfill.snr import snr
 from seisfill.survey.sampling import keep_stations
 
@@ -267,3 +268,54 @@ def test_denoising_keeps_signal_that_no_other_shot_predicts():
     truth = wavefield(SHAPE, hz=8) * phases
     fit = complete_slice(truth, SHOTS, denoise=True, method="kriging").to_array()
     assert snr(truth[SHOTS], fit[SHOTS]) > 25
+
+
+def test_statics_that_regular_decimation_hides_lower_the_expected_snr():
+    truth = wavefield((20,) * 4, hz=8) * (1 + 0.2 * gaussian(np.random.default_rng(0), 20, 20))
+    result, true_snr = auto(truth, (np.indices((20, 20)) % 2 == 0).all(axis=0))
+    assert true_snr > 20
+    assert result.expected_snr < true_snr + 4
+
+
+def test_resampling_errors_do_not_alias_under_regular_decimation():
+    # Every third shot, at half the receivers' interval: they stand in two phases by turns.
+    truth, mask = wavefield((64, 48), 40, 12.5, 25), np.arange(64) % 3 == 0
+    options = {"spacing": Spacing((12.5,), (25,))}
+    exact, kriged = (auto(truth, mask, method=m, **options)[1] for m in ("exact-offset", "kriging"))
+    assert kriged > exact - 6
+    assert min(auto(truth, mask, seed=seed, **options)[1] for seed in range(3)) > exact - 1
+
+
+def test_a_low_rank_fit_that_fails_only_in_the_end_is_replaced(monkeypatch):
+    mask = keep_stations(SHAPE[:2], 0.6)
+
+    def stalling(task, _):
+        gain = 0.7 if len(task.targets) == np.sum(~mask) else 1
+        shots = (gain * TRUTH / np.abs(TRUTH[mask]).max())[tuple(task.targets.T)]
+        return Fit(shots, np.ones(shots.shape, bool), task.gathers.values)
+
+    monkeypatch.setitem(PREDICTORS, "low-rank", stalling)
+    result, true_snr = auto(TRUTH, mask)
+    assert "low-rank" not in result.choices["predictors"]
+    assert true_snr > 30
+    assert result.expected_snr == pytest.approx(true_snr, abs=3)
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+@pytest.mark.parametrize("shape", [(30, 24), (8, 8, 6, 6)])
+@pytest.mark.parametrize("method", ["auto", "low-rank"])
+def test_a_survey_of_mostly_silent_shots(shape, method):
+    sources = shape[: len(shape) // 2]
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        truth = wavefield(shape) * everywhere(rng.random(sources) > 0.8, shape)
+        mask = rng.random(sources) < 0.5
+        fit = complete_slice(truth, mask, method=method).to_array()
+        assert np.isfinite(fit).all()
+        np.testing.assert_allclose(fit[mask], truth[mask], rtol=1e-5)
+
+
+def test_offsets_that_no_shot_recorded_draw_a_warning():
+    source, receiver = np.indices((30, 30))
+    with pytest.warns(SeisfillWarning, match="100% of the new traces lie at offsets"):
+        complete_slice(wavefield((30, 30)), np.abs(source - receiver) < 20, method="kriging")

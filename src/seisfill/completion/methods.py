@@ -58,6 +58,15 @@ def why_unrecoverable(method: str) -> str:
     return f"nothing recorded ties them down, as {example}.{cure}"
 
 
+def extrapolation_warning(unseen_share: float) -> str | None:
+    if unseen_share <= 0.01:
+        return None
+    return (
+        f"{unseen_share:.0%} of the new traces lie at offsets that no shot recorded. They are "
+        "extrapolated, and may be far worse than the expected SNR."
+    )
+
+
 def complete_slice(
     observed: ArrayLike,
     mask: ArrayLike,
@@ -98,4 +107,6 @@ def complete_slice(
             SeisfillWarning,
             stacklevel=2,
         )
+    if completion._blind and (warning := extrapolation_warning(completion._blind.unseen_share)):
+        warnings.warn(warning, SeisfillWarning, stacklevel=2)
     return completion

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seisfill.completion.methods import why_unrecoverable
+from seisfill.completion.methods import extrapolation_warning, why_unrecoverable
 from seisfill.completion.result import Status
 from seisfill.pipeline.job import Job
 from seisfill.pipeline.store import Store
@@ -137,11 +137,8 @@ def _warnings(quality: Quality, tally: Tally, denoised: bool) -> Iterator[str]:
             f"{tally.unchecked / tally.new:.0%} of the new traces are unchecked: too few shots "
             "were recorded around them to hold any out."
         )
-    if (unseen := tally.mean_of("unseen_share")) > _NOTICEABLE:
-        yield (
-            f"{unseen:.0%} of the new traces lie at offsets that no shot recorded. They are "
-            "extrapolated, and may be far worse than the expected SNR."
-        )
+    if extrapolated := extrapolation_warning(tally.mean_of("unseen_share")):
+        yield extrapolated
     if denoised and (changed := tally.mean_of("misfit", power=2)) > _MUCH:
         yield (
             f"Denoising took {changed:.0%} of the recorded energy. Signal that is aliased along "

@@ -7,7 +7,7 @@ Each predictor on its own is a method too, and goes the same way.
 """
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,13 @@ from seisfill.completion.blind.check import Prepared
 from seisfill.completion.blind.denoising import denoised
 from seisfill.completion.blind.gathers import as_survey
 from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.completion.blind.rehearsal import Rehearsal
 from seisfill.completion.blind.task import Task
 from seisfill.completion.blind.tuning import tune
 from seisfill.completion.low_rank import check_rank
 from seisfill.completion.matricization import matricize
 from seisfill.completion.problem import Problem, check_count, check_eta
-from seisfill.completion.result import BlindTest, Completion, Status
+from seisfill.completion.result import Completion, Status
 from seisfill.errors import SeisfillWarning
 from seisfill.snr import energy
 
@@ -52,12 +53,15 @@ class Auto:
         sighted = prepared.sighted
         task = Task(sighted, sighted.stations, PREDICTORS, {}, problem.seed, self.rank, self.eta)
         blend = tune(task, prepared.folds, prepared.missing_shots, self.only)
-        rehearsal = _Rehearsal(prepared, task, blend) if prepared.can_be_tested else None
+        rehearsal = Rehearsal.of(prepared, task, blend) if prepared.can_be_tested else None
 
         survey, blank = (as_survey(part, prepared.mirrored) for part in (array, lost))
         final = task.on(recorded.without(wild), targets=prepared.targets(recorded_too=self.denoise))
         choices: dict[str, Any] = {"wild_traces": int(wild.sum()), "predictors": {}}
         if len(final.targets):
+            if rehearsal:
+                rehearsal = rehearsal.vetted(final)
+                blend = rehearsal.blend
             fit = blend.predict(final)
             survey[tuple(final.targets.T)] = fit.prediction
             blank[tuple(final.targets.T)] = ~fit.covered
@@ -75,33 +79,6 @@ class Auto:
         lost &= ~problem.mask
         test = rehearsal.test(final) if rehearsal else None
         return Completion(Status.CONVERGED, float(change) ** 0.5, lost, array, (), choices, test)
-
-
-class _Rehearsal:
-    """The blend's prediction of the blind traces, made before any fit has seen them."""
-
-    def __init__(self, prepared: Prepared, task: Task, blend: Blend) -> None:
-        shots = prepared.blind.any(axis=(1, 2))
-        task = task.on(task.gathers.without(prepared.blind), targets=task.gathers.stations[shots])
-        self._prepared, self._blend, self._blind = prepared, blend, prepared.blind[shots]
-        self._predicted = blend.predict(task).prediction[self._blind]
-        self._covariance = task.base(next(iter(blend.weights))).covariance
-        if self._covariance is None and blend.patch:
-            self._covariance = task.base("kriging").covariance
-        self._task = replace(task, learnt=dict(task.learnt))
-
-    def test(self, final: Task) -> BlindTest:
-        """Where the final fit needs its patch, the patch's error is the one to expect."""
-        prepared, blend = self._prepared, self._blend
-        handicap = np.ones(prepared.gathers.grid)
-        if blend.patch and len(final.targets) and (share := blend.patched_share(final)).any():
-            sound = ~prepared.wild[prepared.blind]
-            own, patch = (
-                energy((prepared.gathers.values[prepared.blind] - guess)[sound])
-                for guess in (self._predicted, self._task.base(blend.patch).prediction[self._blind])
-            )
-            handicap[tuple(final.targets.T)] += share * max(patch / (own or 1) - 1, 0)
-        return prepared.test(self._predicted * prepared.peak, self._covariance, handicap)
 
 
 def _replica(task: Task, blend: Blend) -> np.ndarray:

@@ -22,6 +22,7 @@ from seisfill.completion.blind.systems import Batch, sum_at
 _OVERSAMPLING, _LEAST_RESOLVED = 4, 28  # a shorter axis is sampled as one of so many stations
 _START_LENGTH = 8.0  # cells
 _LEAST_NUGGET = 1e-9
+_PERIODIC_SHARE = 0.03
 _PACE = 1.5  # a power that lengthens each step; from 2 on, a sharp peak would swing for ever
 _MOST_SECTIONS = 300  # of one batch, when learning
 
@@ -76,6 +77,29 @@ class Covariance:
         """The error to expect at each gap, over that at the `held` stations if left out."""
         at_held = self.error_variance(stations[held], stations[~held])
         return self.error_variance(gaps, stations) / at_held.mean()
+
+    def mistaken_for_signal(self, variance: float, stations: np.ndarray) -> float:
+        """How much of a white pattern fixed to the receivers kriging takes for the earth's, and so
+        moves with the shot. Regular decimation aliases it, and no recorded shot can show that."""
+        x, y = (stations - stations[0]).T
+        if min(self.spectrum.shape) == 1:
+            period = np.gcd.reduce(x + y)
+        else:  # the area of a cell of the lattice that the stations span
+            period = np.gcd.reduce((np.outer(x, y) - np.outer(y, x)).ravel())
+        signal = max(period, 1) * self.spectrum.size * self.spectrum
+        return float(variance * max(period - 1, 0) * np.mean(signal / (signal + variance)))
+
+    def with_period(self, periods: np.ndarray, stations: np.ndarray) -> "Covariance":
+        """Allow for an error that repeats every so many stations, as resampling's does. Under
+        regular decimation, learning alone would put it at a lower wavenumber that it aliases to."""
+        spectrum = self.spectrum.copy()
+        for turns in np.argwhere(np.ones(periods))[1:] / periods:
+            if (
+                abs(np.exp(2j * np.pi * stations @ turns).mean()) < 0.9
+            ):  # or it looks like a constant
+                shift = np.rint(turns * spectrum.shape).astype(int)
+                spectrum += _PERIODIC_SHARE * np.roll(self.spectrum, shift, axis=(0, 1))
+        return Covariance(spectrum / spectrum.sum(), self.nugget)
 
     def refined(
         self,

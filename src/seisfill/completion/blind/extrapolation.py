@@ -45,4 +45,4 @@ def _next_value(runs: np.ndarray) -> np.ndarray:
     )
     value = np.sum(runs[:, -_ORDER:] * taps[..., 0], axis=1)
     loudest = np.abs(runs[:, -_ORDER:]).max(axis=1)  # an unstable filter must not grow the wave
-    return value * np.minimum(1, loudest / np.maximum(np.abs(value), np.finfo(float).tiny))
+    return value * (loudest / np.maximum(np.abs(value), loudest + np.finfo(float).tiny))

@@ -37,31 +37,39 @@ class Examiner:
             judge=lambda guess: trial.error(guess[held]),
             may_decline=first,
         )
-        if first:
-            self._handicaps["common-receiver"] = self._fragility(task, shots)
         errors: dict[str, float] = {}
         for name in names:
             if first and _is_outclassed(name, errors):
                 continue
             if fit := replace(task, to_beat=min(errors.values(), default=np.inf)).fit(name):
+                if first:
+                    self._handicaps[name] = self._fragility(name, task, shots, errors)
                 error = task.patched(fit).prediction[held] - trial.truth
-                trial.guesses[name] = trial.truth + self._handicaps.get(name, 1) * error
+                trial.guesses[name] = trial.truth + self._handicaps.get(name, 1) ** 0.5 * error
                 errors[name] = trial.error(trial.guesses[name])
         return trial
 
-    def _fragility(self, task: Task, held: np.ndarray) -> float:
-        """Common-receiver kriging can be good between close shots and useless in a wide hole. This
-        is how much more than plain kriging's its error grows from a fold to the real gaps."""
+    def _fragility(
+        self, name: str, task: Task, held: np.ndarray, errors: dict[str, float]
+    ) -> float:
+        """How much more than kriging's a predictor's error grows from a fold to the real gaps.
+
+        Two kinds can be the best between close shots and useless in a wide hole. Low rank has no
+        variance to say so, and is taken to suffer twice the decibels that kriging does.
+        """
         if held.all() or not len(self._missing_shots):
             return 1
-        stations = self._task.gathers.stations
-        own, usual = (
-            covariance.hardness(self._missing_shots, stations, held).mean() if covariance else 1
-            for covariance in (
-                task.base(name).covariance for name in ("common-receiver", "kriging")
-            )
-        )
-        return max(float(own / usual) / _DOUBT, 1) ** 0.5
+
+        def hardness(*names: str) -> float:
+            covariance = next(filter(None, (task.base(name).covariance for name in names)))
+            stations = self._task.gathers.stations
+            return float(covariance.hardness(self._missing_shots, stations, held).mean())
+
+        if name == "common-receiver":
+            return max(hardness(name) / hardness("kriging") / _DOUBT, 1)
+        if name.startswith("low-rank"):
+            return max(hardness(*sorted(errors, key=errors.__getitem__)) / _DOUBT, 1)
+        return 1
 
 
 def _blank_trial(
@@ -74,7 +82,7 @@ def _blank_trial(
     supported = held & rest.shear.spread_out(targets, rest.fold >= np.minimum(gathers.fold, 3))
     held = supported if supported.sum() > held.sum() / 2 else held
     # Quiet offsets get as much say as loud ones, or a handful of traces would set every weight.
-    importance = 1 / rest.shear.spread_out(targets, rest.loudness)[held]
+    importance = 1 / rest.shear.spread_out(targets, rest.loudness)[held].astype(float)
     bands = offset_bands(gathers.offsets(targets))[held]
     shot_of_trace = np.flatnonzero(shots)[held.nonzero()[0]]
     return held, Trial(gathers.values[shots][held], shot_of_trace, bands, importance, {})

@@ -90,6 +90,12 @@ class Shear:
     def starts(self, stations: np.ndarray) -> np.ndarray:
         return np.floor((self._last - stations) * self._ratio + 0.5).astype(int)
 
+    @property
+    def periods(self) -> np.ndarray:
+        """After how many stations the sources stand alike between the receivers again."""
+        periods = [Fraction(ratio).limit_denominator(8).denominator for ratio in self._ratio]
+        return np.where(self._last > 0, periods, 1)
+
     def fractions(self, stations: np.ndarray) -> np.ndarray:
         """How far, in receiver cells, each gather's place is from its true offsets."""
         return self.starts(stations) - (self._last - stations) * self._ratio

@@ -19,6 +19,7 @@ class Fit:
     learnt: Any = None  # handed to the same predictor's next fit as a start
     choices: Mapping[str, float] = field(default_factory=dict)
     covariance: Covariance | None = None  # a typical one, if the predictor kriges
+    hidden_error: float = 0  # that no held-out shot can show, as a share of the signal
 
 
 # A predictor gets what it learnt last time, or None. It returns None where it does not apply.

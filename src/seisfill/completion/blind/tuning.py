@@ -15,6 +15,7 @@ _FEW_TRACES = 5000
 _CHEAP = (
     "kriging",
     "kriging+local-terms",
+    "exact-offset",
     "offset-mean",
     "offset-mean+local-terms",
     "wavenumber",

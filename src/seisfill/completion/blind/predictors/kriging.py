@@ -1,7 +1,6 @@
 """Predicting trace (s, r) from the traces (s + d, r + d) of the recorded shots."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 from scipy import ndimage
@@ -66,8 +65,7 @@ def exact_offset(task: Task, learnt: Covariances | None) -> Fit | None:
     the rest needs resampling along the receivers, which fails where those are aliased.
     """
     gathers = task.gathers
-    periods = np.array([Fraction(q).limit_denominator(8).denominator for q in gathers.ratio])
-    periods = np.where(np.array(gathers.grid) > 1, periods, 1)
+    periods = gathers.shear.periods
     if periods.max() == 1 and task.may_decline:
         return None
     grid = tuple((-(-np.array(gathers.grid) // periods)).tolist())
@@ -100,7 +98,11 @@ def krige(
     tile_count, counts = tiles.max() + 1, known.sum(axis=1)
     budget = min(_LEARNING_BUDGET * counts.sum(), _MOST_LEARNING) / tile_count
     steps = (_STEPS if counts.sum() < _PLENTY else _STEPS_WITH_PLENTY)[bool(learnt)]
-    covariances = list(learnt or [Covariance.smooth(gathers.grid, gathers.cell)] * tile_count)
+    covariances = list(
+        learnt
+        or [Covariance.smooth(gathers.grid, gathers.cell).with_period(shear.periods, stations)]
+        * tile_count
+    )
 
     planes = np.zeros((len(targets), len(values)), dtype)
     left_out = np.zeros_like(values)

@@ -24,6 +24,8 @@ _LEAST_CONTRAST = 100.0  # in energy, between the loudest offset and a typical o
 
 
 def predict(task: Task, sweeps: int | None) -> Fit:
+    if not task.gathers.values.any():  # all that was not silent is held out
+        return replace(task.base("offset-mean"), learnt=sweeps)
     problem = _as_problem(task)
     matricization = matricize(None, problem.shape, problem.spacing)
     matrix = sample(problem, matricization)
@@ -58,7 +60,7 @@ def _is_spent(errors: list[float], to_beat: float) -> bool:
     if len(errors) <= 2 * _PATIENCE:
         return False
     before, now = min(errors[:-_PATIENCE]), min(errors[-_PATIENCE:])
-    return now > 0.97 * before or now * (now / before) ** 2 > 1.5 * to_beat
+    return now >= 0.97 * before or now * (now / before) ** 2 > 1.5 * to_beat
 
 
 def balanced(task: Task, sweeps: int | None) -> Fit | None:

@@ -24,7 +24,7 @@ def local(inner: str, task: Task, _: None) -> Fit | None:
     nearness = np.exp(-gathers.distances(task.targets) / (_RANGE * typical))
     gain = _departure(gathers, fit.replica, np.ones((1, len(gathers.stations)))).real
     delay = _departure(gathers, fit.replica, nearness).imag
-    return Fit(fit.prediction * (1 + gain + 1j * delay), fit.covered)
+    return Fit(fit.prediction * (1 + gain + 1j * delay), fit.covered, covariance=fit.covariance)
 
 
 def by_side(inner: str, task: Task, _: None) -> Fit | None:

@@ -49,6 +49,11 @@ def surface_consistent(inner: str, task: Task, learnt: tuple[Any, np.ndarray] | 
             best = replace(refit, prediction=prediction, replica=replica, learnt=learnt)
         if error > _USEFUL_GAIN * last:
             break
+    if _RECEIVERS in axes and best.covariance:
+        hidden = best.covariance.mistaken_for_signal(
+            float(terms[_RECEIVERS].var()), gathers.stations
+        )
+        return replace(best, hidden_error=hidden)
     return best
 
 
