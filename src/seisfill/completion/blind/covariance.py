@@ -37,13 +37,10 @@ class Covariance:
         cls, grid: tuple[int, ...], cell: np.ndarray, oversampling: int = _OVERSAMPLING
     ) -> "Covariance":
         """Half a constant, half a Matérn 3/2."""
+        sizes = (oversampling * max(n, _LEAST_RESOLVED) if n > 1 else 1 for n in grid)
         kx, ky = (
-            2
-            * np.pi
-            * fft.fftfreq(
-                fft.next_fast_len(oversampling * max(n, _LEAST_RESOLVED)) if n > 1 else 1, size
-            )
-            for n, size in zip(grid, cell, strict=True)
+            2 * np.pi * fft.fftfreq(fft.next_fast_len(size), step)
+            for size, step in zip(sizes, cell, strict=True)
         )
         axes = sum(n > 1 for n in grid)
         spectrum = (1 + (kx[:, None] ** 2 + ky**2) * _START_LENGTH**2 / 5) ** -(1.5 + axes / 2)
@@ -94,9 +91,8 @@ class Covariance:
         regular decimation, learning alone would put it at a lower wavenumber that it aliases to."""
         spectrum = self.spectrum.copy()
         for turns in np.argwhere(np.ones(periods))[1:] / periods:
-            if (
-                abs(np.exp(2j * np.pi * stations @ turns).mean()) < 0.9
-            ):  # or it looks like a constant
+            looks_constant = abs(np.exp(2j * np.pi * stations @ turns).mean()) >= 0.9
+            if not looks_constant:
                 shift = np.rint(turns * spectrum.shape).astype(int)
                 spectrum += _PERIODIC_SHARE * np.roll(self.spectrum, shift, axis=(0, 1))
         return Covariance(spectrum / spectrum.sum(), self.nugget)
