@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from threadpoolctl import threadpool_limits
 
 from seisfill.completion.blind.auto import Auto
-from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.completion.blind.predictors import PREDICTORS, is_low_rank
 from seisfill.completion.lr_bpdn import LevelSet
 from seisfill.completion.primal_dual import PrimalDual
 from seisfill.completion.problem import pose
@@ -48,10 +48,10 @@ def make_method(name: str, denoise: bool = False, **options: Any) -> Method:
 
 
 def why_unrecoverable(method: str) -> str:
-    is_low_rank = method not in ("auto", *PREDICTORS) or "low-rank" in method
+    factorises = method not in ("auto", *PREDICTORS) or is_low_rank(method)
     example = (
         "on an empty grid line or with regular decimation"
-        if is_low_rank
+        if factorises
         else "at offsets far from any that were recorded"
     )
     cure = "" if method == "auto" else " The method auto copes with more kinds of gap."

@@ -33,7 +33,7 @@ class Survey:
     kinds: np.ndarray
     records: np.ndarray
     channels: np.ndarray
-    new: np.ndarray  # made by an earlier run of seisfill
+    inherited: np.ndarray  # parallel to `layout.recorded`: which of those an earlier run made
 
     @property
     def sample_count(self) -> int:
@@ -51,11 +51,6 @@ class Survey:
     @property
     def missing_share(self) -> float:
         return 1 - len(self.layout.recorded) / len(self.layout.wanted)
-
-    @property
-    def inherited(self) -> int:
-        """How many of the traces that count as recorded are an earlier run's."""
-        return int(np.count_nonzero(self.new[self.binning.traces[self.binning.live]]))
 
     @property
     def rolls(self) -> bool:

@@ -55,10 +55,8 @@ class Visits:
         If the recorded numbers count the stations off, their gaps are filled in. Otherwise the
         count goes on from the highest.
         """
-        (stations, known), index = (
-            self._stated(self.fields.get(self.first, name)),
-            self.grid.indices(),
-        )
+        stations, known = self._stated(self.fields.get(self.first, name))
+        index = self.grid.indices()
         numbers = np.zeros(self.grid.size)
         is_new = np.isin(np.arange(self.grid.size), stations, invert=True)
         if (rule := linear_rule(index[stations], known, tolerance=1e-3)) is not None:

@@ -124,7 +124,7 @@ def _grid_scan(found: Scan) -> Survey:
         found.kinds,
         acquisition.records,
         acquisition.channels,
-        found.new,
+        found.new[binning.traces[binning.live]],
     )
     _warn_of_poor_binning(survey, acquisition)
     return survey
@@ -150,7 +150,7 @@ def _grid_array(array: ArrayFile) -> Survey:
         kinds,
         unnumbered,
         unnumbered,
-        array.new_traces(),
+        array.new_traces()[recorded],
     )
 
 

@@ -40,10 +40,10 @@ def interpolate_survey(
             say(f"Resumed: {held:,} slices came from an earlier run.")
         assembly = Assembly(job, store)
         quality = assess(job, store, int(np.count_nonzero(~assembly.recovered)))
-        if survey.inherited:
+        if inherited := np.count_nonzero(survey.inherited):
             quality.warnings.insert(
                 0,
-                f"{survey.inherited:,} input traces were made by an earlier run and count as "
+                f"{inherited:,} input traces were made by an earlier run and count as "
                 "recorded, so the expected SNR is too high. Start from the recorded traces alone.",
             )
         page = None

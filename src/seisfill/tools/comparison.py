@@ -78,7 +78,7 @@ def compare(
         expected[live[part]] -= result.store.read_samples(traces[part][live[part]])
         error[block] = energy(expected, axis=1)
     # If the truth is itself an earlier result, its flags pass into the input and on to this one.
-    passed_on = truth.new[truth.binning.traces[truth.binning.live][scored]] & (error == 0)
+    passed_on = truth.inherited[scored] & (error == 0)
     if not passed_on.all():
         scored, signal, error = (part[~passed_on] for part in (scored, signal, error))
     return Comparison(

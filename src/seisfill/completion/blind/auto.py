@@ -16,7 +16,7 @@ from seisfill.completion.blind.blend import Blend
 from seisfill.completion.blind.check import Prepared
 from seisfill.completion.blind.denoising import denoised
 from seisfill.completion.blind.gathers import as_survey
-from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.completion.blind.predictors import PREDICTORS, is_low_rank
 from seisfill.completion.blind.rehearsal import Rehearsal
 from seisfill.completion.blind.task import Task
 from seisfill.completion.blind.tuning import tune
@@ -38,7 +38,7 @@ class Auto:
     def __post_init__(self) -> None:
         check_count("rank", self.rank)
         check_eta(self.eta)
-        if self.only and "low-rank" not in self.only and (self.rank, self.eta) != (None, None):
+        if self.only and not is_low_rank(self.only) and (self.rank, self.eta) != (None, None):
             message = f"{self.only} has no rank or eta, so those given have no effect."
             warnings.warn(message, SeisfillWarning, stacklevel=2)
 

@@ -71,6 +71,7 @@ class Prepared:
         wanted = self.problem.wanted
         return np.ones((1, 1, 1, 1), bool) if wanted is None else as_survey(wanted, self.mirrored)
 
+    @cached_property
     def _unseen_share(self) -> float:
         """The share of the missing traces at offsets that no shot recorded."""
         gathers, targets = self.gathers, self.targets()
@@ -102,7 +103,7 @@ class Prepared:
             predicted,
             wild,
             hardness,
-            self._unseen_share(),
+            self._unseen_share,
         )
 
     def _hardness(self, covariance: Covariance | None, handicap: np.ndarray | float) -> np.ndarray:

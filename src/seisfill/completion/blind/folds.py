@@ -10,6 +10,7 @@ import numpy as np
 
 from seisfill.completion.blind.blend import Trial, offset_bands
 from seisfill.completion.blind.gathers import Gathers
+from seisfill.completion.blind.predictors import is_low_rank
 from seisfill.completion.blind.task import Task
 
 # Low rank is not worth its time once another predictor is within this relative error (50 dB).
@@ -61,13 +62,13 @@ class Examiner:
             return 1
 
         def hardness(*names: str) -> float:
-            covariance = next(filter(None, (task.base(name).covariance for name in names)))
-            stations = self._task.gathers.stations
+            covariance, stations = task.covariance(*names), self._task.gathers.stations
+            assert covariance  # kriging has one, and is tried first
             return float(covariance.hardness(self._missing_shots, stations, held).mean())
 
         if name == "common-receiver":
             return max(hardness(name) / hardness("kriging") / _DOUBT, 1)
-        if name.startswith("low-rank"):
+        if is_low_rank(name):
             return max(hardness(*sorted(errors, key=errors.__getitem__)) / _DOUBT, 1)
         return 1
 
@@ -90,7 +91,7 @@ def _blank_trial(
 
 def _is_outclassed(name: str, errors: dict[str, float]) -> bool:
     """Whether a low-rank predictor, which is dear, has no hope against those already tried."""
-    if not name.startswith("low-rank"):
+    if not is_low_rank(name):
         return False
     plain_is_hopeless = errors.get("low-rank", 0) > _HOPELESS * errors["kriging"]
     return plain_is_hopeless or min(errors.values()) < GOOD_ENOUGH

@@ -7,6 +7,7 @@ import numpy as np
 
 from seisfill.completion.blind.blend import Blend
 from seisfill.completion.blind.check import Prepared
+from seisfill.completion.blind.predictors import is_low_rank
 from seisfill.completion.blind.task import Task
 from seisfill.completion.result import BlindTest
 from seisfill.snr import energy
@@ -19,19 +20,20 @@ class Rehearsal:
     prepared: Prepared
     task: Task  # which has never seen the blind traces
     blend: Blend
+    shots: np.ndarray  # the blend's prediction of those with a blind trace
 
     @classmethod
     def of(cls, prepared: Prepared, task: Task, blend: Blend) -> "Rehearsal":
         """Call it before the final fit, which starts from what this one learns."""
         targets = task.gathers.stations[prepared.blind.any(axis=(1, 2))]
         task = task.on(task.gathers.without(prepared.blind), targets=targets)
-        blend.predict(task)
-        return cls(prepared, replace(task, learnt=dict(task.learnt)), blend)
+        shots = blend.predict(task).prediction
+        return cls(prepared, replace(task, learnt=dict(task.learnt)), blend, shots)
 
     def vetted(self, final: Task) -> "Rehearsal":
         """Low rank can do well on the blind shots and then stall in the final fit. It shows by
         disagreeing with the patch far more than both erred, and the patch then takes over."""
-        if not (self.blend.patch and any("low-rank" in name for name in self.blend.weights)):
+        if not (self.blend.patch and any(map(is_low_rank, self.blend.weights))):
             return self
         understudy = self._understudy
         explained = sum(10 ** (-one.test(final).expected_snr / 10) for one in (self, understudy))
@@ -51,19 +53,21 @@ class Rehearsal:
                 handicap[tuple(final.targets.T)] += share * worse
         # The gaps are judged by the chief predictor's variance, or by the nearest thing to it.
         names = [next(iter(blend.weights)), *([blend.patch, "kriging"] if blend.patch else [])]
-        covariance = next(filter(None, (self.task.base(name).covariance for name in names)), None)
-        test = prepared.test(self._predicted * prepared.peak, covariance, handicap)
+        test = prepared.test(
+            self._predicted * prepared.peak, self.task.covariance(*names), handicap
+        )
         return replace(test, hardness=test.hardness + hidden / self._error)
 
     @cached_property
     def _understudy(self) -> "Rehearsal":
         assert self.blend.patch
-        return replace(self, blend=replace(Blend.of_one(self.blend.patch), patch="kriging"))
+        blend = replace(Blend.of_one(self.blend.patch), patch="kriging")
+        return replace(self, blend=blend, shots=blend.predict(self.task).prediction)
 
     @cached_property
     def _predicted(self) -> np.ndarray:
         blind = self.prepared.blind
-        return self.blend.predict(self.task).prediction[blind[blind.any(axis=(1, 2))]]
+        return self.shots[blind[blind.any(axis=(1, 2))]]
 
     @cached_property
     def _error(self) -> float:

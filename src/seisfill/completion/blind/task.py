@@ -58,6 +58,10 @@ class Task:
         assert fit is not None
         return fit
 
+    def covariance(self, *names: str) -> Covariance | None:
+        """That of the first of these predictors to have one. The later ones are not run."""
+        return next(filter(None, (self.base(name).covariance for name in names)), None)
+
     def patched(self, fit: Fit, patch: str = "kriging") -> Fit:
         """The fit with its blanks, such as an empty grid line under low rank, filled by another."""
         if fit.covered.all():

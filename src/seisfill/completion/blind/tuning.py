@@ -6,7 +6,7 @@ import numpy as np
 
 from seisfill.completion.blind.blend import Blend, Trial, fit_blend, is_accurate, worth_keeping
 from seisfill.completion.blind.folds import GOOD_ENOUGH, Examiner
-from seisfill.completion.blind.predictors import PREDICTORS
+from seisfill.completion.blind.predictors import PREDICTORS, is_low_rank
 from seisfill.completion.blind.task import Task
 from seisfill.completion.blind.vote import hedged
 
@@ -29,7 +29,7 @@ def tune(task: Task, folds: list[np.ndarray], missing_shots: np.ndarray, only: s
     stands for its rank and eta, is left in `task.learnt`."""
     examiner, names = Examiner(task, missing_shots), [only] if only else list(PREDICTORS)
     trials: list[Trial] = []
-    for fold in folds if not only or "low-rank" in only else []:
+    for fold in folds if not only or is_low_rank(only) else []:
         trial = examiner.examine(fold, names, first=not trials and not only)
         if trial is None:
             continue
@@ -39,7 +39,7 @@ def tune(task: Task, folds: list[np.ndarray], missing_shots: np.ndarray, only: s
         if len(trials) == 1:
             names = _shortlist(_by_energy_if_exact(trial))
     # Covariances are learnt afresh, so that a predictor gives in a blend what it gives alone.
-    for name in [name for name in task.learnt if "low-rank" not in name]:
+    for name in [name for name in task.learnt if not is_low_rank(name)]:
         del task.learnt[name]
     if only or not trials:
         return Blend.of_one(only or "kriging")
@@ -56,7 +56,7 @@ def _blend(trial: Trial) -> Blend:
 
 def _patch(trial: Trial) -> str:
     """The best of the predictors that can cross an empty grid line."""
-    names = (name for name in trial.guesses if "low-rank" not in name)
+    names = (name for name in trial.guesses if not is_low_rank(name))
     return min(names, key=lambda name: trial.error(trial.guesses[name]))
 
 

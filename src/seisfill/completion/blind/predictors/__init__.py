@@ -38,3 +38,7 @@ PREDICTORS: dict[str, Predictor] = {
     "low-rank+balance": low_rank.balanced,
     "low-rank+terms": partial(terms.surface_consistent, "low-rank"),
 }
+
+
+def is_low_rank(name: str) -> bool:
+    return name.startswith("low-rank")

@@ -98,11 +98,11 @@ def krige(
     tile_count, counts = tiles.max() + 1, known.sum(axis=1)
     budget = min(_LEARNING_BUDGET * counts.sum(), _MOST_LEARNING) / tile_count
     steps = (_STEPS if counts.sum() < _PLENTY else _STEPS_WITH_PLENTY)[bool(learnt)]
-    covariances = list(
-        learnt
-        or [Covariance.smooth(gathers.grid, gathers.cell).with_period(shear.periods, stations)]
-        * tile_count
-    )
+    if learnt:
+        covariances = list(learnt)
+    else:
+        start = Covariance.smooth(gathers.grid, gathers.cell).with_period(shear.periods, stations)
+        covariances = [start] * tile_count
 
     planes = np.zeros((len(targets), len(values)), dtype)
     left_out = np.zeros_like(values)
