@@ -123,6 +123,23 @@ def test_both_solvers_stop_at_the_same_answer(rank, status):
         )
 
 
+@pytest.mark.parametrize("method", ["primal-dual", "lr-bpdn"])
+def test_no_solver_stops_because_noise_holds_up_its_misfit(method):
+    survey = SyntheticSurvey((24, 24), (15, 15), sample_count=256, noise=0.1)
+    mask = keep_stations((24, 24), 0.7)
+    result = complete_slice(survey.recording(20, mask), mask, method=method, rank=10)
+    assert result.status == Status.ETA_NOT_REACHED
+    assert removed_snr(survey.signal(20), mask, result) == pytest.approx(22.6, abs=0.3)
+
+
+def test_lr_bpdn_does_not_stop_at_a_saddle():
+    truth = SyntheticSurvey((16, 16), (41, 41), spacing=60.0, sample_count=384).signal(3)
+    mask = keep_stations((16, 16), 0.5, seed=6)
+    result = complete_slice(truth, mask, method="lr-bpdn", rank=5, seed=6)
+    assert [result.history[step].misfit for step in (11, 17)] == pytest.approx([0.106] * 2, 0.05)
+    assert removed_snr(truth, mask, result) == pytest.approx(29.4, abs=0.3)
+
+
 SHAPE = (12, 11, 10, 9)
 MASKS = {
     "sources": keep_stations((12, 11), 0.5),
@@ -187,6 +204,16 @@ def test_the_source_matricization_recovers_nothing_and_says_so():
     with pytest.warns(SeisfillWarning, match="cannot recover 5,940 traces"):
         result = complete_slice(truth, mask, method="primal-dual", matricization="sx-sy")
     assert result.unrecoverable[~mask].all() and not result.to_array()[~mask].any()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::seisfill.SeisfillWarning")
+@pytest.mark.parametrize("truth", [low_rank(SHAPE, 2), wavefield((16, 14, 11, 13))])
+def test_empty_rows_in_blocks_with_holes_do_not_collapse_the_factors(truth):
+    mask = np.logical_and.outer(
+        keep_stations(truth.shape[:2], 0.6), keep_stations(truth.shape[2:], 0.3)
+    )
+    result = complete_slice(truth, mask, method="primal-dual", matricization="sx-sy", rank=3)
+    assert result.misfit == pytest.approx(0.88, abs=0.03)
 
 
 def test_the_monitor_sees_every_step_and_the_final_factors():

@@ -21,14 +21,14 @@ from seisfill.lowrank.subproblem import reachable
 
 _SUFFICIENT_DECREASE, _MOST_BACKTRACKS, _POWER_STEPS = 1e-4, 12, 3
 # Tuned for time to convergence on the synthetic, from 15 Hz at rank 10 to 70 Hz at rank 100.
-_STEPS_PER_TAU, _LONGEST_STEP, _START_ENERGY, _FAINTEST = 6, 3.0, 1e-4, 0.01
+_LONGEST_STEP, _START_ENERGY, _FAINTEST = 3.0, 1e-4, 0.01
 
 Pair = list[np.ndarray]  # something of L, and the same of R
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevelSet(LowRank):
-    most_steps = 1500
+    most_steps, steps_per_round = 1500, 6
     iterations: int | None = None
     precondition: bool = True
 
@@ -40,7 +40,7 @@ class LevelSet(LowRank):
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         path = self._path(matrix, rank, eta, rng)
-        return islice(self.until_converged(path, matrix, eta, rng), self.iterations)
+        return islice(self.until_converged(path, matrix, rng), self.iterations)
 
     def _path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
@@ -58,7 +58,7 @@ class LevelSet(LowRank):
             slope, probe = _largest_singular_value(matrix, point, probe)
             if newton and misfit > ETA_TOLERANCE * eta:
                 target = reachable(eta, _least_misfit(rows, point[1], gradient[0], square))
-            if misfit > 1.5 * target:
+            if misfit > 1.5 * eta:
                 # A small ball shrinks spare columns to nothing, and nothing regrows from zero.
                 strength = column_dots(point[0], point[0]).sum(axis=0) + 1e-30
                 boost = np.maximum(_FAINTEST * slope / strength, 1).astype(rows.real) ** 0.5
@@ -73,7 +73,7 @@ class LevelSet(LowRank):
             if not self.precondition:
                 metric = [np.full_like(m, metric[0].mean()) for m in metric]
             worst = square + 4 * float(np.finfo(rows.real).eps)
-            for turn in range(_STEPS_PER_TAU):
+            for turn in range(self.steps_per_round):
                 shrunk = _dot(point, point) > 2.001 * tau  # then no step can promise a descent
                 for _ in range(_MOST_BACKTRACKS):
                     descent = [gradient[k] * (step / metric[k]) for k in (0, 1)]

@@ -31,7 +31,7 @@ _FIXED_FACTOR_NORM = 50.0
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalDual(LowRank):
-    most_steps = 150
+    most_steps, steps_per_round = 150, 1
     schedule: str = "geometric"
     subproblem: str = "primal-dual"
     sweeps: int | None = None
@@ -51,11 +51,7 @@ class PrimalDual(LowRank):
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         path = self._path(matrix, rank, eta, rng)
-        return (
-            islice(path, self.sweeps)
-            if self.sweeps
-            else self.until_converged(path, matrix, eta, rng)
-        )
+        return islice(path, self.sweeps) if self.sweeps else self.until_converged(path, matrix, rng)
 
     def _path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator

@@ -34,6 +34,7 @@ class LowRank(ABC):
     """min ½(‖L‖² + ‖R‖²)  subject to  ‖A(L Rᴴ) − b‖ ≤ eta ‖b‖."""
 
     most_steps: ClassVar[int]  # near the rank that just reaches eta, a solve can drift for ever
+    steps_per_round: ClassVar[int]  # between one change of eta, or of τ, and the next
     rank: int | None = None
     eta: float = 0.03
     tolerance: float = 0.1
@@ -52,22 +53,24 @@ class LowRank(ABC):
         """Ever better factors of the matrix, whose data have unit norm."""
 
     def until_converged(
-        self, path: Iterator[Iterate], matrix: SampledMatrix, eta: float, rng: np.random.Generator
+        self, path: Iterator[Iterate], matrix: SampledMatrix, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        """The one stopping rule. Over the last fifth of its steps, the solver has moved L Rᴴ by
-        less than `tolerance` times the misfit (or 3 %, if less); or, short of eta, it has lowered
-        the misfit by less than a fifth of `tolerance`. Random probes measure the move."""
+        """The one stopping rule: over the last fifth of its rounds, and at least three, the solver
+        has moved L Rᴴ by less than `tolerance` times the misfit. Random probes measure the move.
+
+        The misfit alone cannot tell, for it settles long before the missing traces do. Nor can one
+        round: LR-BPDN may rest that long at a saddle.
+        """
         probes = gaussian(matrix.columns, _PROBES, rng.spawn(1)[0])
-        due, before, last_misfit = 1, np.zeros(1), math.inf
+        due, before = 1, np.zeros(1)
         for count, step in enumerate(islice(path, self.most_steps), 1):
             yield step
-            if count == due:
+            if count == due * self.steps_per_round:
                 now = times(step.left, gram(step.right, probes))
                 move = np.linalg.norm(now - before) / np.linalg.norm(now)
-                stalled = ETA_TOLERANCE * eta < step.misfit > (1 - self.tolerance / 5) * last_misfit
-                if step.may_stop and (stalled or move < self.tolerance * min(step.misfit, 0.03)):
+                if step.may_stop and move < self.tolerance * step.misfit:
                     return
-                due, before, last_misfit = math.ceil(1.25 * count), now, step.misfit
+                due, before = max(math.ceil(1.25 * due), due + 3), now
 
     def sampled(self, problem: Problem, matricization: Matricization) -> SampledMatrix:
         return sample(problem, matricization)
