@@ -26,10 +26,9 @@ from seisfill.geometry.planning import (
     plan_component,
 )
 from seisfill.geometry.targets import with_distances
-from seisfill.io.contents import Contents, open_contents
+from seisfill.io.contents import Contents, open_contents, read_targets
 from seisfill.io.options import NO_OVERRIDES, ReadOptions
-from seisfill.io.scan import Kind, Scan
-from seisfill.io.targets import read_targets
+from seisfill.io.scan import Kind, Run, Scan
 from seisfill.traces import Positions, Traces
 
 __all__ = ["Part", "Survey", "TargetOptions", "open_survey", "plan_contents"]
@@ -193,10 +192,13 @@ class Survey:
 
 
 def open_survey(
-    paths: Sequence[Path], reading: ReadOptions = NO_OVERRIDES, wanted: TargetOptions = AS_SHOT
+    paths: Sequence[Path],
+    reading: ReadOptions = NO_OVERRIDES,
+    wanted: TargetOptions = AS_SHOT,
+    run: Run = map,
 ) -> Survey:
     """Scan one file, several or a folder of them, and plan the output."""
-    contents = open_contents(paths, reading)
+    contents = open_contents(paths, reading, run)
     return plan_contents(contents, wanted, contents.dt(), distances=True)
 
 
@@ -208,7 +210,7 @@ def plan_contents(
     distances: bool = False,
 ) -> Survey:
     """Describing a survey can do without `dt`, and the new traces' `distances` from the others."""
-    kinds = contents.kinds if isinstance(contents, Scan) else contents.classify()
+    kinds = contents.kinds
     _check_live(contents, kinds)
     delay, unit, flags = contents.delay(), contents.unit(), _grid_flags(contents.options)
     listed = read_targets(wanted.targets, contents) if wanted.targets else None

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from field_files import csv_text
 from segy_files import UTM, fixed_spread, line, read_back, stations, write_segy
 
 from seisfill.errors import SeisfillError
@@ -46,8 +47,11 @@ def test_the_list_is_what_would_be_written(run, sparse, tmp_path):
     assert np.allclose(one.samples, two.samples, rtol=1e-3)
 
 
-def test_a_second_file_of_targets_is_not_taken_for_in_or_out(run, sparse, tmp_path):
-    one, two = (write_segy(tmp_path / name, FULL.shots([3, 4])) for name in ("one.sgy", "two.sgy"))
+@pytest.mark.parametrize("first", ["one.sgy", "one.csv"])
+def test_a_second_file_of_targets_is_not_taken_for_in_or_out(run, sparse, tmp_path, first):
+    one, two = (write_segy(tmp_path / name, FULL.shots([3, 4])) for name in (first, "two.sgy"))
+    if one.suffix == ".csv":
+        one.write_text(csv_text(FULL.shots([3, 4])))
     out, before, flags = tmp_path / "out.sgy", two.read_bytes(), ["--force", "--method", "mean"]
     said = run("interpolate", "--targets", one, sparse, out, *flags).output
     assert "targets: 20 (10 new, 10 recorded)" in said and "missing" not in said
@@ -55,6 +59,8 @@ def test_a_second_file_of_targets_is_not_taken_for_in_or_out(run, sparse, tmp_pa
         [sparse, out, "--targets", one, two],
         [sparse, f"--targets={one}", two],
         ["--targets", one, two, sparse, out],
+        [sparse, "--targets", one, two, out],
+        [sparse, "--targets", tmp_path / "a.sps", tmp_path / "a.rps", two],
     ):
         assert "repeat --targets" in run("interpolate", *words, *flags, fails=True).output
     assert two.read_bytes() == before

@@ -285,7 +285,7 @@ def test_a_list_of_traces_reads_back_from_npz(write):
     again = open_contents([path])
     assert np.array_equal(again.acquisition.receivers, full.receivers)
     assert np.array_equal(again.acquisition.records, full.fields["fldr"])
-    assert (again.dt(), again.unit(), again.new_traces().tolist()) == (0.004, "m", (~kept).tolist())
+    assert (again.dt(), again.unit(), again.new.tolist()) == (0.004, "m", (~kept).tolist())
 
 
 def test_a_cube_reads_back_from_npz(write):

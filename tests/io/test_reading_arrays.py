@@ -222,7 +222,7 @@ def test_a_gather_and_a_cube(tmp_path, name):
     path = (tmp_path / name).rename(tmp_path / "unnamed")
     gather = open_contents([path], ReadOptions(axes="time,trace", receiver_spacing=(5,)))
     assert (gather.axes, gather.prestack, gather.spacing()) == (("x",), False, (5,))
-    assert np.array_equal(gather.classify() == 0, kept)
+    assert np.array_equal(gather.kinds == 0, kept)
     copy = pickle.loads(pickle.dumps(gather))
     assert np.array_equal(copy.read_samples(np.array([4, 1])), cube[0, [4, 1]])
 

@@ -10,9 +10,8 @@ from segy_files import UTM, end_on, line, read_back, write_segy, write_su
 
 from seisfill.cli.reading import spread_lists
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.io.contents import open_contents
+from seisfill.io.contents import open_contents, read_targets
 from seisfill.io.options import ReadOptions
-from seisfill.io.targets import read_targets
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
 
@@ -185,6 +184,14 @@ def test_targets_from_a_pre_plot_or_from_traces(tmp_path, targets):
         targets(points[0])
 
 
+def test_lists_and_traces_as_targets_together(tmp_path, targets):
+    (listed,) = write_texts(tmp_path, {"a.csv": csv_text(FULL[:9])})
+    found = targets(listed, write_segy(tmp_path / "b.sgy", FULL[9:].having(cdp=5)))
+    assert_placed(found, FULL)
+    assert np.array_equal(found.records, FULL.fields["fldr"])
+    assert found.numbers["cdp"].tolist() == [0] * 9 + [5] * 54
+
+
 def float_words(values, form):
     if form == "ieee":
         return values.astype("f4").view("i4")
@@ -273,6 +280,19 @@ def test_a_wrong_scalar_shows_against_the_offsets(path):
     scaled = replace(traces, sources=100 * traces.sources, receivers=100 * traces.receivers)
     with pytest.warns(SeisfillWarning, match="100 times as far apart"):
         open_contents([write_segy(path, scaled)])
+
+
+@pytest.mark.parametrize(("stated", "true"), [(32, 1), (-2, -100)])
+def test_offsets_correct_a_scalar_that_is_no_power_of_ten(path, tmp_path, complete, stated, true):
+    content = write_segy(path, with_offsets(SPARSE).having(scalco=true)).read_bytes()
+    rows = np.frombuffer(content, ">i2", offset=3600).reshape(len(SPARSE), -1).copy()
+    rows[:, 35] = stated
+    path.write_bytes(content[:3600] + rows.tobytes())
+    with pytest.warns(SeisfillWarning, match=f"scalar {stated}, but {true} by its offsets"):
+        assert_placed(read_back(complete(path, tmp_path / "out.sgy")), FULL)
+    with pytest.warns(SeisfillWarning, match="as it stands|times as far apart"):
+        scan = open_contents([path], ReadOptions(coordinate_format="int"))
+    assert set(scan.seen["coordinate-scalar"]) == {stated}
 
 
 @pytest.mark.parametrize("end", ["s", "g"])

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -6,8 +7,7 @@ import segyio
 from segy_files import UTM, fixed_spread, line, stations, trace_bytes, write_segy, write_su
 
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.io.contents import open_trace_files
-from seisfill.io.inputs import list_inputs
+from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
 from seisfill.io.samples import decode
 from seisfill.survey import open_survey
@@ -267,7 +267,8 @@ def test_outside_files_read_as_segyio_reads_them(outside_data):
     for path in sorted((outside_data / "formats").iterdir()):
         if path.name == "Format4msb.sgy":  # IBM floats under an obsolete code
             continue
-        files = open_trace_files(list_inputs([path]), ReadOptions())
+        with warnings.catch_warnings(action="ignore"):
+            files = open_contents([path]).store
         headers, samples = files.read(np.arange(files.trace_count))
         opener = segyio.su.open if path.suffix == ".su" else segyio.open
         with opener(

@@ -1,24 +1,15 @@
 """The flags that every command which reads a survey shares."""
 
 import functools
-import io
 import re
 from collections.abc import Callable
-from dataclasses import fields
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
-from seisfill.io.options import (
-    BYTE_ORDERS,
-    COORDINATE_FORMATS,
-    COORDINATE_UNITS,
-    DUPLICATE_RULES,
-    MOVABLE_FIELDS,
-    SAMPLE_FORMATS,
-    ReadOptions,
-)
+from seisfill.io.options import CHOICES, MOVABLE_FIELDS, SAMPLE_FORMATS, ReadOptions, flag_for
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, ...] | None:
@@ -36,83 +27,55 @@ def _places(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
         raise click.BadParameter("Give FIELD=BYTE, as in source-x=181.") from None
 
 
-def _grid_flags(end: str) -> list[Callable[..., Any]]:
-    return [
-        click.option(
-            f"--{end}-spacing",
-            metavar="D|DX,DY",
-            callback=_numbers,
-            help=f"Spacing of the {end} grid; it may be finer than the recorded one.",
-        ),
-        click.option(
-            f"--{end}-grid",
-            metavar="X0,Y0,D,N",
-            callback=_numbers,
-            help=f"First station, spacing and size of the {end} grid. In 3D: X0,Y0,DX,DY,NX,NY.",
-        ),
-    ]
+_SPACING = "Spacing of the {} grid; it may be finer than the recorded one."
+_GRID = "First station, spacing and size of the {} grid. In 3D: X0,Y0,DX,DY,NX,NY."
+_GEOMETRY = (
+    "Positions from SPS source, receiver and relation files, or a CSV with the columns "
+    "record,channel,source_x,source_y,receiver_x,receiver_y."
+)
+_FIELDS = f"SEG-Y, SU: where a field starts. Repeatable. Fields: {', '.join(MOVABLE_FIELDS)}."
+# For each of the ReadOptions: what it takes, unless that is a choice, and its help.
+_FLAGS = {
+    "source_spacing": ("D|DX,DY", _SPACING.format("source")),
+    "source_grid": ("X0,Y0,D,N", _GRID.format("source")),
+    "receiver_spacing": ("D|DX,DY", _SPACING.format("receiver")),
+    "receiver_grid": ("X0,Y0,D,N", _GRID.format("receiver")),
+    "bearing": ("DEGREES", "Direction of the grids' first axis, clockwise from north."),
+    "duplicates": (None, "Make one trace of those in one cell.  [default: keep all]"),
+    "dt": ("SECONDS", "Sample interval."),
+    "delay": ("SECONDS", "Time of the first sample."),
+    "coordinate_unit": (None, "Unit of the coordinates."),
+    "geometry": ("FILE...", _GEOMETRY),
+    "coordinate_format": (None, "SEG-Y, SU: what the coordinate fields hold."),
+    "byte_order": (None, "SEG-Y, SU: byte order."),
+    "sample_format": ("NAME", f"SEG-Y, SU: one of {', '.join(SAMPLE_FORMATS)}."),
+    "header_bytes": ("FIELD=BYTE", _FIELDS),
+    "trace_code": ("CODE", "SEG-Y, SU: use only traces with this code, such as one component."),
+    "variable": ("NAME", "NumPy, MATLAB: the array of samples."),
+    "axes": ("ORDER", "NumPy, MATLAB: such as t,r,s or t,sx,sy,rx,ry."),
+    "mask": ("NAME|FILE", "NumPy, MATLAB: 1 for each recorded source or trace, 0 if missing."),
+}
+_PARSING: dict[str | None, dict[str, Any]] = {  # of what is not plain text
+    **{takes: {"callback": _numbers} for takes in ("D|DX,DY", "X0,Y0,D,N")},
+    **{takes: {"type": float} for takes in ("DEGREES", "SECONDS")},
+    "CODE": {"type": int},
+    "FILE...": {"type": Path, "multiple": True},
+    "FIELD=BYTE": {"callback": _places, "multiple": True},
+}
 
 
-_FLAGS = [
-    *_grid_flags("source"),
-    *_grid_flags("receiver"),
-    click.option(
-        "--bearing",
-        type=float,
-        metavar="DEGREES",
-        help="Direction of the grids' first axis, clockwise from north.",
-    ),
-    click.option(
-        "--duplicates",
-        type=click.Choice(DUPLICATE_RULES),
-        help="Make one trace of those in one cell.  [default: keep all]",
-    ),
-    click.option("--dt", type=float, metavar="SECONDS", help="Sample interval."),
-    click.option("--delay", type=float, metavar="SECONDS", help="Time of the first sample."),
-    click.option(
-        "--coordinate-unit", type=click.Choice(COORDINATE_UNITS), help="Unit of the coordinates."
-    ),
-    click.option(
-        "--geometry",
-        metavar="FILE...",
-        type=Path,
-        multiple=True,
-        help="Positions from SPS source, receiver and relation files, or a CSV with the columns "
-        "record,channel,source_x,source_y,receiver_x,receiver_y.",
-    ),
-    click.option(
-        "--coordinate-format",
-        type=click.Choice(COORDINATE_FORMATS),
-        help="SEG-Y, SU: what the coordinate fields hold.",
-    ),
-    click.option("--byte-order", type=click.Choice(BYTE_ORDERS), help="SEG-Y, SU: byte order."),
-    click.option(
-        "--sample-format",
-        metavar="NAME",
-        help=f"SEG-Y, SU: one of {', '.join(SAMPLE_FORMATS)}.",
-    ),
-    click.option(
-        "--header-byte",
-        "header_bytes",
-        metavar="FIELD=BYTE",
-        multiple=True,
-        callback=_places,
-        help=f"SEG-Y, SU: where a field starts. Repeatable. Fields: {', '.join(MOVABLE_FIELDS)}.",
-    ),
-    click.option(
-        "--trace-code",
-        type=int,
-        metavar="CODE",
-        help="SEG-Y, SU: use only traces with this identification code, such as one component.",
-    ),
-    click.option("--variable", metavar="NAME", help="NumPy, MATLAB: the array of samples."),
-    click.option("--axes", metavar="ORDER", help="NumPy, MATLAB: such as t,r,s or t,sx,sy,rx,ry."),
-    click.option(
-        "--mask",
-        metavar="NAME|FILE",
-        help="NumPy, MATLAB: 1 for each recorded source or trace, 0 for each missing one.",
-    ),
-]
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags to a command, which receives them as one argument, `reading`."""
+
+    @functools.wraps(command)
+    def gather(*arguments: Any, **flags: Any) -> Any:
+        reading = ReadOptions(**{name: flags.pop(name) for name in _FLAGS})
+        return command(*arguments, reading=reading, **flags)
+
+    for name, (takes, text) in reversed(_FLAGS.items()):
+        parsing = _PARSING.get(takes, {}) if takes else {"type": click.Choice(CHOICES[name])}
+        click.option(flag_for(name), name, metavar=takes, help=text, **parsing)(gather)
+    return gather
 
 
 def spread_lists(words: list[str]) -> list[str]:
@@ -131,37 +94,18 @@ def spread_lists(words: list[str]) -> list[str]:
 
 
 def after_target_traces(words: list[str]) -> list[Path]:
-    """The files named right after `--targets TRACES`: more targets, or IN, or OUT?"""
-    words = [part for word in words for part in re.split("(?<=^--targets)=", word)]
-    return [
-        Path(word)
-        for flag, value, word in zip(words, words[1:], words[2:], strict=False)
-        if flag == "--targets" and not _lists_positions(value) and Path(word).exists()
-    ]
+    """The files named right after those of `--targets`: more targets, or IN, or OUT?"""
+    words = [part for word in spread_lists(words) for part in re.split("(?<=^--targets)=", word)]
+    after = [word for flag, word in zip(words, words[2:], strict=False) if flag == "--targets"]
+    return [Path(word) for word in after if Path(word).exists()]
 
 
 def _lists_positions(word: str) -> bool:
     """Whether a word is a further list, and not IN or OUT. Traces are never plain text."""
-    if word.startswith("-"):
-        return False
-    if re.search(r"\.([srx]ps|[srx]\d*)(\.gz)?$", word.lower()):
+    if re.search(r"^[^-].*\.(csv|[srx]ps|[srx]\d*)(\.gz)?$", word.lower()):
         return True
-    try:
-        with Path(word).open("rb") if Path(word).is_file() else io.BytesIO() as stream:
-            start = stream.read(4000)
-    except OSError:
-        return False
-    return b"\n" in start and b"\0" not in start
-
-
-def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags to a command, which receives them as one argument, `reading`."""
-
-    @functools.wraps(command)
-    def gather(*arguments: Any, **flags: Any) -> Any:
-        reading = ReadOptions(
-            **{field.name: flags.pop(field.name) for field in fields(ReadOptions)}
-        )
-        return command(*arguments, reading=reading, **flags)
-
-    return functools.reduce(lambda decorated, flag: flag(decorated), reversed(_FLAGS), gather)
+    with suppress(OSError):
+        if Path(word).is_file():
+            with Path(word).open("rb") as stream:
+                return b"\n" in (start := stream.read(4000)) and b"\0" not in start
+    return False

@@ -74,7 +74,7 @@ def _energy_of_mean(data: Variable, axis: int) -> float:
     kept = round(1500 ** (1 / (len(data.shape) - 1)))
     index = [slice(None, None, -(-size // kept) | 1) for size in data.shape]
     index[axis] = slice(None)
-    part = data.fetch(tuple(index))
+    part = data.load(tuple(index))
     if data.shape[axis] < _SHORTEST_TRACE or part.dtype.kind not in "fi":
         return 1.0
     part = np.where(np.abs(part) < 1e30, part, 0).astype(float)

@@ -8,14 +8,24 @@ from numpy.typing import ArrayLike
 
 from seisfill.errors import SeisfillError
 
-TEXT_BYTES = 3200
-FILE_HEADER_BYTES = 3600
-TRACE_HEADER_BYTES = 240
-
+TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
 LIVE_CODE, DEAD_CODE = 1, 2
+LENGTHS, SECONDS, DEGREES, DMS = 1, 2, 3, 4  # the coordinate codes
 # What the `flag` field holds on a trace that seisfill made, or replaced by its fit.
-NEW_FLAG = int.from_bytes(b"FILL")
-DENOISED_FLAG = int.from_bytes(b"DNSD")
+NEW_FLAG, DENOISED_FLAG = int.from_bytes(b"FILL"), int.from_bytes(b"DNSD")
+SCALARS = np.array([-10000, -1000, -100, -10, 1, 10, 100, 1000, 10000])  # finest first
+POINTS = ("source", "receiver", "midpoint")
+COORDINATES = [f"{point}-{axis}" for point in POINTS for axis in "xy"]
+HEIGHTS = {
+    "source": ["source-elevation", "source-depth", "source-datum", "source-water-depth"],
+    "receiver": ["receiver-elevation", "receiver-datum", "receiver-water-depth"],
+}
+_SCALED_BY = {
+    "coordinate-scalar": COORDINATES,
+    "elevation-scalar": HEIGHTS["source"] + HEIGHTS["receiver"],
+    "time-scalar": ["delay", "mute-start", "mute-end"],
+}
+_LARGEST = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -24,9 +34,25 @@ class Fields:
 
     places: Mapping[str, tuple[int, str]]
 
+    @classmethod
+    def of(cls, *runs: tuple[int, str, str]) -> "Fields":
+        """From runs of adjacent fields: the first one's byte, their type and their names."""
+        places: dict[str, tuple[int, str]] = {}
+        for byte, kind, names in runs:
+            places |= {n: (byte + i * int(kind[1]), kind) for i, n in enumerate(names.split())}
+        return cls(places)
+
+    def moved(self, first_bytes: Mapping[str, int]) -> "Fields":
+        moves = {name: (byte, self.places[name][1]) for name, byte in first_bytes.items()}
+        return Fields({**self.places, **moves})
+
     def span(self, name: str) -> slice:
         byte, kind = self.places[name]
         return slice(byte - 1, byte - 1 + int(kind[1]))
+
+    def overlap(self, name: str, other: str) -> bool:
+        one, two = self.span(name), self.span(other)
+        return one.start < two.stop and two.start < one.stop
 
     def get(self, headers: np.ndarray, name: str) -> np.ndarray:
         kind = self.places[name][1]
@@ -36,8 +62,7 @@ class Fields:
         """Round and store values, refusing any that the field cannot hold."""
         span, kind = self.span(name), self.places[name][1]
         rounded, limits = np.rint(np.asarray(values, np.float64)), np.iinfo(kind)
-        unfit = rounded[~((rounded >= limits.min) & (rounded <= limits.max))]
-        if unfit.size:
+        if (unfit := rounded[~((rounded >= limits.min) & (rounded <= limits.max))]).size:
             raise SeisfillError(
                 f"SEG-Y cannot hold {unfit[0]:.0f} as the {name.replace('-', ' ')} (bytes "
                 f"{span.start + 1}-{span.stop} take {limits.min} to {limits.max}). "
@@ -45,99 +70,90 @@ class Fields:
             )
         headers[..., span].view(">" + kind)[..., 0] = rounded
 
-    def moved(self, first_bytes: Mapping[str, int]) -> "Fields":
-        moves = {name: (byte, self.places[name][1]) for name, byte in first_bytes.items()}
-        return Fields({**self.places, **moves})
+    def measure(self, headers: np.ndarray, name: str) -> np.ndarray:
+        """A field with its scalar applied, if it has one; or one of the `POINTS`, as x + iy."""
+        if name in POINTS:
+            return self.measure(headers, f"{name}-x") + 1j * self.measure(headers, f"{name}-y")
+        for scalar, names in _SCALED_BY.items():
+            if name in names:
+                return apply_scalar(self.get(headers, name), self.get(headers, scalar))
+        return self.get(headers, name)
 
-    def overlap(self, name: str, other: str) -> bool:
-        one, two = self.span(name), self.span(other)
-        return one.start < two.stop and two.start < one.stop
+    def put_measures(self, headers: np.ndarray, measures: Mapping[str, np.ndarray]) -> None:
+        """Store true values under the finest scalars that hold them. NaN keeps a header's value."""
+        given = dict(measures)
+        for point in given.keys() & POINTS:
+            given[f"{point}-x"], given[f"{point}-y"] = given[point].real, given.pop(point).imag
+
+        def take(name: str) -> np.ndarray:
+            new = given.pop(name, np.nan)
+            values = np.where(np.isnan(new), self.measure(headers, name), new)
+            if (largest := np.abs(values).max(initial=0)) > _LARGEST:
+                raise SeisfillError(
+                    f"A trace has {largest:g} as its {name.replace('-', ' ')}, which cannot be "
+                    "right. Check its header, or --geometry."
+                )
+            return values
+
+        for name in given.keys() - {name for names in _SCALED_BY.values() for name in names}:
+            self.put(headers, name, take(name))
+        for scalar, names in _SCALED_BY.items():
+            if not given.keys() & names:
+                continue
+            values = np.array([take(name) for name in names])
+            if names is COORDINATES:  # no scalar holds degrees finely enough
+                codes = self.get(headers, "coordinate-code")
+                in_degrees = (codes == DEGREES) & (np.abs(values).max(axis=0) <= 360)
+                values[:, in_degrees] *= 3600
+                self.put(headers, "coordinate-code", np.where(in_degrees, SECONDS, codes))
+            choices = SCALARS[1:]  # a thousandth is fine enough
+            finest = choices[apply_scalar(_LARGEST, choices).searchsorted(abs(values).max(axis=0))]
+            self.put(headers, scalar, finest)
+            # A field that the user moved goes in last, over whatever the standard puts there.
+            for name, value in zip(names[::-1], values[::-1], strict=True):
+                self.put(headers, name, remove_scalar(value, finest))
 
 
-TRACE = Fields(
-    {
-        "line-sequence": (1, "i4"),
-        "file-sequence": (5, "i4"),
-        "record": (9, "i4"),
-        "channel": (13, "i4"),
-        "source-point": (17, "i4"),
-        "cdp": (21, "i4"),
-        "trace-code": (29, "i2"),
-        "data-use": (35, "i2"),
-        "offset": (37, "i4"),
-        "receiver-elevation": (41, "i4"),
-        "source-elevation": (45, "i4"),
-        "source-depth": (49, "i4"),
-        "receiver-datum": (53, "i4"),
-        "source-datum": (57, "i4"),
-        "source-water-depth": (61, "i4"),
-        "receiver-water-depth": (65, "i4"),
-        "elevation-scalar": (69, "i2"),
-        "coordinate-scalar": (71, "i2"),
-        "source-x": (73, "i4"),
-        "source-y": (77, "i4"),
-        "receiver-x": (81, "i4"),
-        "receiver-y": (85, "i4"),
-        "coordinate-code": (89, "i2"),
-        "delay": (109, "i2"),
-        "mute-start": (111, "i2"),
-        "mute-end": (113, "i2"),
-        "sample-count": (115, "u2"),
-        "sample-interval": (117, "u2"),
-        "weighting": (169, "i2"),
-        "midpoint-x": (181, "i4"),
-        "midpoint-y": (185, "i4"),
-        "inline": (189, "i4"),
-        "crossline": (193, "i4"),
-        "time-scalar": (215, "i2"),
-        "distance": (233, "i4"),
-        "flag": (237, "i4"),
-    }
+TRACE = Fields.of(
+    (1, "i4", "line-sequence file-sequence record channel source-point cdp"),
+    (29, "i2", "trace-code"),
+    (35, "i2", "data-use"),
+    (37, "i4", "offset receiver-elevation source-elevation source-depth"),
+    (53, "i4", "receiver-datum source-datum source-water-depth receiver-water-depth"),
+    (69, "i2", "elevation-scalar coordinate-scalar"),
+    (73, "i4", "source-x source-y receiver-x receiver-y"),
+    (89, "i2", "coordinate-code"),
+    (109, "i2", "delay mute-start mute-end"),
+    (115, "u2", "sample-count sample-interval"),
+    (169, "i2", "weighting"),
+    (181, "i4", "midpoint-x midpoint-y inline crossline"),
+    (215, "i2", "time-scalar"),
+    (233, "i4", "distance flag"),
 )
-
 # Revision 2's first extension header. A value that is not zero overrides the standard header's.
-EXTENSION = Fields(
-    {
-        "record": (17, "i8"),
-        "cdp": (25, "i8"),
-        "receiver-elevation": (33, "f8"),
-        "source-elevation": (49, "f8"),
-        "source-depth": (57, "f8"),
-        "source-x": (97, "f8"),
-        "source-y": (105, "f8"),
-        "receiver-x": (113, "f8"),
-        "receiver-y": (121, "f8"),
-        "offset": (129, "f8"),
-        "sample-count": (137, "u4"),
-        "sample-interval": (145, "f8"),
-        "headers": (157, "u2"),
-        "midpoint-x": (161, "f8"),
-        "midpoint-y": (169, "f8"),
-    }
+EXTENSION = Fields.of(
+    (17, "i8", "record cdp"),
+    (33, "f8", "receiver-elevation"),
+    (49, "f8", "source-elevation source-depth"),
+    (97, "f8", "source-x source-y receiver-x receiver-y offset"),
+    (137, "u4", "sample-count"),
+    (145, "f8", "sample-interval"),
+    (157, "u2", "headers"),
+    (161, "f8", "midpoint-x midpoint-y"),
 )
-
-BINARY = Fields(
-    {
-        "traces-per-ensemble": (3213, "i2"),
-        "auxiliaries-per-ensemble": (3215, "i2"),
-        "sample-interval": (3217, "u2"),
-        "sample-count": (3221, "u2"),
-        "format": (3225, "i2"),
-        "fold": (3227, "i2"),
-        "sorting": (3229, "i2"),
-        "measurement-system": (3255, "i2"),
-        "extended-sample-count": (3269, "i4"),
-        "extended-sample-interval": (3273, "f8"),
-        "byte-order-mark": (3297, "u4"),
-        "revision": (3501, "u1"),
-        "minor-revision": (3502, "u1"),
-        "fixed-length": (3503, "i2"),
-        "extended-texts": (3505, "i2"),
-        "extra-trace-headers": (3507, "i4"),
-        "trace-count": (3513, "u8"),
-        "first-trace": (3521, "u8"),
-        "trailers": (3529, "i4"),
-    }
+BINARY = Fields.of(
+    (3213, "i2", "traces-per-ensemble auxiliaries-per-ensemble"),
+    (3217, "u2", "sample-interval original-interval sample-count"),
+    (3225, "i2", "format fold sorting"),
+    (3255, "i2", "measurement-system"),
+    (3269, "i4", "extended-sample-count"),
+    (3273, "f8", "extended-sample-interval"),
+    (3297, "u4", "byte-order-mark"),
+    (3501, "u1", "revision minor-revision"),
+    (3503, "i2", "fixed-length extended-texts"),
+    (3507, "i4", "extra-trace-headers"),
+    (3513, "u8", "trace-count first-trace"),
+    (3529, "i4", "trailers"),
 )
 
 # The size of every field in turn, named above or not. SU goes its own way from byte 181.
@@ -145,26 +161,13 @@ _SHARED_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
 SEGY_WIDTHS = [*_SHARED_WIDTHS, *[4] * 5, 2, 2, 4, *[2] * 5, 4, 2, 4, 2, 2, 4, 4]
 SU_WIDTHS = [*_SHARED_WIDTHS, *[4] * 7, *[2] * 16]
 SU_AXES = slice(180, 204)
-FILE_WIDTHS = [
-    *[1] * TEXT_BYTES,
-    *[4] * 3,
-    *[2] * 24,
-    *[4, 4, 4, 8, 8, 4, 4, 4],
-    *[1] * 202,
-    *[2, 2, 4, 2, 8, 8, 4],
-    *[1] * 68,
-]
+BINARY_WIDTHS = [4, 4, 4, *[2] * 24, 4, 4, 4, 8, 8, 4, 4, 4, *[1] * 202, 2, 2, 4, 2, 8, 8, 4]
 
 
 def byte_swap(widths: list[int]) -> np.ndarray:
     """The permutation of a header's bytes that reverses each of its fields."""
     ends = np.cumsum(widths)
     return np.repeat(2 * ends - widths - 1, widths) - np.arange(ends[-1])
-
-
-def swap_pairs(raw: np.ndarray) -> np.ndarray:
-    """Revision 2's third byte order as big-endian. An odd last byte stays."""
-    return raw.take(np.minimum(np.arange(raw.shape[-1]) ^ 1, raw.shape[-1] - 1), axis=-1)
 
 
 def apply_scalar(values: ArrayLike, scalars: ArrayLike) -> np.ndarray:
@@ -177,12 +180,5 @@ def remove_scalar(values: ArrayLike, scalars: ArrayLike) -> np.ndarray:
     return apply_scalar(values, -np.asarray(scalars, np.float64))
 
 
-def is_standard_scalar(scalars: np.ndarray) -> np.ndarray:
-    return np.isin(np.abs(scalars), (0, 1, 10, 100, 1000, 10000))
-
-
-def positions(fields: Fields, headers: np.ndarray, end: str) -> np.ndarray:
-    """Where the "source" or the "receiver" of each trace stands, as x + iy."""
-    scalars = fields.get(headers, "coordinate-scalar")
-    x, y = (apply_scalar(fields.get(headers, f"{end}-{axis}"), scalars) for axis in "xy")
-    return x + 1j * y
+def is_standard_scalar(scalars: ArrayLike) -> np.ndarray:
+    return np.isin(scalars, [0, -1, *SCALARS])

@@ -3,40 +3,36 @@
 import atexit
 import gzip
 import re
-import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache
-from io import BufferedIOBase
+from io import BufferedReader, FileIO
 from pathlib import Path
-from typing import IO
+
+import numpy as np
 
 from seisfill.errors import SeisfillError, warn
+from seisfill.files import is_stream
 from seisfill.io.headers import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES
 from seisfill.io.options import SAMPLE_FORMATS
 
 TRACE_KINDS = ("SEG-Y", "SU", "SEG-2")
 # What a name suggests. It settles only what a folder stands for, and how damage is reported.
-_SUFFIXES = {
-    **dict.fromkeys((".sgy", ".segy"), "SEG-Y"),
-    **dict.fromkeys((".sg2", ".seg2"), "SEG-2"),
-    **dict.fromkeys((".npy", ".npz", ".mat"), "array"),
-    ".su": "SU",
-}
+_SUFFIXES = {"SEG-Y": "sgy|segy", "SU": "su", "SEG-2": "sg2|seg2", "array": "npy|npz|mat"}
 _ARRAY_MARKS = (b"\x93NUMPY", b"PK\3\4", b"\x89HDF", b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
-_GZIP_MARK = b"\x1f\x8b\x08"
+_GZIP_MARK, _UTF16_MARKS = b"\x1f\x8b\x08", (b"\xff\xfe", b"\xfe\xff")
 _HEAD_BYTES = 2 * TRACE_HEADER_BYTES + 4 * 0xFFFF  # reaches any SU file's second header
 _LABEL_BYTES = 128
-_CHUNK_BYTES = 2**20
 _FREE_UNPACKED_BYTES, _MOST_GROWTH = 64 * 2**20, 100
 
 
 @dataclass(frozen=True)
 class Input:
+    """A file that is opened anew for every read, so that any process can use it."""
+
     path: Path  # as given; for a pipe, its copy
     plain: Path  # where the bytes can be read, unpacked; absolute, for workers elsewhere
     name: str  # in messages
@@ -51,12 +47,37 @@ class Input:
             stream.seek(start)
             return stream.read(count)
 
+    def read_rows(
+        self, starts: np.ndarray, width: int, sizes: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A row of bytes from each start, or `sizes` bytes and zeros. A run takes one read."""
+        raw = (np.empty if sizes is None else np.zeros)((len(starts), width), np.uint8)
+        buffer, rows = raw.reshape(-1).data, np.arange(len(starts))
+        if sizes is None:
+            rows = rows[np.diff(starts, prepend=-2 * width) != width]
+            sizes = width * np.diff(rows, append=len(starts))
+        with BufferedReader(FileIO(self.plain), TRACE_HEADER_BYTES) as stream:
+            for start, at, size in np.column_stack([starts[rows], rows * width, sizes]).tolist():
+                stream.seek(start)
+                if stream.readinto(buffer[at : at + size]) < size:
+                    raise SeisfillError(f"{self.name} shrank while it was read. Run again.")
+        return raw
+
+    def lines(self) -> Iterator[str]:
+        """Only digits and column names matter, so an unmarked file may be in any code page."""
+        encoding = "utf-16" if self.read(0, 2) in _UTF16_MARKS else "utf-8-sig"
+        with self.plain.open(encoding=encoding, errors="replace") as stream:
+            yield from (line.replace("\0", "").replace("\x1a", "") for line in stream)
+
+    def damaged(self, how: object) -> SeisfillError:
+        return SeisfillError(f"{self.name} is cut or damaged: {how}. Copy it again.")
+
 
 def list_inputs(paths: Sequence[Path]) -> list[Input]:
     """The files meant. A folder stands for its files of traces, and `-` for standard input."""
     files: list[Path] = []
     for path in map(Path, paths):
-        if str(path) != "-" and not path.exists():
+        if not (is_stream(path) or path.exists()):
             raise SeisfillError(f"{path} does not exist. Check the name.")
         files += _list_folder(path) if path.is_dir() else [path]
     if not files:
@@ -64,38 +85,36 @@ def list_inputs(paths: Sequence[Path]) -> list[Input]:
     return [_open(file) for file in {file.resolve(): file for file in files}.values()]
 
 
-def is_array(path: Path) -> bool:
-    kind = _kind(_head(path)[0]) if path.is_file() else None
-    return (kind or _suggested_kind(path)) == "array"
+def decode_text(block: bytes) -> str:
+    """Read bytes as EBCDIC or ASCII, whichever gives more letters, digits and spaces."""
+    readings = (block.decode("cp037"), block.decode("latin-1"))
+    return max(readings, key=lambda text: len(re.findall(r"[A-Za-z0-9 ]", text)))
 
 
 def is_text(block: bytes) -> bool:
     """Whether bytes are ASCII or EBCDIC text, which may be padded with zeros."""
-    words = block.rstrip(b"\0")
-    readings = (words.decode("latin-1"), words.decode("cp037"))
+    readings = (block.rstrip(b"\0").decode(code) for code in ("latin-1", "cp037"))
     return any(len(re.sub(r"[ -~\t\r\n]+", "", text)) < 0.2 * len(text) for text in readings)
 
 
 def label_bytes(head: bytes) -> int:
     """The length of the tape label that may stand ahead of SEG-Y."""
-    readings = (head[:15].decode("latin-1"), head[:15].decode("cp037"))
     label = r"[ \d]{4}(SY ?\d\.\d|.{5}(RECORD|FIXREC))"
-    return _LABEL_BYTES * any(re.match(label, text) for text in readings)
+    return _LABEL_BYTES * bool(re.match(label, decode_text(head[:15])))
 
 
 def _open(path: Path) -> Input:
-    name, suggested = "standard input" if str(path) == "-" else str(path), _suggested_kind(path)
-    if str(path) == "-" or not path.is_file():
-        if str(path) == "-" and sys.stdin.isatty():
-            raise SeisfillError("Standard input is a terminal. Pipe traces in, or name a file.")
-        with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as pipe:
-            path = _spool(pipe, name)
-    plain = path.absolute()
-    head, is_packed = _head(path)
+    name, suggested = "standard input" if is_stream(path) else str(path), _suggested_kind(path)
+    if is_stream(path) and sys.stdin.isatty():
+        raise SeisfillError("Standard input is a terminal. Pipe traces in, or name a file.")
+    if is_stream(path) or not path.is_file():
+        with nullcontext(sys.stdin.buffer) if is_stream(path) else path.open("rb") as pipe:
+            path = _spool(pipe.read, name)
+    (head, is_packed), plain = _head(path), path
     if is_packed:
         with path.open("rb") as packed, gzip.open(packed) as stream:
-            plain = _spool(stream, name, packed)
-    return Input(path, plain, name, _kind(head) or suggested)
+            plain = _spool(stream.read, name, packed.tell)
+    return Input(path, plain.absolute(), name, _kind(head) or suggested)
 
 
 def _head(path: Path) -> tuple[bytes, bool]:
@@ -110,13 +129,17 @@ def _head(path: Path) -> tuple[bytes, bool]:
         return b"", True  # unpacking it will name the fault
 
 
-def _spool(stream: IO[bytes] | BufferedIOBase, name: str, packed: IO[bytes] | None = None) -> Path:
-    """Copy a stream to a temporary file, since traces are read more than once and in any order."""
-    with tempfile.NamedTemporaryFile(dir=_scratch(), delete=False) as copy:
+def _spool(read: Callable[[int], bytes], name: str, used: Callable[[], int] | None = None) -> Path:
+    """Copy a stream to a temporary file, since traces are read more than once and in any order.
+
+    `used` tells how many packed bytes have been read.
+    """
+    with tempfile.NamedTemporaryFile(prefix="seisfill-", delete=False) as copy:
+        atexit.register(Path(copy.name).unlink, missing_ok=True)
         try:
-            while chunk := stream.read(_CHUNK_BYTES):
+            while chunk := read(2**20):
                 copy.write(chunk)
-                if packed and copy.tell() > _FREE_UNPACKED_BYTES + _MOST_GROWTH * packed.tell():
+                if used and copy.tell() > _FREE_UNPACKED_BYTES + _MOST_GROWTH * used():
                     raise SeisfillError(
                         f"{name} unpacks to over {_MOST_GROWTH} times its size, which is the "
                         "limit. If it is sound, unpack it with gunzip first."
@@ -125,26 +148,17 @@ def _spool(stream: IO[bytes] | BufferedIOBase, name: str, packed: IO[bytes] | No
             raise SeisfillError(f"{name} is cut or damaged ({error}). Copy it again.") from error
         except OSError as error:
             raise SeisfillError(
-                f"{name} could not be copied to {_scratch().parent} ({error.strerror}). "
+                f"{name} could not be copied to {tempfile.gettempdir()} ({error.strerror}). "
                 "Set TMPDIR to a folder with room for it."
             ) from error
     return Path(copy.name)
 
 
-@cache
-def _scratch() -> Path:
-    folder = tempfile.mkdtemp(prefix="seisfill-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder).absolute()
-
-
 def _kind(head: bytes) -> str | None:
     if head.startswith(_ARRAY_MARKS) or head[512:516] == b"\x89HDF":
         return "array"
-    if head[:2] in (b"\x55\x3a", b"\x3a\x55") and not _is_su(head):
-        return "SEG-2"
-    if head.startswith((b"\xff\xfe", b"\xfe\xff")) and not _is_su(head):  # UTF-16
-        return "text"
+    if head[:2] in (b"\x55\x3a", b"\x3a\x55", *_UTF16_MARKS) and not _is_su(head):
+        return "text" if head[:2] in _UTF16_MARKS else "SEG-2"
     if head and b"\0" not in head[: _LABEL_BYTES + FILE_HEADER_BYTES] and is_text(head[:2000]):
         return "text" if b"\n" in head or b"\r" in head else None
     header = head[label_bytes(head) :]
@@ -152,7 +166,7 @@ def _kind(head: bytes) -> str | None:
         return "SEG-Y"
     if _is_su(head):
         return "SU"
-    low, high = sorted(header[3224:3226].ljust(2, b"\0"))
+    low, high = sorted(header[3224:3226].ljust(2, b"\0"))  # the format code
     return "SEG-Y" if low == 0 and high in SAMPLE_FORMATS.values() else None
 
 
@@ -168,7 +182,10 @@ def _is_su(head: bytes) -> bool:
 
 
 def _suggested_kind(path: Path) -> str | None:
-    return _SUFFIXES.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    name = path.name.lower().removesuffix(".gz")
+    return next(
+        (kind for kind, ends in _SUFFIXES.items() if re.search(rf"\.({ends})$", name)), None
+    )
 
 
 def _list_folder(folder: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from seisfill.geometry.grid import as_xy
 from seisfill.geometry.plan import Plan
 from seisfill.io.contents import Contents
 from seisfill.io.habits import Habits
-from seisfill.io.headers import LIVE_CODE, Fields, apply_scalar, positions, remove_scalar
+from seisfill.io.headers import LIVE_CODE, Fields, apply_scalar, remove_scalar
 from seisfill.io.scan import Scan
 from seisfill.io.time_headers import put_delay
 from seisfill.traces import Positions
@@ -61,7 +61,7 @@ class NewHeaders:
 
     def revive(self, headers: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """A dead trace keeps its header, unless that was left with no position."""
-        ends = [positions(self.fields, headers, end) for end in ("source", "receiver", "midpoint")]
+        ends = [self.fields.measure(headers, end) for end in ("source", "receiver", "midpoint")]
         places = self.plan.positions[rows]
         unplaced = ~np.any(ends, axis=0) & ((places.sources != 0) | (places.receivers != 0))
         if self.plan.coordinates != "none" and unplaced.any():

@@ -1,41 +1,28 @@
 """What a user can tell the readers. Free of NumPy, because the command's help imports it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from seisfill.errors import SeisfillError, unknown
 
-BYTE_ORDERS = ("big", "little", "pairs")
 COORDINATE_UNITS = {"m": 1, "ft": 1, "arcsec": 2, "degrees": 3, "dms": 4}  # with SEG-Y's codes
-COORDINATE_FORMATS = ("int", "ieee", "ibm")
-DUPLICATE_RULES = ("nearest", "first", "last", "refuse", "stack")
-SAMPLE_FORMATS = {
-    "ibm": 1,
-    "int32": 2,
-    "int16": 3,
-    "ieee": 5,
-    "ieee64": 6,
-    "int24": 7,
-    "int8": 8,
-    "int64": 9,
-    "uint32": 10,
-    "uint16": 11,
-    "uint64": 12,
-    "uint24": 15,
-    "uint8": 16,
+SAMPLE_FORMATS = {  # with SEG-Y's codes
+    **{"ibm": 1, "ieee": 5, "ieee64": 6},
+    **{"int8": 8, "int16": 3, "int24": 7, "int32": 2, "int64": 9},
+    **{"uint8": 16, "uint16": 11, "uint24": 15, "uint32": 10, "uint64": 12},
 }
-# The trace header fields that can be looked for elsewhere, with their sizes in bytes.
-MOVABLE_FIELDS = {
-    "source-x": 4,
-    "source-y": 4,
-    "receiver-x": 4,
-    "receiver-y": 4,
-    "coordinate-scalar": 2,
-    "record": 4,
-    "channel": 4,
-    "trace-code": 2,
+MOVABLE_FIELDS = {  # those that can be looked for elsewhere in a header, with their bytes
+    **dict.fromkeys(("source-x", "source-y", "receiver-x", "receiver-y", "record", "channel"), 4),
+    **dict.fromkeys(("coordinate-scalar", "trace-code"), 2),
+}
+CHOICES: dict[str, Collection[str]] = {
+    "coordinate_unit": COORDINATE_UNITS,
+    "byte_order": ("big", "little", "pairs"),
+    "sample_format": SAMPLE_FORMATS,
+    "coordinate_format": ("int", "ieee", "ibm"),
+    "duplicates": ("nearest", "first", "last", "refuse", "stack"),
 }
 
 
@@ -71,15 +58,13 @@ class ReadOptions:
     coordinate_format: str | None = None
 
     def __post_init__(self) -> None:
-        _check_choice("byte order", self.byte_order, BYTE_ORDERS)
-        _check_choice("sample format", self.sample_format, SAMPLE_FORMATS)
-        _check_choice("coordinate unit", self.coordinate_unit, COORDINATE_UNITS)
-        _check_choice("coordinate format", self.coordinate_format, COORDINATE_FORMATS)
-        _check_choice("rule for duplicates", self.duplicates, DUPLICATE_RULES)
+        for name, known in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *known):
+                raise unknown(name.replace("_", " "), value, known)
         for name, byte in self.header_bytes.items():
-            _check_choice("header field", name, MOVABLE_FIELDS)
-            last = 241 - MOVABLE_FIELDS[name]
-            if not 1 <= byte <= last:
+            if name not in MOVABLE_FIELDS:
+                raise unknown("header field", name, MOVABLE_FIELDS)
+            if not 1 <= byte <= (last := 241 - MOVABLE_FIELDS[name]):
                 raise SeisfillError(f"--header-byte {name} is {byte}. Give one from 1 to {last}.")
         if self.dt is not None and not 0 < self.dt < 1:
             raise SeisfillError(f"--dt is {self.dt:g}. Give it in seconds: 4 ms is 0.004.")
@@ -90,9 +75,8 @@ class ReadOptions:
         _check_target("receiver", self.receiver_spacing, self.receiver_grid)
 
 
-def _check_choice(kind: str, name: str | None, known: Iterable[str]) -> None:
-    if name is not None and name not in known:
-        raise unknown(kind, name, known)
+def flag_for(option: str) -> str:
+    return "--" + option.replace("_", "-").replace("bytes", "byte")
 
 
 def _check_target(end: str, spacing: Sequence[float] | None, grid: Sequence[float] | None) -> None:

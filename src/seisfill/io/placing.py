@@ -1,221 +1,141 @@
-"""Giving scanned traces their positions: from --geometry, from angles, or from offsets."""
+"""Map positions for traces whose headers hold something else: angles, or only offsets."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.acquisition import Acquisition
-from seisfill.io.coordinates import (
-    DEGREES,
-    DMS,
-    METRES_IN_A_SECOND,
-    SECONDS,
-    Projection,
-    agrees,
-    far_ends,
-    offset_ratio,
-    signed,
-)
-from seisfill.io.inputs import Input, list_inputs
-from seisfill.io.options import COORDINATE_UNITS
-from seisfill.io.scan import Kind, Scan
-from seisfill.io.sps import is_sps, read_sps
-from seisfill.io.tables import POSITIONS, Table, read_csv
+from seisfill.io.headers import DEGREES, DMS, SECONDS
 
-_ANGLES = {SECONDS: "seconds of arc", DEGREES: "degrees", DMS: "degrees, minutes and seconds"}
+ANGLES = {SECONDS: "seconds of arc", DEGREES: "degrees", DMS: "degrees, minutes and seconds"}
+_METRES_IN_A_SECOND = 30.9
 
 
-def place(scan: Scan, projection: Projection | None = None) -> Scan:
-    """`projection` is that of another survey, whose map this one is to share."""
-    codes = {code if code in _ANGLES else 1 for code in scan.seen["coordinate-code"]} or {1}
-    if scan.options.geometry:
-        scan, codes = _from_geometry(scan)
-    if len(codes) > 1:
-        raise SeisfillError(
-            f"The traces of {scan.name} differ in the unit of their coordinates. Convert them; "
-            "or, if the headers are wrong, give --coordinate-unit."
-        )
-    scan = replace(scan, acquisition=_with_resolution(scan.acquisition))
-    if (code := int(codes.pop())) in _ANGLES:
-        scan = _projected(scan, code, projection)
-    return _with_offsets(scan)
+@dataclass(frozen=True)
+class Projection:
+    """Between longitude + i latitude, in the headers' unit, and metres in a UTM zone of WGS 84.
+
+    Zero means "no position" on both sides.
+    """
+
+    code: int  # SEG-Y's, for the unit
+    zone: int
+    south: bool
+
+    def to_map(self, stored: np.ndarray) -> np.ndarray:
+        x, y = self._project(_to_degrees(stored, self.code), inverse=False)
+        return np.where(stored, x + 1j * y, 0)
+
+    def to_file(self, places: np.ndarray) -> np.ndarray:
+        angles = self._project(np.array([places.real, places.imag]), inverse=True)
+        if self.code == DMS:
+            minutes, seconds = np.divmod(np.round(3600 * np.abs(angles), 3), 60)
+            angles = np.sign(angles) * (minutes // 60 * 10_000 + minutes % 60 * 100 + seconds)
+        x, y = angles * (3600 if self.code == SECONDS else 1)
+        return np.where(places, x + 1j * y, 0)
+
+    def _project(self, xy: np.ndarray, inverse: bool) -> np.ndarray:
+        from pyproj import Proj
+
+        utm = Proj(proj="utm", zone=self.zone, south=self.south, ellps="WGS84")
+        return np.nan_to_num(utm(xy[0], xy[1], inverse=inverse), posinf=0)
 
 
-def read_table(
-    sources: Sequence[Input], needed: tuple[str, ...], records: np.ndarray | None = None
-) -> tuple[Table, str | None]:
-    """CSV files one after another, or a set of SPS files; and their unit, if they state it."""
-    for source in sources:
-        if source.kind not in ("text", None):
-            raise SeisfillError(f"{source.name} is not text. Save it as CSV or SPS.")
-    if any(map(is_sps, sources)):
-        return read_sps(sources, records)
-    tables = [read_csv(source, needed) for source in sources]
-    names = {name for table in tables for name in table}
-    blanks = [np.full(len(table[needed[0]]), np.nan) for table in tables]
-    pairs = list(zip(tables, blanks, strict=True))
-    return {n: np.concatenate([t.get(n, blank) for t, blank in pairs]) for n in names}, None
+def _to_degrees(stored: np.ndarray, code: int) -> np.ndarray:
+    """Longitudes and latitudes."""
+    angles = np.array([stored.real, stored.imag])
+    if code != DMS:
+        return angles / (3600 if code == SECONDS else 1)
+    size = np.abs(angles)  # as DDDMMSS.ss
+    return np.sign(angles) * (size // 10_000 + size % 10_000 // 100 / 60 + size % 100 / 3600)
 
 
-def table_positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    sx, sy, rx, ry = (table[name] for name in POSITIONS)
-    return sx + 1j * sy, rx + 1j * ry
-
-
-def _from_geometry(scan: Scan) -> tuple[Scan, set[float]]:
-    found, options = scan.acquisition, scan.options
-    sources = list_inputs([Path(path) for path in options.geometry])
-    table, unit = read_table(sources, ("record", "channel", *POSITIONS), found.records)
-    rows = _match(table, scan, ", ".join(source.name for source in sources))
-    listed = rows >= 0
-    given = {
-        name: np.where(listed, values[rows], np.nan)
-        for name, values in table.items()
-        if name not in ("record", "channel", "trace-code") and not np.isnan(values).all()
-    }
-    code = COORDINATE_UNITS[options.coordinate_unit or "m"]
-    if code == DEGREES:  # no scalar holds degrees finely enough
-        given, code = given | {name: 3600 * given[name] for name in POSITIONS}, SECONDS
-    numbers = {n: v for n, v in found.numbers.items() if n not in ("offset", "midpoint")}
-    for name in given.keys() - POSITIONS:
-        values = np.where(np.isnan(given[name]), numbers.get(name, 0), given[name])
-        is_height = name.endswith(("elevation", "depth"))
-        if values.any():
-            numbers[name] = values if is_height else np.rint(values).astype(np.int32)
-    starts, ends = np.nan_to_num(table_positions(given))
-    if "offset" not in given and code == 1:
-        apart = ends - starts
-        axis = np.exp(0.5j * np.angle(np.sum(apart**2)))
-        given["offset"] = np.abs(apart) * np.where((apart / axis).real < 0, -1, 1)
-    middle = (starts + ends) / 2
-    given |= {"midpoint-x": middle.real, "midpoint-y": middle.imag}
-    given["coordinate-code"] = np.broadcast_to(float(code), len(rows))
-    placed = replace(
-        found,
-        sources=starts,
-        receivers=ends,
-        seismic=found.seismic & listed,
-        numbers=numbers,
-        resolution=0.001,
-    )
-    scan = replace(
-        scan,
-        acquisition=placed,
-        kinds=np.where(listed, scan.kinds, Kind.AUXILIARY).astype(np.uint8),
-        given=given,
-        geometry_paths=tuple(source.path for source in sources),
-        geometry_unit=unit,
-    )
-    return scan, {code}
-
-
-def _match(table: Table, scan: Scan, name: str) -> np.ndarray:
-    """Each trace's row of the table, or -1."""
-    found = scan.acquisition
-    own = (found.records.astype(np.int64) << 32) + found.channels
-    keys = (table["record"].astype(np.int64) << 32) + table["channel"].astype(np.int64)
-    distinct, first, each = np.unique(keys, return_index=True, return_inverse=True)
-    for places in table_positions(table):
-        if (moved := np.flatnonzero(places != places[first[each]])).size:
-            raise SeisfillError(
-                f"{name} puts record {table['record'][moved[0]]:.0f}, channel "
-                f"{table['channel'][moved[0]]:.0f} in two places. Remove one."
-            )
-    rows = np.where(np.isin(own, distinct), np.r_[first, -1][np.searchsorted(distinct, own)], -1)
-    if (absent := np.flatnonzero(found.live & (rows < 0))).size or rows.max() < 0:
-        trace = int(absent[0]) if absent.size else 0
-        raise SeisfillError(
-            f"{name} has no position for {absent.size:,} live traces, the first being record "
-            f"{found.records[trace]}, channel {found.channels[trace]} ({found.locate(trace)}). "
-            "Add them; or, if the numbers are in other bytes, give --header-byte record=17."
-        )
-    repeats = found.live.sum() - len(np.unique(own[found.live]))
-    if repeats and "trace-code" not in found.numbers:
-        warn(
-            f"{repeats:,} traces of {scan.name} have the record and channel of another, and so "
-            "get its position. Unless they are repeats, number the records apart."
-        )
-    return rows
-
-
-def _with_resolution(found: Acquisition) -> Acquisition:
-    """Coordinates may have been rounded more coarsely than their scalar requires."""
-    step = 1 + len(found.live) // 5000
-    places = [found.sources, found.receivers, found.numbers.get("midpoint", found.sources)]
-    some = np.concatenate([one[::step] for one in places[: 2 if found.sources.any() else 3]])
-    whole = [
-        size for size in (1, 0.1, 0.01) if abs(some / size - np.rint(some / size)).max() < 1e-4
-    ]
-    return replace(found, resolution=max([found.resolution, *whole[:1]]))
-
-
-def _projected(scan: Scan, code: int, shared: Projection | None) -> Scan:
-    found = scan.acquisition
-    midpoints = found.numbers.get("midpoint", 0 * found.sources)
+def projection_of(found: Acquisition, code: int, name: str, is_sure: bool) -> Projection | None:
+    """The map for coordinates that are marked as angles; None if they are lengths after all."""
     stored = np.concatenate([found.sources[found.seismic], found.receivers[found.seismic]])
-    if not (stored := stored if stored.any() else midpoints).any():
-        return scan
-    projection = Projection.around(stored, code)
-    if projection is None and scan.options.coordinate_unit:
+    if not (stored := stored if stored.any() else found.numbers.get("midpoint", stored)).any():
+        return None
+    east, north = _to_degrees(stored[stored != 0], code)
+    is_on_globe = np.abs(east).max() <= 360 and np.abs(north).max() <= 90
+    if is_on_globe and (is_sure or not agrees(_live_offset_ratio(found))):
+        middle = np.angle(np.exp(1j * np.radians(east)).sum(), deg=True)
+        return Projection(code, int((middle + 180) // 6 % 60) + 1, bool(north.mean() < 0))
+    if is_sure:
         raise SeisfillError(
-            f"The coordinates of {scan.name} are too large for {_ANGLES[code]}. "
-            "Check --coordinate-unit."
+            f"The coordinates of {name} are too large for {ANGLES[code]}. Check --coordinate-unit."
         )
-    if projection is None or (agrees(_offset_ratio(found)) and not scan.options.coordinate_unit):
-        warn(
-            f"{scan.name} marks its coordinates as geographic ({_ANGLES[code]}), but they are "
-            "evidently lengths, and are read so. --coordinate-unit overrides this."
-        )
-        lengths = np.broadcast_to(1.0, len(found.live))
-        return replace(scan, given={**scan.given, "coordinate-code": lengths})
-    projection = replace(shared or projection, code=code)
-    numbers = dict(found.numbers)
-    if "midpoint" in numbers:
-        numbers["midpoint"] = projection.to_map(midpoints)
-    mapped = replace(
-        found,
-        sources=projection.to_map(found.sources),
-        receivers=projection.to_map(found.receivers),
-        numbers=numbers,
-        resolution=found.resolution * METRES_IN_A_SECOND * (3600 if code == DEGREES else 1),
+    warn(
+        f"{name} marks its coordinates as geographic ({ANGLES[code]}), but they are evidently "
+        "lengths, and are read so. --coordinate-unit overrides this."
     )
-    return replace(scan, acquisition=mapped, projection=projection)
+    return None
 
 
-def _with_offsets(scan: Scan) -> Scan:
-    """Place one end of the traces by their offsets, if it has no coordinates; or check both."""
-    found, ratio = scan.acquisition, _offset_ratio(scan.acquisition)
-    if "offset" not in found.numbers or found.stacked or agrees(ratio):
-        return scan
-    rows = np.flatnonzero(found.seismic)
-    starts, ends = found.sources[rows].any(), found.receivers[rows].any()
-    if starts == ends:
-        if 1e-5 < ratio < 1e5:  # beyond any scalar's reach, the field holds something else
-            warn(
-                f"The stations of {scan.name} are {ratio:.3g} times as far apart as its offsets "
-                "say. The coordinates are used: check their scalar, and --coordinate-unit."
-            )
-        return scan
-    offsets = signed(found.numbers["offset"][rows], found.records[rows], found.channels[rows])
-    known = found.sources if starts else found.receivers
-    if (
-        np.ptp(offsets) == 0
-        or (far := far_ends(known[rows], offsets * (1 if starts else -1))) is None
-    ):
-        return scan
-    other = np.zeros_like(known)
-    other[rows] = far
-    sources, receivers = (known, other) if starts else (other, known)
-    placed = replace(found, sources=sources, receivers=receivers, resolution=1.0)
-    return replace(scan, acquisition=placed)
+def projected(found: Acquisition, onto: Projection) -> Acquisition:
+    numbers = {n: onto.to_map(v) if n == "midpoint" else v for n, v in found.numbers.items()}
+    sources, receivers = onto.to_map(found.sources), onto.to_map(found.receivers)
+    step = found.resolution * _METRES_IN_A_SECOND * (3600 if onto.code == DEGREES else 1)
+    return replace(found, sources=sources, receivers=receivers, numbers=numbers, resolution=step)
 
 
-def _offset_ratio(found: Acquisition) -> float:
-    if "offset" not in found.numbers or not found.live.any():
+def offset_ratio(sources: np.ndarray, receivers: np.ndarray, offsets: np.ndarray) -> float:
+    """The distances between stations over the offsets that the headers state; NaN with none."""
+    distances, stated = np.abs(receivers - sources), np.abs(1.0 * offsets)
+    long = stated > 0.5 * np.median(stated) + 2  # short ones are rounded too coarsely
+    return float(np.median(distances[long] / stated[long])) if long.any() else np.nan
+
+
+def agrees(ratio: float) -> bool:
+    return 0.7 < ratio < 1.4
+
+
+def _live_offset_ratio(found: Acquisition) -> float:
+    if "offset" not in found.numbers or not (rows := np.flatnonzero(found.live)).size:
         return np.nan
-    rows = np.flatnonzero(found.live)
     rows = rows[:: 1 + len(rows) // 10_000]
     return offset_ratio(found.sources[rows], found.receivers[rows], found.numbers["offset"][rows])
+
+
+def with_offsets(found: Acquisition, name: str) -> Acquisition:
+    """Place one end of the traces by their offsets, if it has no coordinates; or check both."""
+    if "offset" not in found.numbers or found.stacked or agrees(ratio := _live_offset_ratio(found)):
+        return found
+    rows = np.flatnonzero(found.seismic)
+    has_sources = found.sources[rows].any()
+    if has_sources == found.receivers[rows].any():
+        if 1e-5 < ratio < 1e5:  # beyond any scalar's reach, the field holds something else
+            warn(
+                f"The stations of {name} are {ratio:.3g} times as far apart as its offsets say. "
+                "The coordinates are used: check their scalar, and --coordinate-unit."
+            )
+        return found
+    offsets = _signed(found.numbers["offset"][rows], found.records[rows], found.channels[rows])
+    known, offsets = (found.sources, offsets) if has_sources else (found.receivers, -offsets)
+    spread = (known[rows] - known[rows].mean()) ** 2
+    if np.ptp(offsets) == 0 or abs(spread.sum()) < 0.8 * np.abs(spread).sum():  # which is no line
+        return found
+    axis, other = np.exp(0.5j * np.angle(spread.sum())), np.zeros_like(known)
+    # Offsets may count either way. The right way brings a fixed spread back to the same places.
+    along = (known[rows] / axis).real
+    forwards, backwards = (len(np.unique(np.rint((along + s * offsets) / 2))) for s in (1, -1))
+    other[rows] = known[rows] + (-axis if backwards < 0.8 * forwards else axis) * offsets
+    sources, receivers = (known, other) if has_sources else (other, known)
+    return replace(found, sources=sources, receivers=receivers, resolution=1.0)
+
+
+def _signed(offsets: np.ndarray, records: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """Offsets with a sign. If a split spread has none, the channels before the shot get minus."""
+    _, shots = np.unique(records, return_inverse=True)
+    order = np.lexsort((offsets, shots))
+    nearest = channels[order[np.diff(shots[order], prepend=-1) > 0]][shots]
+    sides = channels < nearest, channels > nearest
+    before, after = gaps = np.full((2, shots.max() + 1), np.inf)  # each side's shortest offset
+    for gap, side in zip(gaps, sides, strict=True):
+        np.minimum.at(gap, shots[side], offsets[side])
+    is_split = np.isfinite(before + after)
+    if offsets.min() < 0 or not is_split.any():
+        return offsets
+    # The nearest channel lies on the side whose neighbour is only one interval further out.
+    leans = np.where(is_split, before > after, np.isfinite(before))
+    return np.where(sides[0] | (~sides[1] & leans[shots]), -offsets, offsets)

@@ -2,17 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.io.inputs import Input
-from seisfill.io.tables import Table, read_lines
+from seisfill.io.tables import Table
 
-MOST_TRACES = 20_000_000
+_MOST_TRACES = 20_000_000
 # First and last columns, in revision 2.1 and in the layout of 1993.
 _POINT = {
     "line": ((2, 11), (2, 17)),
@@ -39,36 +39,41 @@ _RELATION = {
 _DEFAULTS = {"index": 1, "source index": 1, "channel step": 1, "depth": np.nan, "elevation": np.nan}
 _NUMBER = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+) *")
 
+Rows = dict[tuple, int]  # of points, by their line, index and number
+# A record, its source's row, a first channel, the channels to a receiver, and the receivers' rows.
+Run = tuple[int, int, int, int, np.ndarray]
+
 
 class _Card(NamedTuple):
     text: str
     where: str
-    is_old: bool
+    is_old: bool = False
 
     def field(self, name: str) -> str:
         first, last = (_RELATION if self.text[0] == "X" else _POINT)[name][self.is_old]
         return self.text[first - 1 : last]
 
-    def number(self, name: str) -> float:
-        text = self.field(name)
-        if not text.strip() and name in _DEFAULTS:
-            return _DEFAULTS[name]
-        if not _NUMBER.fullmatch(text):
-            raise SeisfillError(
-                f"{self.where} has {text.strip()!r} as its {name}. SPS has fixed columns: "
-                "check that they have not shifted."
-            )
-        return float(text)
+    def value(self, name: str) -> Any:
+        """A number, however it is written. Only a line may have a name instead."""
+        if _NUMBER.fullmatch(text := self.field(name)):
+            return float(text)
+        if name.endswith("line") or (name in _DEFAULTS and not text.strip()):
+            return _DEFAULTS.get(name, text.strip())
+        raise SeisfillError(
+            f"{self.where} has {text.strip()!r} as its {name}. SPS has fixed columns: "
+            "check that they have not shifted."
+        )
 
-    def line(self, name: str = "line") -> float | str:
-        """A name, or a number however it is written."""
-        text = self.field(name)
-        return float(text) if _NUMBER.fullmatch(text) else text.strip()
+    def fit(self) -> int:
+        """How many fields that differ between the layouts end, as they should, in a digit."""
+        relation = ("record", "first channel", "last channel", "first point", "last point")
+        texts = map(self.field, relation if self.text[0] == "X" else ("point", "index"))
+        return sum(bool(_NUMBER.fullmatch(text)) and text[-1] != " " for text in texts)
 
 
 def is_sps(source: Input) -> bool:
     """Whether it starts with SPS header cards, or with data cards."""
-    lines = (line for line in islice(read_lines(source), 200) if line.strip())
+    lines = (line for line in islice(source.lines(), 200) if line.strip())
     card = r"H\d\d.*|[RSX][^,;\t]{45}[ \d.+-]{19}.*|X[^,;\t]{37}[ \d]{9}[^,;\t]{24}.*"
     return any(re.fullmatch(card, line.rstrip("\n").ljust(80)) for line in islice(lines, 10))
 
@@ -83,35 +88,34 @@ def read_sps(sources: Sequence[Input], records: np.ndarray | None) -> tuple[Tabl
         if not cards[kind] and (kind != "X" or records is not None):
             names = ", ".join(source.name for source in sources)
             raise SeisfillError(f"No {what} ({kind}) cards are in {names}. Add the {what} file.")
-    shots, shot_rows = _points(cards["S"])
-    stations, station_rows = _points(cards["R"])
+    (shots, shot_rows), (stations, station_rows) = _points(cards["S"]), _points(cards["R"])
+    every = np.fromiter(station_rows.values(), int)
+    runs = [(0, shot, 1, 1, every) for shot in shot_rows.values()]
     if cards["X"]:
-        runs = _runs(cards["X"], shot_rows, station_rows, records)
-    else:
-        every = np.fromiter(station_rows.values(), int)
-        runs = [(0, shot, 1, 1, every) for shot in shot_rows.values()]
-    counts = [step * len(rows) for *_, step, rows in runs]
-    if sum(counts) > MOST_TRACES:
+        wanted = None if records is None else set(np.unique(records).tolist())
+        chosen = [card for card in cards["X"] if not wanted or card.value("record") in wanted]
+        runs = list(_runs(chosen, shot_rows, station_rows))
+    if sum(counts := [step * len(rows) for *_, step, rows in runs]) > _MOST_TRACES:
         raise SeisfillError(
-            f"These SPS files stand for {sum(counts):,} traces, and the limit is {MOST_TRACES:,}. "
+            f"These SPS files stand for {sum(counts):,} traces, and the limit is {_MOST_TRACES:,}. "
             "Give a relation file with fewer records."
         )
-    numbers = np.repeat(np.array([run[:3] for run in runs], int).reshape(-1, 3), counts, axis=0)
-    record, shot, first_channel = numbers.T
-    station = np.concatenate([np.zeros(0, int), *(np.repeat(rows, n) for *_, n, rows in runs)])
+    numbers = np.array([run[:3] for run in runs], int).reshape(-1, 3)
+    record, shot, first_channel = np.repeat(numbers, counts, axis=0).T
+    station = np.concatenate([every[:0], *(np.repeat(rows, step) for *_, step, rows in runs)])
     within = np.arange(len(shot)) - np.repeat(np.cumsum(counts) - counts, counts)
     table = {"record": record, "channel": first_channel + within} if cards["X"] else {}
-    table |= {f"source-{name}": shots[name][shot] for name in ("x", "y", "elevation", "depth")}
-    table |= {f"receiver-{name}": stations[name][station] for name in ("x", "y", "elevation")}
-    return table | {"source-point": np.rint(shots["point"])[shot]}, unit
+    table |= {"source": shots["place"][shot], "receiver": stations["place"][station]}
+    table |= {f"source-{name}": shots[name][shot] for name in ("point", "elevation", "depth")}
+    return table | {"receiver-elevation": stations["elevation"][station]}, unit
 
 
 def _read_cards(sources: Sequence[Input]) -> tuple[dict[str, list[_Card]], str | None]:
     cards: dict[str, list[_Card]] = {"S": [], "R": [], "X": []}
     unit = None
     for source in sources:
-        found: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for number, line in enumerate(read_lines(source), 1):
+        found = defaultdict(list)
+        for number, line in enumerate(source.lines(), 1):
             where, text = f"Line {number} of {source.name}", line.rstrip()
             if re.match(r"H20[ 0]", text) and (word := re.search("F[EO]+T|MET", text[32:].upper())):
                 unit = "m" if word[0] == "MET" else "ft"
@@ -125,79 +129,53 @@ def _read_cards(sources: Sequence[Input]) -> tuple[dict[str, list[_Card]], str |
             raise SeisfillError(f"{source.name} is empty of S, R and X cards. Export it again.")
         for kind, texts in found.items():
             # Headers often misstate the revision, so it is the layout in which more cards parse.
-            old, new = (
-                sum(_fits(_Card(*one, is_old)) for one in texts[:100]) for is_old in (True, False)
-            )
+            new, old = (sum(_Card(*one, age).fit() for one in texts[:100]) for age in (False, True))
             cards[kind] += [_Card(*one, old > new) for one in texts]
     return cards, unit
 
 
-def _fits(card: _Card) -> int:
-    """How many of the fields that differ between the layouts end, as they should, in a digit."""
-    names = ["point", "index"]
-    if card.text[0] == "X":
-        names = ["record", "first channel", "last channel", "first point", "last point"]
-    fields = [card.field(name) for name in names]
-    return sum(bool(_NUMBER.fullmatch(text)) and text[-1] != " " for text in fields)
-
-
-def _points(cards: list[_Card]) -> tuple[Table, dict[tuple, int]]:
-    """The points' values, and the row of each by its line, index and number."""
+def _points(cards: list[_Card]) -> tuple[Table, Rows]:
     names = ("point", "x", "y", "elevation", "depth")
-    values = np.array([[card.number(name) for name in names] for card in cards])
-    rows: dict[tuple, int] = {}
+    table = {name: np.array([card.value(name) for card in cards]) for name in names}
+    places = table["place"] = table["x"] + 1j * table["y"]
+    rows: Rows = {}
     for row, card in enumerate(cards):
-        first = rows.setdefault((card.line(), card.number("index"), values[row, 0]), row)
-        if (values[first, 1:3] != values[row, 1:3]).any():
+        first = rows.setdefault((card.value("line"), card.value("index"), table["point"][row]), row)
+        if places[first] != places[row]:
             raise SeisfillError(
                 f"{card.where} puts a point in a second place. Give it another index, or remove it."
             )
-    return dict(zip(names, values.T, strict=True)), rows
+    return table, rows
 
 
-def _runs(
-    cards: list[_Card], shots: dict[tuple, int], stations: dict[tuple, int], only: np.ndarray | None
-) -> list[tuple[int, int, int, int, np.ndarray]]:
-    """For each card: its record, source, first channel, channels a receiver, and receivers."""
-    lines: dict[tuple, list[tuple[float, int]]] = defaultdict(list)
-    for (line, index, point), row in stations.items():
-        lines[line, index].append((point, row))
-    ordered = {key: np.array(sorted(points)).T for key, points in lines.items()}
-    rows = {key: points[1].astype(int) for key, points in ordered.items()}
-    wanted = None if only is None else set(np.unique(only).tolist())
-    runs = []
+def _runs(cards: list[_Card], shots: Rows, stations: Rows) -> Iterator[Run]:
+    on_line = defaultdict(list)
+    for (*line, point), row in stations.items():
+        on_line[*line].append((point, row))
+    lines = {line: np.array(sorted(points)).T for line, points in on_line.items()}
+    line_rows = {line: rows.astype(int) for line, (_, rows) in lines.items()}
     for card in cards:
-        record = int(card.number("record"))
-        if wanted is not None and record not in wanted:
-            continue
-        shot = (card.line("source line"), card.number("source index"), card.number("source point"))
-        line = (card.line(), card.number("index"))
-        start, stop = card.number("first point"), card.number("last point")
-        for kind, key, known in (
-            ("source", shot, shots),
-            *(("receiver", (*line, point), stations) for point in (start, stop)),
-        ):
+        shot = tuple(card.value(f"source {name}") for name in ("line", "index", "point"))
+        *line, start, stop = map(card.value, ("line", "index", "first point", "last point"))
+        ends = [("receiver", (*line, point), stations) for point in (start, stop)]
+        for kind, key, known in (("source", shot, shots), *ends):
             if key not in known:
                 raise SeisfillError(
                     f"{card.where} names {kind} {key[2]:.10g} of line {key[0]}, index {key[1]:g}, "
                     f"which the {kind} file lacks. Add it there."
                 )
-        points = ordered[line][0]
+        points = lines[*line][0]
         low, high = np.searchsorted(points, sorted((start, stop)))
-        first, last = int(card.number("first channel")), int(card.number("last channel"))
-        step = max(int(card.number("channel step")), 1)  # the components of one receiver
+        first, last = int(card.value("first channel")), int(card.value("last channel"))
+        step = max(int(card.value("channel step")), 1)  # the components of one receiver
         count = abs(last - first) // step + 1
         skip, rest = divmod(high - low, max(count - 1, 1))  # every second station may be live
-        if (
-            rest
-            or (count == 1) != (high == low)
-            or (skip > 1 and np.ptp(np.diff(points[low:high])))
-        ):
+        is_uneven = skip > 1 and np.ptp(np.diff(points[low:high]))
+        if rest or is_uneven or (count == 1) != (high == low):
             raise SeisfillError(
                 f"{card.where} has {count} channels for the {high - low + 1} receivers from "
                 f"{start:.10g} to {stop:.10g}. Mend it, or the receiver file."
             )
-        run = rows[line][low : high + 1 : max(skip, 1)]
-        run = run[::-1] if (start > stop) != (first > last) else run
-        runs.append((record, shots[shot], min(first, last), step, run))
-    return runs
+        rows = line_rows[*line][low : high + 1 : max(skip, 1)]
+        rows = rows[::-1] if (start > stop) != (first > last) else rows
+        yield int(card.value("record")), shots[shot], min(first, last), step, rows

@@ -1,123 +1,150 @@
-"""Positions by record and channel, from CSV as people and spreadsheets save it."""
+"""Tables with a row for each trace, and how one is read from CSV as people save it."""
 
 import csv
 import re
 import unicodedata
 import warnings
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
+from seisfill.geometry.acquisition import Acquisition
+from seisfill.io.headers import COORDINATES
 from seisfill.io.inputs import Input
+from seisfill.io.samples import Kind
 
-# A table has one array for each trace header field that it gives. NaN is "not given".
+# Columns are named as header fields, but "source", "receiver" and "midpoint" hold x + iy.
+# NaN is "not given".
 Table = dict[str, np.ndarray]
-POSITIONS = ("source-x", "source-y", "receiver-x", "receiver-y")
-_HEIGHTS = ("source-elevation", "receiver-elevation", "source-depth")
-_NUMBERS = ("record", "channel", "source-point", "trace-code", "cdp", "inline", "crossline")
-_NAMES = {name.replace("-", ""): name for name in (*POSITIONS, *_HEIGHTS, *_NUMBERS, "offset")}
-_NAMES |= dict(zip(("sx", "sy", "gx", "gy"), POSITIONS, strict=True))  # as in Seismic Unix
+NUMBERS = ("record", "channel", "source-point", "trace-code", "cdp", "inline", "crossline")
+HEIGHTS = ("source-elevation", "receiver-elevation", "source-depth")
+_POSITIONS = COORDINATES[:4]
+_NAMES = {name.replace("-", ""): name for name in (*_POSITIONS, *HEIGHTS, *NUMBERS, "offset")}
+_NAMES |= dict(zip(("sx", "sy", "gx", "gy"), _POSITIONS, strict=True))  # as in Seismic Unix
 _NAMES |= {"ffid": "record", "fldr": "record", "tracf": "channel", "chan": "channel"}
 _MOST_TITLE_LINES = 200
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's error
 
 
-def read_lines(source: Input) -> Iterator[str]:
-    """Only digits and column names matter, so an unmarked file may be in any code page."""
-    start = source.read(0, 4)
-    encoding = "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    with source.plain.open(encoding=encoding, errors="replace") as stream:
-        for line in stream:
-            yield line.replace("\0", "").replace("\x1a", "")
+def joined(tables: Sequence[Table]) -> Table:
+    names = dict.fromkeys(name for table in tables for name in table)
+    padded = [dict.fromkeys(names, np.full(len(t["source"]), np.nan)) | t for t in tables]
+    return {name: np.concatenate([table[name] for table in padded]) for name in names}
 
 
-def read_csv(source: Input, needed: tuple[str, ...]) -> Table:
-    lines = read_lines(source)
-    skipped, delimiter, names = _find_header(source, lines, needed)
-    with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-        # A plain table of sound numbers, which most are, is read several times as fast so.
-        plain = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
-        table = {name: values for name, values in zip(names, plain.T, strict=True) if name}
-        is_whole = not any((table[name] % 1).any() for name in table.keys() & _NUMBERS)
-        if is_whole and (abs(plain) < 2**31).all():
-            return table
-    lines = islice(read_lines(source), skipped, None)
-    columns = {name: (at, array("d")) for at, name in enumerate(names) if name}
-    reader = csv.reader(_separated(lines, delimiter), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if not "".join(cells).strip() or _COMMENT.match(cells[0]):
-                continue
-            where = f"Line {skipped + reader.line_num} of {source.name}"
-            if "".join(cells[len(names) :]).strip():
-                raise SeisfillError(
-                    f"{where} has {len(cells)} values for {len(names)} columns. Write numbers "
-                    "with a decimal point and no separator of thousands."
-                )
-            for name, (at, values) in columns.items():
-                text = cells[at] if at < len(cells) else ""
-                values.append(_number(text, name, where, name in needed, delimiter))
-    except csv.Error as error:
-        raise SeisfillError(f"{source.name} is not proper CSV ({error}). Save it again.") from None
-    if not columns[needed[0]][1]:
-        raise SeisfillError(f"{source.name} is empty but for its header. Add a row for each trace.")
-    return {name: np.array(values) for name, (_, values) in columns.items()}
+def acquisition_of(
+    table: Table, kinds: np.ndarray, locate: Callable[[int], str], **known: Any
+) -> Acquisition:
+    columns = {name: np.nan_to_num(v) if np.isnan(v).any() else v for name, v in table.items()}
+    for name in columns.keys() & {*NUMBERS, "offset"}:
+        if columns[name].dtype.kind == "f":
+            columns[name] = np.rint(columns[name]).astype(np.int32)
+    sources, receivers, records, channels = (
+        columns.pop(name, np.zeros(len(kinds), np.int32))
+        for name in ("source", "receiver", "record", "channel")
+    )
+    known["numbers"] = {name: values for name, values in columns.items() if values.any()}
+    live, seismic = kinds == Kind.LIVE, kinds != Kind.AUXILIARY
+    return Acquisition(sources, receivers, records, channels, live, seismic, locate, **known)
 
 
-def _separated(lines: Iterator[str], delimiter: str) -> Iterator[str]:
-    return (" ".join(line.split()) for line in lines) if delimiter == " " else lines
+def read_csv(source: Input, numbered: bool) -> Table:
+    """Positions; and records and channels, which may be absent unless it must be `numbered`."""
+    needed = ["record", "channel"] * numbered + _POSITIONS
+    skipped, delimiter, names = _find_header(source, needed)
+    table = _read_plain(islice(source.lines(), skipped, None), delimiter, names)
+    table = table or _read_by_cell(source, skipped, delimiter, names, needed)
+    ends = {e: table.pop(f"{e}-x") + 1j * table.pop(f"{e}-y") for e in ("source", "receiver")}
+    return table | ends
 
 
-def _find_header(
-    source: Input, lines: Iterator[str], needed: tuple[str, ...]
-) -> tuple[int, str, list[str | None]]:
+def _rows(lines: Iterable[str], delimiter: str) -> Any:
+    parted = (" ".join(line.split()) for line in lines) if delimiter == " " else lines
+    return csv.reader(parted, delimiter=delimiter, skipinitialspace=True)
+
+
+def _find_header(source: Input, needed: list[str]) -> tuple[int, str, list[str]]:
     """The number of the line that names the columns, its delimiter, and each column's field."""
-    best: list[str | None] = []
-    is_blank = True
-    for number, line in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
-        is_blank = is_blank and not line.strip()
+    lacking, lines = needed, list(islice(source.lines(), _MOST_TITLE_LINES))
+    for number, line in enumerate(lines, 1):
         for delimiter in ",;\t| ":
-            text = next(_separated(iter([line[:10_000].strip("\r\n").lstrip("#")]), delimiter))
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-            names = [_NAMES.get(re.sub(r"[(\[].*|[\W_]", "", cell.lower())) for cell in cells]
-            if set(needed) <= set(names):
-                if twice := [name for name in names if name and names.count(name) > 1]:
-                    raise SeisfillError(
-                        f"{source.name} has two columns for {_spelt(twice[0])}. Remove one."
-                    )
-                return number, delimiter, names
-            best = max(best, names, key=lambda found: len(set(found) & set(needed)))
-    lacking = ", ".join(_spelt(name) for name in needed if name not in best)
-    fault = "is empty" if is_blank else f"has no column {lacking}"
+            cells = next(_rows([line[:10_000].strip("\r\n").lstrip("#")], delimiter))
+            names = [_NAMES.get(re.sub(r"[(\[].*|[\W_]", "", cell.lower()), "") for cell in cells]
+            if lacking := min(lacking, [name for name in needed if name not in names], key=len):
+                continue
+            if twice := [name for name in names if name and names.count(name) > 1]:
+                name = _spelt(twice[0])
+                raise SeisfillError(f"{source.name} has two columns for {name}. Remove one.")
+            return number, delimiter, names
+    fault = f"has no column {_spelt(', '.join(lacking))}" if "".join(lines).strip() else "is empty"
     raise SeisfillError(
         f"{source.name} {fault}. Its first line must name the columns "
-        f"{','.join(map(_spelt, needed))}, with a row for each trace below."
+        f"{_spelt(','.join(needed))}, with a row for each trace below."
     )
 
 
-def _number(text: str, name: str, where: str, is_needed: bool, delimiter: str) -> float:
+def _read_plain(lines: Iterable[str], delimiter: str, names: list[str]) -> Table | None:
+    """A table of sound numbers and nothing else, which most are, is read several times as fast."""
+    with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
+        plain = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
+        table = {name: values for name, values in zip(names, plain.T, strict=True) if name}
+        is_whole = not any((table[name] % 1).any() for name in table.keys() & NUMBERS)
+        if is_whole and (abs(plain) < 2**31).all():
+            return table
+    return None
+
+
+def _read_by_cell(
+    source: Input, skipped: int, delimiter: str, names: list[str], needed: list[str]
+) -> Table:
+    columns = {name: array("d") for name in names if name}
+    rows = _rows(islice(source.lines(), skipped, None), delimiter)
+    try:
+        for cells in rows:
+            if not "".join(cells).strip() or _COMMENT.match(cells[0]):
+                continue
+            if "".join(cells[len(names) :]).strip():
+                raise ValueError(
+                    f"{len(cells)} values for {len(names)} columns. Write numbers with a decimal "
+                    "point and no separator of thousands"
+                )
+            for name, text in zip(names, cells + [""] * len(names), strict=False):
+                if name:
+                    columns[name].append(_number(text, name, name in needed, delimiter))
+    except ValueError as fault:
+        line = skipped + rows.line_num
+        raise SeisfillError(f"Line {line} of {source.name} has {fault}.") from None
+    except csv.Error as error:
+        raise SeisfillError(f"{source.name} is not proper CSV ({error}). Save it again.") from None
+    if not columns["source-x"]:
+        raise SeisfillError(f"{source.name} is empty but for its header. Add a row for each trace.")
+    return {name: np.array(values) for name, values in columns.items()}
+
+
+def _number(text: str, name: str, is_needed: bool, delimiter: str) -> float:
     try:
         value = float(text)
     except ValueError:
         plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
-        if not is_needed and plain.upper() in ("", "-", "NA", "N/A", "#N/A", "NULL", "NONE"):
-            return np.nan
         if grouped := re.fullmatch(r"-?\d{1,3}([ ,.'])\d{3}(\1\d{3})*(?!\1)[.,]\d+", plain):
             plain = plain.replace(grouped[1], "")
         # A comma is a decimal point, unless it could as well part thousands.
         if delimiter == ";" or not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", plain):
             plain = plain.replace(",", ".")
-        value = float(plain) if re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", plain) else np.inf
-    if value != value and not is_needed:
+        value = (
+            np.nan if plain.upper() in ("", "-", "NA", "N/A", "#N/A", "NULL", "NONE") else np.inf
+        )
+        value = float(plain) if re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", plain) else value
+    is_sound = abs(value) < 2**31 and (name not in NUMBERS or value.is_integer())
+    if is_sound or (value != value and not is_needed):
         return value
-    if not abs(value) < 2**31 or (name in _NUMBERS and not value.is_integer()):
-        kind = "whole number" if name in _NUMBERS else "finite number, such as 431250.5"
-        raise SeisfillError(f"{where} has {text[:40]!r} as {_spelt(name)}. Give a {kind}.")
-    return value
+    kind = "whole number" if name in NUMBERS else "finite number, such as 431250.5"
+    raise ValueError(f"{text[:40]!r} as {_spelt(name)}. Give a {kind}")
 
 
 def _spelt(name: str) -> str:

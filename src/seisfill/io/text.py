@@ -11,17 +11,7 @@ _EBCDIC = "cp037"
 _REVISIONS = {1: "SEG Y REV1", 2: "SEG-Y_REV2.0"}
 _LINE_NUMBER = re.compile(r"^C ?\d{0,2}(\s|$)")
 _OLD_CLOSING = re.compile(r"SEG.?Y.?REV.?[\d.]*|END (TEXTUAL HEADER|EBCDIC)", re.IGNORECASE)
-_END_STANZA = re.compile(r"\(\( *SEG *: *End *Text *\)\)", re.IGNORECASE)
-
-
-def decode_text(block: bytes) -> str:
-    """Read a block in whichever encoding gives more letters, digits and spaces."""
-    readings = (block.decode(_EBCDIC), block.decode("latin-1"))
-    return max(readings, key=lambda text: len(re.findall(r"[A-Za-z0-9 ]", text)))
-
-
-def is_last_text(text: str) -> bool:
-    return bool(_END_STANZA.search(text))
+END_STANZA = re.compile(r"\(\( *SEG *: *End *Text *\)\)", re.IGNORECASE)
 
 
 def compose_text(originals: Sequence[str], notes: Sequence[str], revision: int = 1) -> list[bytes]:
@@ -31,7 +21,7 @@ def compose_text(originals: Sequence[str], notes: Sequence[str], revision: int =
     the original closed up, are written only if the input had extended text of its own.
     """
     main, *extended = originals or [""]
-    if not any(_END_STANZA.sub("", text).strip("\0 \r\n") for text in extended):
+    if not any(END_STANZA.sub("", text).strip("\0 \r\n") for text in extended):
         extended = []
     closing = (_REVISIONS[revision], "END TEXTUAL HEADER")
     wrapped = [line for note in notes for line in textwrap.wrap(note, _WIDTH - 4)]
@@ -41,7 +31,7 @@ def compose_text(originals: Sequence[str], notes: Sequence[str], revision: int =
     added = added[len(lines) + len(added) - _LINES :]
     lines += [f"C{row:2} {line}" for row, line in enumerate(added, len(lines) + 1)]
 
-    ending = [extended.pop()] if extended and is_last_text(extended[-1]) else []
+    ending = [extended.pop()] if extended and END_STANZA.search(extended[-1]) else []
     for start in range(room, len(wrapped), _LINES - 1) if extended or ending else ():
         extended.append(_join(["((seisfill: Notes))", *wrapped[start : start + _LINES - 1]]))
     return [text.encode(_EBCDIC, errors="replace") for text in (_join(lines), *extended, *ending)]

@@ -8,19 +8,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
+import scipy
 
 from seisfill.errors import SeisfillError
 from seisfill.io.inputs import Input
 
+TEXTS = ("axes", "unit")  # the only text in a MATLAB file that is read
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint", "sparse")
-_TEXTS = ("axes", "unit")  # the only text in a MATLAB file that is read
-_ZIP_HEADER_BYTES = 30
 _MOST_SPARSE_CELLS = 2**28
+# The many ways in which libraries fail on a damaged file.
+_DAMAGE = (ValueError, EOFError, LookupError, TypeError, OSError, RuntimeError, SyntaxError)
+_ARCHIVE_DAMAGE = (TokenError, zlib.error, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -28,43 +30,34 @@ class Variable:
     """An array on disk, with its axes in the order that its author saw."""
 
     shape: tuple[int, ...]
-    fetch: Callable[[Any], np.ndarray]  # takes an index; `...` is the whole array
-    outer_axis: int | None = None  # the axis along which parts can be fetched cheaply
-    is_text: bool = False
-
-    def load(self) -> np.ndarray:
-        return self.fetch(...)
+    load: Callable[..., np.ndarray]  # all of it; or, if it has an outer axis, the part at an index
+    outer_axis: int | None = None  # along which parts lie together
 
 
 def list_variables(source: Input) -> tuple[str, dict[str, Variable]]:
     """The name of the file's format, and its arrays of numbers or text."""
-    path = source.plain
-    with readable(source.name), path.open("rb") as stream:
-        start = stream.read(520)
-        stream.seek(0)
+    start = source.read(0, 520)
+    with _opened(source) as stream:
         if start.startswith(np.lib.format.MAGIC_PREFIX):
-            return "NumPy .npy", {"data": _mapped(path, stream)}
+            return "NumPy .npy", {"data": _mapped(source, stream)}
         if start.startswith(b"PK"):
-            return "NumPy .npz", _list_archive(path, stream)
+            return "NumPy .npz", dict(_list_archive(source, stream))
         if b"\x89HDF" in (start[:4], start[512:516]):
-            return "MATLAB v7.3", _list_hdf5(path)
+            return "MATLAB v7.3", dict(_list_hdf5(source))
         if start.startswith(b"MATLAB") or source.path.suffix.lower() == ".mat":
-            return "MATLAB v5", _list_matlab(path, stream)
+            return "MATLAB v5", dict(_list_matlab(source, stream))
     raise SeisfillError(f"{source.name} is not a NumPy or MATLAB file. Save it again as one.")
 
 
 @contextmanager
-def readable(path: Path | str) -> Iterator[None]:
-    """Turn the many ways in which libraries fail on a damaged file into one message."""
-    from scipy.io.matlab import MatReadError
-
-    damage = (ValueError, EOFError, LookupError, TypeError, OSError, RuntimeError, MatReadError)
-    try:
-        yield
-    except (SeisfillError, PermissionError, FileNotFoundError):
-        raise
-    except (*damage, zipfile.BadZipFile, zlib.error, SyntaxError, TokenError) as error:
-        raise SeisfillError(f"{path} is cut or damaged ({error}). Copy it again.") from error
+def _opened(source: Input) -> Iterator[IO[bytes]]:
+    with source.plain.open("rb") as stream:
+        try:
+            yield stream
+        except SeisfillError:
+            raise
+        except (*_DAMAGE, *_ARCHIVE_DAMAGE, scipy.io.matlab.MatReadError) as error:
+            raise source.damaged(error) from error
 
 
 def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -73,69 +66,61 @@ def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return np.lib.format.read_array_header_2_0(stream)
 
 
-def _mapped(path: Path, stream: IO[bytes]) -> Variable:
+def _mapped(source: Input, stream: IO[bytes]) -> Variable:
     shape, fortran, dtype = _npy_header(stream)
     if dtype.hasobject:
-        raise SeisfillError(f"{path} holds pickled objects, which are never loaded. Save numbers.")
-    if stream.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
-        raise SeisfillError(f"{path} is cut: it is too short for its shape. Copy it again.")
-    fetch = partial(_fetch_mapped, path, dtype, stream.tell(), shape, fortran)
-    return Variable(shape, fetch, len(shape) - 1 if fortran else 0)
+        raise SeisfillError(f"{source.name} holds pickles, which are never loaded. Save numbers.")
+    if stream.tell() + math.prod(shape) * dtype.itemsize > source.size:
+        raise source.damaged("it is too short for its shape")
+    layout = (source.plain, dtype, "r", stream.tell(), shape, "F" if fortran else "C")
+    return Variable(shape, partial(_load_mapped, layout), len(shape) - 1 if fortran else 0)
 
 
-def _fetch_mapped(
-    path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], fortran: bool, index: Any
-) -> np.ndarray:
+def _load_mapped(layout: tuple, index: tuple = ()) -> np.ndarray:
     # The map is dropped at once, so that the pages it touched do not stay resident.
-    return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")[index])
+    return np.array(np.memmap(*layout)[index])
 
 
-def _list_archive(path: Path, stream: IO[bytes]) -> dict[str, Variable]:
-    variables = {}
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.infolist():
-            if not member.filename.endswith(".npy"):
-                continue
-            name = member.filename.removesuffix(".npy")
-            with archive.open(member) as content:
-                shape, _, dtype = _npy_header(content)
-            if dtype.hasobject:
-                continue
-            if member.compress_type == zipfile.ZIP_STORED and len(shape) > 2:
-                stream.seek(member.header_offset + _ZIP_HEADER_BYTES - 4)
-                stream.seek(sum(struct.unpack("<HH", stream.read(4))), 1)  # its name and extras
-                variables[name] = _mapped(path, stream)
-            else:
-                variables[name] = Variable(shape, partial(_fetch_member, path, name))
-    return variables
+def _list_archive(source: Input, stream: IO[bytes]) -> Iterator[tuple[str, Variable]]:
+    archive = zipfile.ZipFile(stream)
+    for member in (one for one in archive.infolist() if one.filename.endswith(".npy")):
+        name, (shape, _, dtype) = member.filename[:-4], _npy_header(archive.open(member))
+        if member.compress_type == zipfile.ZIP_STORED and len(shape) > 2 and not dtype.hasobject:
+            stream.seek(member.header_offset)
+            stream.seek(sum(struct.unpack("<26xHH", stream.read(30))), 1)  # its name and extras
+            yield name, _mapped(source, stream)
+        elif not dtype.hasobject:
+            yield name, Variable(shape, partial(_load_member, source, name))
 
 
-def _fetch_member(path: Path, name: str, index: Any) -> np.ndarray:
-    with readable(path), np.load(path, allow_pickle=False) as archive:
-        return archive[name][index]
+def _load_member(source: Input, name: str) -> np.ndarray:
+    with _opened(source) as stream:
+        return np.load(stream, allow_pickle=False)[name]
 
 
-def _open_hdf5(path: Path) -> Any:
+@contextmanager
+def _opened_hdf5(source: Input) -> Iterator[Any]:
     import h5py
 
-    return h5py.File(path, "r", locking=False)  # MATLAB's `matfile` keeps its lock while idle
+    # MATLAB's `matfile` keeps its lock while idle.
+    with _opened(source), h5py.File(source.plain, "r", locking=False) as file:
+        yield file
 
 
-def _list_hdf5(path: Path) -> dict[str, Variable]:
-    with _open_hdf5(path) as file:
-        variables = {}
+def _list_hdf5(source: Input) -> Iterator[tuple[str, Variable]]:
+    with _opened_hdf5(source) as file:
         for name, item in file.items():
+            load = partial(_load_hdf5, source, name)
             if item is not None and "MATLAB_sparse" in item.attrs:
-                shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
-                variables[name] = Variable(shape, partial(_fetch_hdf5_sparse, path, name, shape))
-            if not getattr(item, "shape", None) or "MATLAB_object_decode" in item.attrs:
+                yield name, Variable(_sparse_shape(item), load)
+            elif not getattr(item, "shape", None) or "MATLAB_object_decode" in item.attrs:
                 continue
-            if name in _TEXTS and (words := _hdf5_words(item)):
-                variables[name] = _text(words)
+            elif name in TEXTS and (words := _hdf5_words(item)):
+                yield name, Variable((len(words),), partial(np.array, words))
             elif not item.dtype.hasobject and item.attrs.get("MATLAB_class") != b"char":
-                fetch = partial(_fetch_hdf5, path, name)
-                variables[name] = Variable(item.shape[::-1], fetch, _outer(item))
-        return variables
+                # A compressed chunk spans many shots, and would be inflated for each.
+                outer_axis = None if item.compression else item.ndim - 1
+                yield name, Variable(item.shape[::-1], load, outer_axis)
 
 
 def _hdf5_words(item: Any) -> list[str]:
@@ -148,61 +133,43 @@ def _hdf5_words(item: Any) -> list[str]:
     return []
 
 
-def _text(words: list[str]) -> Variable:
-    return Variable((len(words),), np.array(words).__getitem__, is_text=True)
+def _sparse_shape(item: Any) -> tuple[int, int]:
+    return int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
 
 
-def _outer(dataset: Any) -> int | None:
-    # A compressed chunk spans many shots, so reading by shot would inflate it many times.
-    return None if dataset.compression else dataset.ndim - 1
-
-
-def _fetch_hdf5(path: Path, name: str, index: Any) -> np.ndarray:
-    # MATLAB stores columns first, so HDF5 shows its axes reversed.
-    with readable(path), _open_hdf5(path) as file:
-        return file[name][index if index is ... else index[::-1]].T
-
-
-def _fetch_hdf5_sparse(path: Path, name: str, shape: tuple[int, int], index: Any) -> np.ndarray:
-    from scipy.sparse import csc_array
-
-    with readable(path), _open_hdf5(path) as file:
+def _load_hdf5(source: Input, name: str, index: tuple = ()) -> np.ndarray:
+    with _opened_hdf5(source) as file:
+        if "MATLAB_sparse" not in (item := file[name]).attrs:
+            return item[index[::-1]].T  # MATLAB stores columns first, so HDF5 reverses its axes
         # A matrix of zeros has neither values nor rows.
-        parts = tuple(np.array(file[name].get(part, [])) for part in ("data", "ir", "jc"))
-        return _dense(csc_array(parts, shape))[index]
+        parts = tuple(np.array(item.get(part, [])) for part in ("data", "ir", "jc"))
+        return _dense(scipy.sparse.csc_array(parts, _sparse_shape(item)))
 
 
 def _dense(matrix: Any) -> np.ndarray:
-    if isinstance(matrix, np.ndarray):
-        return matrix
     if math.prod(matrix.shape) > _MOST_SPARSE_CELLS:
         raise ValueError(f"a sparse matrix has the shape {matrix.shape}")
     matrix.check_format()
     return matrix.toarray()
 
 
-def _list_matlab(path: Path, stream: IO[bytes]) -> dict[str, Variable]:
-    from scipy.io.matlab import varmats_from_mat, whosmat
-
+def _list_matlab(source: Input, stream: IO[bytes]) -> Iterator[tuple[str, Variable]]:
     try:
-        listed = whosmat(stream)
+        listed = scipy.io.whosmat(stream)
     except TypeError:  # SciPy cannot list an object, such as a string or a table
         listed = []
-        for _, one in varmats_from_mat(stream):
+        for _, one in scipy.io.matlab.varmats_from_mat(stream):
             with suppress(TypeError):
-                listed += whosmat(one)
-    variables = {}
+                listed += scipy.io.whosmat(one)
     for name, shape, kind in listed:
         if kind.startswith(_MATLAB_NUMBERS) and not name.startswith("__"):
-            variables[name] = Variable(shape, partial(_fetch_matlab, path, name))
-        elif kind in ("char", "cell") and name in _TEXTS:
-            cells = (np.ravel(cell) for cell in _fetch_matlab(path, name, ...).flat)
-            variables[name] = _text([str(word) for cell in cells for word in cell])
-    return variables
+            yield name, Variable(shape, partial(_load_matlab, source, name))
+        elif kind in ("char", "cell") and name in TEXTS:
+            words = [str(w) for cell in _load_matlab(source, name).flat for w in np.ravel(cell)]
+            yield name, Variable((len(words),), partial(np.array, words))
 
 
-def _fetch_matlab(path: Path, name: str, index: Any) -> np.ndarray:
-    from scipy.io import loadmat
-
-    with readable(path):
-        return _dense(loadmat(str(path), appendmat=False, variable_names=[name])[name])[index]
+def _load_matlab(source: Input, name: str) -> np.ndarray:
+    with _opened(source) as stream:
+        values = scipy.io.loadmat(stream, variable_names=[name])[name]
+        return values if isinstance(values, np.ndarray) else _dense(values)

@@ -143,8 +143,7 @@ def _fingerprint(route: Route) -> str:
 
 
 def _inherited(survey: Survey) -> int:
-    contents = survey.contents
-    new = contents.new_traces() if isinstance(contents, ArrayFile) else contents.new
+    new = survey.contents.new
     return sum(int(new[part.recorded.stored_as].sum()) for part in survey.parts)
 
 

@@ -12,7 +12,7 @@ from seisfill.errors import SeisfillError
 from seisfill.files import format_size
 from seisfill.geometry.layout import Spacing
 from seisfill.io.contents import open_contents
-from seisfill.io.inputs import is_array, list_inputs
+from seisfill.io.inputs import list_inputs
 from seisfill.io.scan import Scan
 from seisfill.io.variables import list_variables
 from seisfill.pipeline.store import Store
@@ -96,7 +96,11 @@ def read_velocity(wave: WaveEquation) -> tuple[np.ndarray, np.ndarray]:
     """The user's velocities in m/s as (z, x) or (z, x, y), and their spacing."""
     assert wave.file and wave.axes and wave.spacing
     path = Path(wave.file).expanduser()
-    values = _array(path, wave) if is_array(path) else _columns(path, len(wave.axes))
+    values = (
+        _array(path, wave)
+        if list_inputs([path])[0].kind == "array"
+        else _columns(path, len(wave.axes))
+    )
     order = [wave.axes.index(axis) for axis in "zxy" if axis in wave.axes]
     values = values.transpose(order).astype(np.float32)
     values *= 1000 if values.max() < 20 else 1  # km/s

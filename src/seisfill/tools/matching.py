@@ -55,7 +55,7 @@ def list_traces(contents: Contents, truth: Listing | None = None) -> Listing:
         only = np.broadcast_to(max([1, *contents.seen["trace-code"]]), found.live.shape)
         codes = found.numbers.get("trace-code", only)
         return Listing(contents, found.live, found.seismic, contents.new, codes, keys)
-    cells, new = np.arange(contents.trace_count), contents.new_traces()
+    cells, new = np.arange(contents.trace_count), contents.new
     codes = np.ones_like(cells)
     if held := contents.acquisition:
         codes = held.numbers.get("trace-code", codes)
@@ -70,7 +70,7 @@ def list_traces(contents: Contents, truth: Listing | None = None) -> Listing:
         rows, columns = np.divmod(cells, contents.shape[-1])
         places = Positions.of(columns + 1j * rows, columns + 1j * rows)
     keys = {MAP if contents.prestack else "cells": places}
-    listing = Listing(contents, contents.classify() == Kind.LIVE, cells >= 0, new, codes, keys)
+    listing = Listing(contents, contents.kinds == Kind.LIVE, cells >= 0, new, codes, keys)
     if truth is None or (_is_placed(contents) and _is_placed(truth.contents)):
         return listing
     return _laid_on(listing, truth)
