@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.measuring import in_fresh_process
 from benchmarks.survey_file import write_survey
-from seisfill.geometry.coverage import thin
+from seisfill.geometry.sampling import thin
 from seisfill.io.output import write_traces
 from seisfill.survey import open_survey
 from seisfill.traces import Positions

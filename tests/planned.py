@@ -4,10 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.inference import Target
 from seisfill.geometry.nominal import place
-from seisfill.geometry.options import TargetOptions
-from seisfill.geometry.planning import GridFlags, plan_component
+from seisfill.geometry.options import GridFlags, Target, TargetOptions
+from seisfill.geometry.planning import plan_component
 
 INFER = Target()
 

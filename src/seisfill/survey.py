@@ -11,20 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.acquisition import Acquisition
+from seisfill.geometry.acquisition import Acquisition, screen
 from seisfill.geometry.binned import Binned, bin_traces
-from seisfill.geometry.gathers import design_array
 from seisfill.geometry.grid import Geometry, Grid
-from seisfill.geometry.inference import Target
-from seisfill.geometry.locating import locate_grids, screen
+from seisfill.geometry.locating import locate_grids
 from seisfill.geometry.nominal import Placed, place, place_array
-from seisfill.geometry.options import AS_SHOT, TargetOptions
+from seisfill.geometry.options import AS_SHOT, GridFlags, Target, TargetOptions
 from seisfill.geometry.plan import Plan, interleaved
-from seisfill.geometry.planning import (
-    GridFlags,
-    design_prestack_array,
-    plan_component,
-)
+from seisfill.geometry.planning import plan_component
 from seisfill.geometry.targets import with_distances
 from seisfill.io.contents import Contents, open_contents, read_targets
 from seisfill.io.options import NO_OVERRIDES, ReadOptions
@@ -238,11 +232,13 @@ def _components(contents: Contents, kinds: np.ndarray, densify: int) -> list[Pla
         ones = [replace(found, live=found.live & m, seismic=found.seismic & m) for m in masks]
         return list(map(place, ones if len(ones) > 1 else [found]))
     assert not isinstance(contents, Scan)
-    if contents.prestack:
-        design = design_prestack_array(contents.geometry(), densify)
-    else:
-        design = design_array(contents.shape, contents.spacing(), densify)
-    return [place_array(design, kinds == Kind.LIVE, contents.locate)]
+    shape = contents.shape
+    stations = (
+        contents.geometry()
+        if contents.prestack
+        else Grid(0j, (1, 1j)[: len(shape)], contents.spacing(), shape)
+    )
+    return [place_array(stations, densify, kinds == Kind.LIVE, contents.locate)]
 
 
 def _check_live(contents: Contents, kinds: np.ndarray) -> None:

@@ -7,7 +7,7 @@ import pytest
 from segy_files import fixed_spread, read_back, write_segy
 
 import seisfill
-from seisfill.geometry.coverage import thin
+from seisfill.geometry.sampling import thin
 from seisfill.snr import snr
 from seisfill.synthetic.survey import SyntheticSurvey
 

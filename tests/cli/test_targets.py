@@ -176,6 +176,7 @@ def test_tiles_reach_the_headers_by_flag_and_by_list(run, orthogonal, tmp_path):
         (["--bins", "10,0", "--offset-classes", 50], "positive"),
         (["--bins", "1e-6", "--offset-classes", 50], "limit"),
         (["--max-distance", "nan"], "positive"),
+        (["--max-distance", 20], "drops every new trace: none lies nearer than 2"),
         (["--densify", 2, "--targets", "a.csv"], "do not go together"),
         (["--densify", 10**12], "limit"),
     ],

@@ -8,7 +8,7 @@ from planned import assert_completes, misses, plan_of
 from segy_files import UTM, Traces, fixed_spread, stations
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.inference import Target
+from seisfill.geometry.options import Target
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
 each_seed = pytest.mark.parametrize("seed", range(2))

@@ -4,19 +4,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.coverage import empty_lines, largest_gap, occupied, shows_grid, thin
 from seisfill.geometry.grid import Grid
+from seisfill.geometry.sampling import thin
+from seisfill.tools.decimation import shows_grid
+from seisfill.tools.description import empty_lines, largest_gap
 
 
 def test_the_largest_gap_of_a_line_is_the_distance_between_neighbours():
     grid = Grid(0j, (1,), (25,), (12,))
-    assert largest_gap(grid, occupied(grid, np.array([0, 1, 6, 8, 11]))) == 125
+    assert largest_gap(grid.occupied(np.array([0, 1, 6, 8, 11])), grid.spacing) == 125
 
 
 def test_the_largest_gap_of_a_survey_is_a_circle():
     grid = Grid(0j, (1, 1j), (30, 20), (3, 5))
-    corners = occupied(grid, np.array([0, 4, 10, 14]))
-    assert largest_gap(grid, corners) == pytest.approx(100)
+    corners = grid.occupied(np.array([0, 4, 10, 14]))
+    assert largest_gap(corners, grid.spacing) == pytest.approx(100)
     assert empty_lines(corners) == 1 + 3
 
 

@@ -5,6 +5,7 @@ import pytest
 from segy_files import UTM, Traces, fixed_spread, line, stations, write_segy
 
 from seisfill.errors import SeisfillError, SeisfillWarning
+from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
 from seisfill.survey import TargetOptions, open_survey
 
@@ -107,11 +108,28 @@ def test_a_cube_keeps_its_numbers(planned):
         assert np.array_equal(plan.numbers[name], full.fields[field])
     roomy = planned(full.having(xline=2 * full.fields["xline"]), densify=2)
     assert np.array_equal(roomy.numbers["crossline"][:19], 1000 + np.arange(19))
-    with pytest.warns(SeisfillWarning, match="out of order.*multiply the numbers by 2"):
-        denser = planned(full, densify=2)
-    assert denser.shape == (23, 19)
-    assert np.array_equal(denser.numbers["inline"][::19], 100 + np.arange(23))
-    assert len(np.unique(denser.numbers["crossline"])) == 19
+    assert not roomy.renumbered
+
+
+@pytest.mark.parametrize("name", ["b.sgy", "b.npz"])
+def test_a_denser_cube_is_renumbered_in_order_where_there_is_no_room(run, tmp_path, name):
+    full = cube()[0]
+    flags = ["--densify", 2, "--method", "mean", "--jobs", 1]
+    said = run("interpolate", write_segy(tmp_path / "a.sgy", full), tmp_path / name, *flags)
+    assert "every crossline number is multiplied by 2" in said.stderr
+    found = open_contents([tmp_path / name]).acquisition.numbers
+    i, j = np.indices((23, 19)).reshape(2, -1)
+    assert np.array_equal([found["inline"], found["crossline"]], [100 + i, 1000 + j])
+    assert np.array_equal(found["cdp"][(i | j) % 2 == 0], full.fields["cdp"])
+
+
+@pytest.mark.parametrize("flags", [["--densify", 5], ["--receiver-spacing", 2]])
+def test_a_denser_stacked_line_is_renumbered_in_order(run, tmp_path, flags):
+    path = write_segy(tmp_path / "a.sgy", gather(ALONG, ALONG, cdp=1 + np.arange(20))[KEPT])
+    said = run("targets", path, tmp_path / "t.csv", *flags)
+    assert "every cdp number is multiplied by 5" in said.stderr
+    found = np.genfromtxt(tmp_path / "t.csv", delimiter=",", names=True)["cdp"]
+    assert np.array_equal(found, np.arange(5, 101))
 
 
 def test_a_cube_is_filled_only_within_its_outline(planned):

@@ -8,10 +8,11 @@ from planned import INFER, acquisition_of, plan_of
 from segy_files import UTM, end_on, fixed_spread, line, stations
 
 from seisfill.errors import SeisfillError, SeisfillWarning
+from seisfill.geometry.acquisition import screen
 from seisfill.geometry.binned import bin_traces
-from seisfill.geometry.inference import Target
 from seisfill.geometry.layout import Spacing
-from seisfill.geometry.locating import locate_grids, screen
+from seisfill.geometry.locating import locate_grids
+from seisfill.geometry.options import Target
 from seisfill.geometry.sampling import keep_stations
 from seisfill.traces import Positions, Traces
 

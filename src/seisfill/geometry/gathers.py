@@ -1,70 +1,70 @@
 """The design of one gather, section or cube, where a single position tells the traces apart."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.design import Design
-from seisfill.geometry.inference import Target
-from seisfill.geometry.layouts import find_pegs
-from seisfill.geometry.pegs import Pegs, distinct, plane
-from seisfill.geometry.spread import check_count
+from seisfill.geometry.grid import check_count
+from seisfill.geometry.options import Target
+from seisfill.geometry.pegs import Pegs, find_pegs, plane
+from seisfill.geometry.plan import Design
 from seisfill.traces import Positions
 
-UNKNOWN = "gather or section"
-_NUMBERED = ("source-point", "cdp", "inline", "crossline")
+_BIN_NUMBERS = ("cdp", "inline", "crossline")
+# Source and receiver are each a centre, plus so many times the one position that moves.
+_GAINS = {"shot gather": (0, 1), "receiver gather": (1, 0), "midpoint gather": (-1, 1)}
 _SPARSEST = 50  # bins for each trace; sparser numbers are junk
 
 
-def design_gather(layout: str, acquisition: Acquisition, target: Target, densify: int) -> Design:
-    live, used = acquisition.live, acquisition.seismic
-    numbers = {"record": acquisition.records, "channel": acquisition.channels}
-    numbers |= {name: at for name, at in acquisition.numbers.items() if name in _NUMBERED}
-    # Source and receiver are each a centre, plus so many times the one position that moves.
-    gains = {"shot": (0, 1), "receiver": (1, 0), "midpoint": (-1, 1)}.get(layout.split()[0], (1, 1))
-    ends = np.array([acquisition.sources, acquisition.receivers])
+def design_gather(kind: str, found: Acquisition, target: Target, densify: int) -> Design:
+    live, used, gains = found.live, found.seismic, _GAINS.get(kind, (1, 1))
+    own = {"record": found.records, "channel": found.channels}
+    own |= {
+        name: at for name, at in found.numbers.items() if name in ("source-point", *_BIN_NUMBERS)
+    }
+    ends = np.array([found.sources, found.receivers])
     moving = gains @ ends / np.dot(gains, gains)
     rest = (ends - np.outer(gains, moving))[:, live]
     centres = rest[:, 0] + (rest - rest[:, :1]).mean(axis=1)  # exact if they all agree
 
-    bins = bin_numbers(acquisition) if gains == (1, 1) else []
+    bins = [] if kind in _GAINS else bin_numbers(found)
     if bins and not target.spacing:
         pegs = _by_numbers(bins, used & (live | np.all(bins, axis=0)), moving, densify)
-        if any(np.gcd.reduce(column[live] - column[live].min()) % densify for column in bins):
-            warn(
-                "The bin numbers leave no room between them, so new bins count on from the "
-                f"highest, out of order. To avoid that, multiply the numbers by {densify} first."
-            )
     else:
-        counting = max(numbers.values(), key=lambda values: len(np.unique(values[used])))
-        points, which, counting = distinct(moving, used, counting)
-        found = find_pegs(points, counting, target, densify)
-        if found is None and (densify > 1 or live[used].all()):
+        loose = Pegs.loose(moving, used)
+        counting = max(own.values(), key=lambda values: len(np.unique(values[used])))
+        pegs = find_pegs(loose, counting, target, densify, areal=True) or loose
+        if pegs is loose and (densify > 1 or live[used].all()):
             raise SeisfillError(
-                f"The traces of this {layout} lie on no grid or lines that can be found, so none "
+                f"The traces of this {kind} lie on no grid or lines that can be found, so none "
                 "shows as missing. Give --receiver-spacing or --source-spacing, or --targets."
             )
-        pegs = (found or Pegs.apart(points)).for_traces(which)
 
-    wanted = _enclosed(pegs)
+    wanted, shape = _enclosed(pegs), pegs.shape or (len(pegs),)
     positions = Positions.of(*(centres[:, None] + np.outer(gains, pegs.places[wanted])))
-    numbers = {name: _continued(pegs, at, live)[wanted] for name, at in numbers.items()}
-    shape = pegs.shape or (len(pegs),)
-    if layout == "stack":
-        layout = "stacked cube" if len(shape) == 2 else "stacked line"
-    if (offsets := acquisition.numbers.get("offset")) is not None and gains != (1, 1):
+    numbers = {name: _continued(pegs, values, live)[wanted] for name, values in own.items()}
+    renumbered: tuple[str, ...] = ()
+    # Bin numbers must stay in order, but for a cube's CDP numbers, which only name its bins.
+    for name in _BIN_NUMBERS[len(bins) - 1 :] if bins and (densify > 1 or target.spacing) else ():
+        if name in own and (factor := _room(trend := pegs.trend(own[name], live)[wanted])) > 1:
+            numbers[name], renumbered = np.rint(factor * np.nan_to_num(trend)), (*renumbered, name)
+            warn(f"To make room for the new bins, every {name} number is multiplied by {factor}.")
+    if (offsets := found.numbers.get("offset")) is not None and kind in _GAINS:
         signs = np.nan_to_num(pegs.trend(offsets, live))[wanted]
         numbers["offset"] = np.rint(np.copysign(positions.offsets, signs))
-    return Design(layout, pegs.of, wanted, len(pegs), positions, numbers, shape)
+    layout = ("stacked line", "stacked cube")[len(shape) - 1] if kind == "stack" else kind
+    rows = np.where(pegs.of >= 0, np.searchsorted(wanted, pegs.of), -1)
+    return Design(layout, rows, positions, numbers, shape, wanted, renumbered=renumbered)
 
 
-def bin_numbers(acquisition: Acquisition) -> list[np.ndarray]:
+def bin_numbers(found: Acquisition) -> list[np.ndarray]:
     """The inline and crossline numbers, or else the CDP numbers, if they tell the traces apart."""
-    live = acquisition.live
+    live = found.live
     for names in (("inline", "crossline"), ("cdp",)):
-        columns = [acquisition.numbers[name] for name in names if name in acquisition.numbers]
+        columns = [found.numbers[name] for name in names if name in found.numbers]
         columns = [column for column in columns if np.ptp(column[live]) > 0]
         if columns and all_differ(*(column[live] for column in columns)):
             # Both numbers may change along one line, which then is no cube.
@@ -93,12 +93,9 @@ def _by_numbers(bins: list[np.ndarray], used: np.ndarray, at: np.ndarray, densif
     check_count(math.prod(shape), len(index[0]))
     of = np.full(len(used), -1)
     of[used] = np.ravel_multi_index(index, shape)
-    pegs, nodes = of[used], np.indices(shape).reshape(len(shape), -1).T
-    known, first = np.unique(pegs, return_index=True)
-    if len(shape) == 1:
-        places = np.interp(nodes[:, 0], known, at[used][first])
-    else:
-        places = plane(nodes, known, at[used][first])
+    known, first = np.unique(of[used], return_index=True)
+    at = at[used][first]
+    places = plane(shape, known, at) if shape[1:] else np.interp(range(shape[0]), known, at)
     return Pegs(places, np.arange(len(places)) // shape[-1], of, shape)
 
 
@@ -123,17 +120,7 @@ def _continued(pegs: Pegs, numbers: np.ndarray, live: np.ndarray) -> np.ndarray:
     return trend.astype(np.int64)
 
 
-def design_array(shape: tuple[int, ...], steps: tuple[float, ...], densify: int = 1) -> Design:
-    """A gather, section or cube that comes as an array. Nothing is known of its offsets."""
-    denser = tuple(densify * (size - 1) + 1 for size in shape)
-    check_count(math.prod(denser), math.prod(shape))
-    index = np.indices(denser).reshape(len(shape), -1)
-    places = np.multiply(steps, [1, 1j][: len(shape)]) / densify @ index
-    wanted = np.arange(len(places))
-    cells = wanted[(index % densify == 0).all(axis=0)]
-    numbers = {"record": np.ones_like(wanted), "channel": wanted + 1, "cdp": wanted + 1}
-    if len(shape) == 2:
-        numbers |= {"inline": index[0] + 1, "crossline": index[1] + 1}
-    layout = "stacked cube" if len(shape) == 2 else UNKNOWN
-    positions = Positions.of(places, places.copy())
-    return Design(layout, cells, wanted, len(wanted), positions, numbers, denser)
+def _room(trend: np.ndarray) -> int:
+    """By what to multiply numbers, to make the least step of their trend whole."""
+    steps = np.diff(np.unique(trend[np.isfinite(trend)].round(6)))
+    return Fraction(steps.min()).limit_denominator(1000).denominator if steps.size else 1

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from seisfill.errors import SeisfillError
 from seisfill.geometry.layout import Spacing
+
+_MOST_STATIONS = 20_000_000
+_MOST_TRACES = 2**31 - 1  # SEG-Y's trace counters end here
+_MOST_PER_RECORDED = 1000
+_CURE = "Check the coordinates with `seisfill info`, or give a coarser or smaller grid."
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,13 @@ class Grid:
     axes: tuple[complex, ...]  # unit vectors
     spacing: tuple[float, ...]
     shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if self.size > _MOST_STATIONS:
+            raise SeisfillError(
+                f"A grid would have {' × '.join(map(str, self.shape))} stations, and the limit is "
+                f"{_MOST_STATIONS:,}. {_CURE}"
+            )
 
     @property
     def size(self) -> int:
@@ -45,17 +58,14 @@ class Grid:
             inside &= (index >= 0) & (index < size)
         return np.where(inside, stations, -1), np.abs(rest)
 
-    def misses(self, places: np.ndarray) -> np.ndarray:
-        """How far each place is from a node, as shares of the spacings, by (place, axis). For a
-        line, the second is across it."""
-        local = as_xy((places - self.origin) / self.axes[0]) / np.resize(self.spacing, 2)
-        return np.abs(local - np.rint(local) * [1, len(self.axes) - 1])
+    def occupied(self, stations: np.ndarray) -> np.ndarray:
+        """A mask over the grid."""
+        return np.isin(np.arange(self.size), stations).reshape(self.shape)
 
     def denser(self, factor: int) -> "Grid":
         spacing = tuple(length / factor for length in self.spacing)
-        return Grid(
-            self.origin, self.axes, spacing, tuple(factor * (n - 1) + 1 for n in self.shape)
-        )
+        shape = tuple(factor * (size - 1) + 1 for size in self.shape)
+        return Grid(self.origin, self.axes, spacing, shape)
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,7 @@ class Geometry:
     source: Grid
     receiver: Grid
     mapped: bool = True  # false if the origins are unknown, and so both set to zero
+    doubts: tuple[str, ...] = ()  # warnings for whoever relies on the spacings
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -94,6 +105,15 @@ class Geometry:
         return np.divmod(cells, self.receiver.size)
 
 
+def check_count(total: int, recorded: int) -> None:
+    start = f"The output would have {total:,} traces"
+    if total > _MOST_TRACES:
+        raise SeisfillError(f"{start}, and the limit is {_MOST_TRACES:,}. {_CURE}")
+    if total > _MOST_PER_RECORDED * recorded:
+        limit = f"the limit is {_MOST_PER_RECORDED} for each one"
+        raise SeisfillError(f"{start}, made from only {recorded:,}; {limit}. {_CURE}")
+
+
 def along(places: np.ndarray, axis: complex | np.ndarray) -> np.ndarray:
     """The components of map vectors along a unit vector."""
     return places.real * axis.real + places.imag * axis.imag
@@ -102,6 +122,11 @@ def along(places: np.ndarray, axis: complex | np.ndarray) -> np.ndarray:
 def direction(bearing: float) -> complex:
     """The unit vector of a bearing."""
     return complex(np.round(np.exp(1j * math.radians(90 - bearing)), 15))
+
+
+def long_axis(places: np.ndarray, weights: np.ndarray | float = 1.0) -> complex:
+    """The direction in which positions spread furthest from zero."""
+    return complex(np.exp(0.5j * np.angle(np.sum(weights * places**2))))
 
 
 def ascending(values: np.ndarray) -> np.ndarray:
@@ -116,6 +141,18 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def neighbours(points: np.ndarray, of: np.ndarray, most: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The distances to the nearest few `points`, and which they are, both as (of, few)."""
     return KDTree(as_xy(points)).query(as_xy(of), list(range(1, min(most, len(points)) + 1)))
+
+
+def runs(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """One range of whole numbers after another."""
+    return np.repeat(firsts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
+
+
+def place_in_group(groups: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Each item's place in its group, from 1, by rising key."""
+    order, place = np.lexsort([keys, groups]), np.empty(len(groups), np.int64)
+    place[order] = 1 + np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return place
 
 
 def as_xy(places: np.ndarray) -> np.ndarray:

@@ -1,126 +1,296 @@
-"""Finding the grids of a survey, from the coordinates that can be trusted."""
+"""Finding a survey's grids: the axes that its sources and receivers share, a lattice for each
+along each axis, and then what the user asks for."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from seisfill.errors import SeisfillError, warn
-from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.frame import Frame, find_frame
-from seisfill.geometry.grid import Geometry, along, ascending, neighbours
-from seisfill.geometry.inference import ENDS, Target, lay_grids
-from seisfill.geometry.spread import check_grid_size
-from seisfill.geometry.stations import Stations, find_wild, shot_points
+from seisfill.errors import SeisfillError
+from seisfill.geometry.acquisition import Acquisition, wild
+from seisfill.geometry.grid import Geometry, Grid, along, as_xy, direction, long_axis, neighbours
+from seisfill.geometry.lattice import (
+    CONVINCING,
+    EXACT,
+    Lattice,
+    drift,
+    find_lattice,
+    peaks,
+    stretched,
+    weigh,
+)
+from seisfill.geometry.options import ENDS, Target
 
-_NEARBY, _MOST_DEAD_IN_A_ROW = 20, 4  # stations
+Axes = tuple[complex, ...]
+_SAMPLE = 3000  # so many random positions fix a grid to a small fraction of a cell
 
 
-def screen(acquisition: Acquisition, targets: list[Target]) -> Acquisition:
-    """The acquisition less the traces whose coordinates say nothing of the layout."""
-    sources, receivers = acquisition.sources, acquisition.receivers
-    # Dead traces show where the spread lay, unless their headers were left blank.
-    blank = _left_blank(sources, acquisition) | _left_blank(receivers, acquisition)
-    if (sources != receivers)[acquisition.live].any():
-        blank |= (sources == 0) & (receivers == 0)
-    usable = acquisition.live | (acquisition.seismic & ~blank)
-    for name, places, target in zip(ENDS, (sources, receivers), targets, strict=True):
-        if target.origin is None:  # otherwise the user's grid decides
-            strays = _wild(places, usable)
-            _warn_of_wild(acquisition, name, places, strays)
-            usable &= ~strays
-    return replace(acquisition, live=acquisition.live & usable, seismic=usable)
+class _Stations:
+    """The sources or the receivers, from their `centre`. `gather` is positions of different
+    stations, even if each moves from shot to shot."""
+
+    def __init__(self, places: np.ndarray, gather: np.ndarray, numbers: np.ndarray) -> None:
+        places, first = np.unique(places, return_index=True)
+        self.centre, self.rounded = complex(places.mean()), (places == places.round()).all()
+        self.places = places - self.centre
+        self.gather = gather - self.centre if len(gather) > 2 else self.places
+        some = np.random.default_rng(0).permutation(len(places))[:_SAMPLE]
+        self.sample, self.numbers, self.turns = self.places[some], numbers[first[some]], first[some]
+        apart = neighbours(self.gather, self.gather[:_SAMPLE], 2)[0][:, 1]
+        self.step = float(np.quantile(apart, 0.25, method="lower"))
+        # Coordinates in whole metres fit a lattice of one metre, and its aliases up to two.
+        self.finest = max(self.step / 8, self.rounded * (1.9 if self.step > 3.5 else 0.95))
+
+    def is_line(self, axis: complex) -> bool:
+        """Whether the stations follow one another along an axis, if perhaps crookedly."""
+        length, width = np.ptp(as_xy(self.sample / axis), axis=0)
+        steps = np.diff(np.sort(self.gather / axis))
+        sideways = np.abs(steps.imag) > np.maximum(steps.real, 0.45 * np.quantile(steps.real, 0.75))
+        return bool(width <= max(0.25 * length, 0.7 * self.step) and sideways.mean() < 0.15)
+
+    def lattice(self, axis: complex, precision: float, areal: bool, hint: float = 0) -> Lattice:
+        places, row = self.sample / axis, self.step if areal else math.inf
+        found = find_lattice(places, precision, row, self.finest, hint)
+        if self.rounded and abs(found.spacing - 1) < 0.01:
+            # Rounding puts any stations on a lattice of one. Theirs is a coarser one if it is the
+            # other grid's, or nearly full, and rounding alone takes them off its nodes.
+            for spacing in [hint] if hint else peaks(places.real, 1.1):
+                true = weigh(places, 1.0, row, spacing, 0.5 if hint else None)
+                nodes = len(np.unique(true.index))
+                full = (
+                    nodes
+                    == len(np.unique(found.index))
+                    > 0.9 * (np.ptp(true.index) + 1) * (not hint)
+                )
+                if full and true.spacing > 1.1 and np.ptp(true.misses) < 1.2:
+                    return replace(true, evidence=found.evidence, width=found.width)
+        if found.scatter > EXACT and len(self.places) > 2 * len(self.gather):
+            # A streamer carries its shot's scatter, and a fine lattice can fit a few such shifts.
+            rigid = find_lattice(self.gather / axis, precision, row, self.finest)
+            is_exact = rigid.evidence > CONVINCING and rigid.scatter < EXACT
+            if is_exact and rigid.spacing > 1.4 * found.spacing:
+                return weigh(places, precision, row, rigid.spacing, chance=1.0)
+        return found
+
+    def across_row(self, axis: complex, precision: float) -> Lattice:
+        """One node, unless what looks like a row of stations is in truth a few sparse rows."""
+        if (width := float(np.ptp(along(self.sample, axis)))) > 0.15 * self.step:
+            rows = self.lattice(axis, precision, areal=True)
+            is_plain = rows.spacing > 0.4 * self.step or rows.scatter < EXACT
+            if rows.evidence > CONVINCING and is_plain:
+                return rows
+        spacing = max(self.step, 3 * width)
+        share = max(width, precision) / spacing
+        return Lattice(self.sample / axis, precision, spacing, 0.0, CONVINCING, width=share)
 
 
 def locate_grids(
-    acquisition: Acquisition, targets: list[Target], bearing: float | None = None
+    found: Acquisition, targets: list[Target], bearing: float | None = None
 ) -> Geometry:
     """The grids of a screened acquisition."""
-    sound, distinct = acquisition.seismic.copy(), []
-    for places, target in zip((acquisition.sources, acquisition.receivers), targets, strict=True):
+    used = found.seismic.copy()
+    for places, target in zip((found.sources, found.receivers), targets, strict=True):
         if target.origin is not None:
-            sound &= ~_wild(places, sound)
-        distinct.append(ascending(places[sound]))
-    if min(map(len, distinct)) < 2:
+            used &= ~wild(places, used)
+    sources, receivers = found.sources[used], found.receivers[used]
+    if (sources == sources[0]).all() or (receivers == receivers[0]).all():
         raise SeisfillError("Grids need several sources and several receivers.")
-    ends = list(map(Stations.at, distinct, _gathers(acquisition, sound)))
-    frame = find_frame(ends, bearing, any(len(target.shape or ()) == 2 for target in targets))
+    points = replace(found, seismic=used).shot_points()[used]
+    shots, folds = np.unique(points, return_counts=True)
+    fullest = np.unique(receivers[points == shots[folds.argmax()]])
+    ends = [
+        _Stations(sources, shots, found.records[used]),
+        _Stations(receivers, fullest, found.channels[used]),
+    ]
+    axis = _line_axis(ends) if bearing is None else direction(bearing)
+    areal = any(len(target.shape or ()) == 2 for target in targets)
+    axes = (axis, 1j * axis) if areal or not all(end.is_line(axis) for end in ends) else (axis,)
     if bearing is None:
-        frame = _orient(frame, acquisition, sound)
-    geometry = lay_grids(ends, targets, _facing_data(frame, ends, targets, bearing is not None))
-    check_grid_size(geometry)
-    return geometry
-
-
-def _wild(places: np.ndarray, among: np.ndarray) -> np.ndarray:
-    stations, traces = np.unique(places[among], return_counts=True)
-    return among & np.isin(places, stations[find_wild(stations, traces)])
-
-
-def _left_blank(places: np.ndarray, acquisition: Acquisition) -> np.ndarray:
-    """The dead traces at (0, 0), unless that is where the live stations would go on."""
-    zero = (places == 0) & acquisition.seismic & ~acquisition.live
-    if not zero.any() or len(live := np.unique(places[acquisition.live])) < 2:
-        return zero & places[acquisition.live].any()
-    nearest = live[np.argsort(np.abs(live))[:_NEARBY]]
-    apart = np.median(neighbours(live, nearest, 2)[0][:, 1])
-    return zero & (abs(nearest[0]) > _MOST_DEAD_IN_A_ROW * apart)
-
-
-def _gathers(acquisition: Acquisition, sound: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One position for each shot, and the receiver positions of the largest shot."""
-    sources = shot_points(replace(acquisition, seismic=sound))[sound]
-    shots, folds = np.unique(sources, return_counts=True)
-    return shots, np.unique(acquisition.receivers[sound][sources == shots[folds.argmax()]])
-
-
-def _warn_of_wild(
-    acquisition: Acquisition, name: str, places: np.ndarray, strays: np.ndarray
-) -> None:
-    if (traces := np.flatnonzero(strays & acquisition.live)).size:
-        first = int(traces[0])
-        others = f", nor have {traces.size - 1} more" if traces.size > 1 else ""
-        warn(
-            f"The {name} of {acquisition.locate(first)} is at ({places[first].real:.10g}, "
-            f"{places[first].imag:.10g}), far from all the others. The trace is kept, but has no "
-            f"say in the layout{others}. If it belongs there, give --{name}-grid."
-        )
-
-
-def _orient(frame: Frame, acquisition: Acquisition, usable: np.ndarray) -> Frame:
-    """Order and direct the axes so that stations count up as records, or else channels, do."""
-    traces = np.flatnonzero(usable)
-    traces = np.random.default_rng(0).choice(traces, min(len(traces), 20_000), replace=False)
-    trends = []
-    for numbers in ((acquisition.records[traces], acquisition.channels[traces]), (traces, traces)):
-        for places, lattices, number in zip(
-            (acquisition.sources, acquisition.receivers), frame.lattices, numbers, strict=True
-        ):
-            distinct, first = np.unique(places[traces], return_index=True)
-            index = [
-                lattice.index(along(distinct - distinct.mean(), axis))
-                for axis, lattice in zip(frame.axes, lattices, strict=True)
-            ]
-            trends.append(_trend(np.transpose(index), number[first]))
-    dimensions = range(len(frame.axes))
-    signs = [next((int(np.sign(trend[k])) for trend in trends if trend[k]), 1) for k in dimensions]
-    pace = next((np.abs(trend) for trend in trends if trend.all()), np.zeros(len(signs)))
-    return frame.reoriented(np.argsort(-pace, kind="stable").tolist(), signs)
-
-
-def _trend(index: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """How fast the numbers grow along each axis, or zero where they show no clear trend."""
-    index, numbers = index - index.mean(axis=0), numbers - numbers.mean()
-    slopes = np.linalg.lstsq(index, numbers)[0]
-    noise = (numbers - index @ slopes).std()
-    return np.where(np.abs(slopes) * np.linalg.norm(index, axis=0) > 5 * noise + 1e-6, slopes, 0)
-
-
-def _facing_data(frame: Frame, ends: list[Stations], targets: list[Target], fixed: bool) -> Frame:
-    """Point the axes from the origin that the user gave towards the stations."""
-    inward = sum(
-        end.centre - target.origin
-        for end, target in zip(ends, targets, strict=True)
-        if target.origin is not None
+        axes = _as_numbered(ends, axes if len(axes) == 1 else _find_axes(ends))
+    # Axes point from the corner that the user gave towards the stations.
+    pairs = zip(ends, targets, strict=True)
+    inward = np.sum(
+        [end.centre - target.origin for end, target in pairs if target.origin is not None]
     )
-    signs = [-1 if along(np.array(inward, complex), axis) < 0 else 1 for axis in frame.axes]
-    return frame.reoriented(range(len(signs)), [1, *signs[1:]] if fixed else signs)
+    fixed = int(bearing is not None)
+    axes = (*axes[:fixed], *(-axis if along(inward, axis) < 0 else axis for axis in axes[fixed:]))
+    return _lay(ends, targets, axes)
+
+
+def _fit(ends: list[_Stations], axes: Axes) -> list[list[Lattice]]:
+    """Along each axis, the lattices of the sources and of the receivers."""
+    step, areal, by_axis = min(end.step for end in ends), len(axes) == 2, []
+    # Coordinates in whole units are rounded, unless stations may truly stand on every one.
+    oblique = min(abs(axes[0].real), abs(axes[0].imag)) > 0.01
+    precision = max(0.01 * step, 0.8 * (any(e.rounded for e in ends) and (step > 3.5 or oblique)))
+    for axis in axes:
+        one_row = [areal and end.is_line(1j * axis) for end in ends]
+        found = [
+            end.across_row(axis, precision) if is_row else end.lattice(axis, precision, areal)
+            for end, is_row in zip(ends, one_row, strict=True)
+        ]
+        # The surer of the two grids suggests spacings for the other.
+        weak, strong = np.argsort([lattice.evidence for lattice in found])
+        if found[strong].evidence > 0 and not any(one_row):
+            found[weak] = ends[weak].lattice(axis, precision, areal, found[strong].spacing)
+            found = stretched(*found) if found[weak].tied else found
+        by_axis.append(found)
+    return by_axis
+
+
+def _line_axis(ends: list[_Stations]) -> complex:
+    """The direction of a 2D line. The straighter end counts for more: streamers feather."""
+    widths = [np.hypot((e.sample / long_axis(e.sample)).imag.std(), 0.05 * e.step) for e in ends]
+    scaled = [
+        e.sample / width / len(e.sample) ** 0.5 for e, width in zip(ends, widths, strict=True)
+    ]
+    return long_axis(np.concatenate(scaled))
+
+
+def _find_axes(ends: list[_Stations]) -> Axes:
+    """Of the directions in which most stations line up, each turned to fit its lattices, the one
+    where random stations are least likely to lie as near to nodes, and which takes fewest."""
+    looseness = {}
+    for axis in _likely_axes(ends):
+        for _ in range(3):
+            axes = (axis, 1j * axis)
+            lattices = [lattice for pair in _fit(ends, axes) for lattice in pair]
+            axis *= np.exp(-1j * drift(lattices, [lattice.places.imag for lattice in lattices]))
+        looseness[axes] = sum(
+            len(one.index) * math.log(one.width or 1) + 2 * math.log1p(np.ptp(one.index))
+            for one in lattices
+        )
+    return min(looseness, key=looseness.__getitem__)
+
+
+def _likely_axes(ends: list[_Stations]) -> list[complex]:
+    """Each stands for its perpendicular too."""
+
+    def aligned_pairs(values: np.ndarray) -> float:
+        counts = np.convolve(np.bincount((3 * (values - values.min())).astype(int)), np.ones(3))
+        return float(counts @ counts) / 3  # within about one unit; sliding bins keep it smooth
+
+    # In units of a third of a step, but coarser if that would take over 4,000 directions.
+    samples = [e.sample[:800] / max(e.step / 3, abs(e.sample[:800]).max() / 667) for e in ends]
+    count = max(90, math.ceil(6 * max(abs(sample).max() for sample in samples)))
+    axes, score = 1j ** (np.arange(count) / count - 0.5), np.zeros(count)
+    for sample in samples:
+        pairs = np.array([sum(map(aligned_pairs, as_xy(sample / axis).T)) for axis in axes])
+        score += (pairs - np.median(pairs)) / np.sqrt(np.median(pairs))
+    tops = np.flatnonzero((score >= np.roll(score, 1)) & (score >= np.roll(score, -1)))
+    best = tops[np.argsort(-score[tops])[:3]]
+    # The best may be a diagonal of a square grid.
+    return [*axes[best[score[best] >= 0.5 * score.max()]], axes[best[0]] * 1j**0.5]
+
+
+def _as_numbered(ends: list[_Stations], axes: Axes) -> Axes:
+    """Order and direct the axes so that stations count up as records do, or else channels, or
+    else the traces of the file."""
+    indices = [
+        np.transpose([one.index for one in own]) for own in zip(*_fit(ends, axes), strict=True)
+    ]
+    trends = []
+    for index, numbers in zip(
+        2 * indices, [e.numbers for e in ends] + [e.turns for e in ends], strict=True
+    ):
+        index, numbers = index - index.mean(axis=0), numbers - numbers.mean()
+        slopes = np.linalg.lstsq(index, numbers)[0]
+        noise = (numbers - index @ slopes).std()
+        trends.append(slopes * (np.abs(slopes) * np.linalg.norm(index, axis=0) > 5 * noise + 1e-6))
+    signs = [next(filter(None, np.sign(slopes)), 1) for slopes in np.transpose(trends)]
+    pace = next((np.abs(trend) for trend in trends if trend.all()), np.zeros(len(axes)))
+    return tuple(complex(signs[k] * axes[k]) for k in np.argsort(-pace, kind="stable"))
+
+
+def _lay(ends: list[_Stations], targets: list[Target], axes: Axes) -> Geometry:
+    """Grids that span the stations, or those that the user asked for."""
+    by_axis, grids, doubts = _fit(ends, axes), [], []
+    asked = [
+        target.spacing_for(len(axes), name) for name, target in zip(ENDS, targets, strict=True)
+    ]
+    for k, (name, end, target) in enumerate(zip(ENDS, ends, targets, strict=True)):
+        if target.origin is not None and target.shape:
+            grids.append(Grid(target.origin, axes, target.spacing, target.shape))
+            continue
+        lattices = [pair[k] for pair in by_axis]
+        if spacing := asked[k]:
+            lattices = list(map(Lattice.respaced, lattices, spacing))
+        else:
+            doubts += _doubts(name, lattices)
+            lattices = (
+                list(map(_in_step, lattices, others)) if (others := asked[1 - k]) else lattices
+            )
+        origin, shape = end.centre, []
+        for axis, lattice in zip(axes, lattices, strict=True):
+            index = np.rint((along(end.places, axis) - lattice.origin) / lattice.spacing)
+            origin += axis * (lattice.origin + lattice.spacing * index.min())
+            shape.append(int(np.ptp(index)) + 1)
+        spacing = tuple(float(lattice.spacing) for lattice in lattices)
+        grids.append(Grid(complex(origin), axes, spacing, tuple(shape)))
+    for k, lattices in enumerate(by_axis):
+        _align(grids, targets, k, lattices)
+    return Geometry(grids[0], grids[1], doubts=tuple(doubts))
+
+
+def _doubts(name: str, lattices: list[Lattice]) -> list[str]:
+    cure = f"Give the spacing to bin them at with --{name}-spacing."
+    if len(lattices[0].places) > 6 and not all(lattice.exists for lattice in lattices):
+        raise SeisfillError(f"The {name}s lie on no regular grid that can be found. {cure}")
+    spacing = " × ".join(f"{lattice.spacing:.4g}" for lattice in lattices)
+    doubt = f"The {name}s are too few or too scattered to be sure of their spacing, taken as"
+    return [f"{doubt} {spacing}. {cure}"] * any(lattice.doubtful for lattice in lattices)
+
+
+def _in_step(lattice: Lattice, other: float) -> Lattice:
+    """With an exact multiple or part of the `other` spacing, if it nearly has one."""
+    ratio = lattice.spacing / other
+    exact = other * round(ratio) if ratio > 1 else other / round(1 / ratio)
+    slip = abs(exact - lattice.spacing) * np.ptp(lattice.index)
+    return lattice.respaced(exact) if slip < 0.2 * exact else lattice
+
+
+def _align(grids: list[Grid], targets: list[Target], k: int, lattices: list[Lattice]) -> None:
+    """Put the sources exactly on or half-way between receivers along axis k, if only scatter says
+    otherwise."""
+    for end, grid in enumerate(grids):
+        # One row has no spacing of its own, so it borrows one that keeps it one row.
+        other, width = grids[1 - end].spacing[k], 2.2 * abs(lattices[end].places.real).max()
+        if grid.shape[k] == 1 and not targets[end].spacing and other > width:
+            grids[end] = replace(grid, spacing=(*grid.spacing[:k], other, *grid.spacing[k + 1 :]))
+    errors = [one.scatter * one.spacing / math.sqrt(len(one.places)) for one in lattices]
+    half = min(grid.spacing[k] for grid in grids) / 2
+    excess = math.remainder(Geometry(grids[0], grids[1]).shift[k], half)
+    free = [end for end in (0, 1) if targets[end].origin is None]
+    if free and abs(excess) <= min(0.01 * half + 5 * math.hypot(*errors), 0.3 * half):
+        end = max(free, key=errors.__getitem__)
+        step = grids[end].axes[k] * (-excess if end else excess)
+        grids[end] = replace(grids[end], origin=grids[end].origin + step)
+
+
+def explains(grid: Grid, places: np.ndarray) -> bool:
+    """Whether distinct positions were planned on this grid, rather than merely lie near it."""
+    nodes = grid.nearest(places)[0]
+    nodes, places = nodes[nodes >= 0], places[nodes >= 0]
+    if len(places) < 2:
+        return False
+    errors, cell, sides = (
+        places - grid.positions()[nodes],
+        min(grid.spacing),
+        np.resize(grid.spacing, 2),
+    )
+    rounding = 0.5 / cell * (places == places.round()).all()
+    misses = (np.abs(as_xy(errors / grid.axes[0])) / sides - rounding).clip(0)
+    # Stations half-way between two widely spaced lines were moved, and belong to neither.
+    moved = misses > np.maximum(6 * np.median(misses, axis=0), (0.6 * cell / sides).clip(0.37))
+    if np.quantile(misses.max(axis=1), 0.9) > 0.4 or moved.any(axis=1).sum() > max(
+        len(moved) / 100, 1
+    ):
+        return False
+    # Scatter differs from one station to the next. A line that wanders carries them all along.
+    changes = errors - errors[neighbours(places, places, 2)[1][:, 1]]
+    if np.median(np.abs(errors)) > max(0.3 * cell, 1.5 * np.median(np.abs(changes))):
+        return False
+    # Any positions lie near the nodes of a fine grid, but then in few of its rows.
+    counts = [np.bincount(place) for place in np.unravel_index(np.unique(nodes), grid.shape)]
+    evenness = min(n.sum() ** 2 / (n @ n) / len(np.trim_zeros(n)) for n in counts)
+    return bool(evenness > (0.12 if len(counts) == 1 or misses.max() < 2 * EXACT else 0.6))

@@ -7,19 +7,19 @@ import numpy as np
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.design import Design
-from seisfill.geometry.gathers import UNKNOWN, all_differ, bin_numbers
-from seisfill.geometry.plan import Coordinates
-from seisfill.geometry.stations import long_axis
+from seisfill.geometry.gathers import all_differ, bin_numbers
+from seisfill.geometry.grid import Geometry, Grid, check_count, long_axis
+from seisfill.geometry.plan import Coordinates, Design
 from seisfill.traces import Positions
 
+_UNKNOWN = "gather or section"
 _CURE = "Give them with --geometry, or name their bytes with --header-byte, as in source-x=181."
 _DEEPEST = 40_000  # in feet or metres; elevations that span more are junk
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    kind: str  # "prestack", "stack", UNKNOWN, or "shot", "receiver" or "midpoint" and " gather"
+    kind: str  # "prestack", "stack", "array", or a kind of gather
     acquisition: Acquisition  # with the positions below
     positions: Positions
     coordinates: Coordinates = "stations"
@@ -27,76 +27,89 @@ class Placed:
     design: Design | None = None  # an array has its own
 
 
-def place(acquisition: Acquisition) -> Placed:
-    live, numbers = acquisition.live, acquisition.numbers
-    sources, receivers = acquisition.sources, acquisition.receivers
+def place(found: Acquisition) -> Placed:
+    """By the surest thing that tells the traces apart: coordinates, offsets, or mere numbers."""
+    live, sources, receivers, records = found.live, found.sources, found.receivers, found.records
+    if (depths := _depths(found)) is not None:
+        return Placed("prestack", found, Positions(sources, receivers, depths))
 
-    def placed(
-        kind: str,
-        ends: tuple[np.ndarray, np.ndarray],
-        how: Coordinates = "stations",
-        counted: bool = False,
-    ) -> Placed:
-        at = Positions.of(*ends)
-        moved = replace(acquisition, sources=at.sources, receivers=at.receivers)
+    def placed(kind: str, at: Positions, how: Coordinates, counted: bool = False) -> Placed:
+        moved = replace(found, sources=at.sources, receivers=at.receivers)
         return Placed(kind, moved, at, how, counted)
 
-    if (depths := _depths(acquisition)) is not None:
-        return Placed("prestack", acquisition, Positions(sources, receivers, depths))
-    varies = [_varies(places[live]) for places in (sources, receivers)]
-    blank = not (sources[live].any() and receivers[live].any())
-    midpoints, offsets = numbers.get("midpoint", sources * 0), numbers.get("offset")
-    has_offsets = offsets is not None and _varies(offsets[live])
-    if all(varies) and (sources != receivers)[live].any():
+    midpoints, offsets = (found.numbers.get(n, np.zeros(len(live))) for n in ("midpoint", "offset"))
+    shots_move, receivers_move = _varies(sources[live]), _varies(receivers[live])
+    has_offsets, stated = _varies(offsets[live]), Positions.of(sources, receivers)
+    if shots_move and receivers_move and (sources != receivers)[live].any():
         spans = [np.abs(at - at[0]).max() for at in ((sources + receivers)[live], sources[live])]
         one_midpoint = spans[0] < 0.2 * spans[1] and all_differ(sources[live])
-        return placed("midpoint gather" if one_midpoint else "prestack", (sources, receivers))
-    if any(varies) and all_differ(acquisition.records[live], (sources + receivers)[live]):
-        moving = sources if varies[0] else receivers
-        if all(varies) or (blank and not has_offsets and bin_numbers(acquisition)):
-            return placed("stack", (moving, moving))
-        return placed("receiver gather" if varies[0] else "shot gather", (sources, receivers))
-
+        return placed("midpoint gather" if one_midpoint else "prestack", stated, "stations")
+    if (shots_move or receivers_move) and all_differ(records[live], (sources + receivers)[live]):
+        blank = not (sources[live].any() and receivers[live].any())
+        if (shots_move and receivers_move) or (blank and not has_offsets and bin_numbers(found)):
+            moving = sources if shots_move else receivers
+            return placed("stack", Positions.of(moving, moving), "stations")
+        return placed("receiver gather" if shots_move else "shot gather", stated, "stations")
     if _varies(midpoints[live]) and all_differ(midpoints[live]) and not has_offsets:
-        return placed("stack", (midpoints, midpoints), "midpoints")
-    one_record = not _varies(acquisition.records[live])
-    if offsets is not None and has_offsets:
-        one_bin = "cdp" in numbers and not _varies(numbers["cdp"][live])
-        offsets = _signed(offsets, acquisition) if one_record else offsets
-        if all_differ(offsets[live]) and (
-            one_record or one_bin or all_differ(acquisition.records[live])
-        ):
-            if one_bin:
-                return placed("midpoint gather", (-offsets / 2, offsets / 2), "none")
-            return placed("shot gather", (offsets * 0, offsets), "none")
+        return placed("stack", Positions.of(midpoints, midpoints), "midpoints")
+
+    one_record = not _varies(records[live])
+    is_ensemble = one_record or all_differ(records[live])
+    if has_offsets:
+        one_bin = "cdp" in found.numbers and not _varies(found.numbers["cdp"][live])
+        offsets = _signed(offsets, found) if one_record else offsets
+        if all_differ(offsets[live]) and one_bin:
+            return placed("midpoint gather", Positions.of(-offsets / 2, offsets / 2), "none")
+        if all_differ(offsets[live]) and is_ensemble:
+            return placed("shot gather", Positions.of(offsets * 0, offsets), "none")
         if _varies(midpoints[live]):
             half = offsets / 2 * long_axis(midpoints[live] - midpoints[live].mean())
-            return placed("prestack", (midpoints - half, midpoints + half), "midpoints")
-    if bins := bin_numbers(acquisition):
+            return placed("prestack", Positions.of(midpoints - half, midpoints + half), "midpoints")
+
+    if bins := bin_numbers(found):
         index = np.transpose(bins) @ [1, 1j][: len(bins)]
-        return placed(
-            "stack" if acquisition.stacked or bins[1:] else UNKNOWN, (index, index), "none", True
-        )
-    records, channels = acquisition.records, acquisition.channels
-    for index in (channels, records, np.arange(len(live))):
-        if all_differ(index[live]) and (one_record or all_differ(records[live])):
-            return placed(UNKNOWN, (index, index), "none", True)
-    if not all_differ(records[live], channels[live]):
+        kind = "stack" if found.stacked or bins[1:] else _UNKNOWN
+        return placed(kind, Positions.of(index, index), "none", counted=True)
+    if is_ensemble:
+        counts = (found.channels, records, np.arange(len(live)))
+        index = next(index for index in counts if all_differ(index[live]))
+        return placed(_UNKNOWN, Positions.of(index, index), "none", counted=True)
+    if not all_differ(records[live], found.channels[live]):
         raise SeisfillError(f"The traces have no coordinates that tell them apart. {_CURE}")
     warn(
         "The traces have no coordinates, so record and channel numbers stand in for them. True "
         f"positions give better traces. {_CURE}"
     )
-    return placed("prestack", (records - records[live].min(), channels - 1), "none", True)
+    at = Positions.of(records - records[live].min(), found.channels - 1)
+    return placed("prestack", at, "none", counted=True)
 
 
-def place_array(design: Design, live: np.ndarray, locate: Callable[[int], str]) -> Placed:
-    cells, numbers = design.cells, design.numbers
-    at = design.positions[cells if len(cells) < len(design.wanted) else slice(None)]
-    records, channels = numbers["record"][cells], numbers["channel"][cells]
+def place_array(
+    stations: Geometry | Grid, densify: int, live: np.ndarray, locate: Callable[[int], str]
+) -> Placed:
+    """An array on its own grids. That of a gather or stack has one, and no offsets."""
+    coarse = stations.source if isinstance(stations, Geometry) else stations
+    dense = coarse.denser(densify)
+    grids = replace(stations, source=dense) if isinstance(stations, Geometry) else None
+    width = grids.receiver.size if grids else 1
+    check_count(dense.size * width, len(live))
+    shot, station = np.indices((dense.size, width), np.int32).reshape(2, -1)
+    if grids:
+        layout, receivers = "grid", grids.receiver.positions()[station]
+        numbers = {"record": shot + 1, "channel": station + 1}
+    else:
+        layout, receivers = "stacked cube" if dense.shape[1:] else _UNKNOWN, dense.positions()
+        numbers = {"record": station + 1, "channel": shot + 1, "cdp": shot + 1}
+        if dense.shape[1:]:
+            numbers["inline"], numbers["crossline"] = dense.indices().T + 1
+    kept = np.add.outer(dense.nearest(coarse.positions())[0] * width, np.arange(width)).ravel()
+    positions, shape = Positions.of(dense.positions()[shot], receivers), (grids or dense).shape
+    cells = np.arange(len(shot))
+    design = Design(layout, np.where(live, kept, -1), positions, numbers, shape, cells, grids)
+    at = positions[kept] if densify > 1 else positions
+    records, channels = numbers["record"][kept], numbers["channel"][kept]
     found = Acquisition(at.sources, at.receivers, records, channels, live, live, locate)
-    design = replace(design, cells=np.where(live, cells, -1))
-    return Placed("array", found, at, "stations" if design.grids else "none", design=design)
+    return Placed("array", found, at, "stations" if grids else "none", design=design)
 
 
 def place_targets(listed: Acquisition, survey: Placed) -> Positions:
@@ -116,13 +129,13 @@ def _varies(values: np.ndarray) -> bool:
     return bool((values != values[0]).any())
 
 
-def _depths(acquisition: Acquisition) -> np.ndarray | None:
+def _depths(found: Acquisition) -> np.ndarray | None:
     """How far down the receivers are, if they lie in boreholes."""
-    heights, live = acquisition.numbers.get("receiver-elevation"), acquisition.live
+    heights, live = found.numbers.get("receiver-elevation"), found.live
     if heights is None or not 0 < np.ptp(heights[live]) < _DEEPEST:
         return None
-    sources, receivers = acquisition.sources[live], acquisition.receivers[live]
-    keys = acquisition.records[live], sources, receivers
+    sources, receivers = found.sources[live], found.receivers[live]
+    keys = found.records[live], sources, receivers
     if not (sources.any() or receivers.any()) or not all_differ(*keys, heights[live]):
         return None
     # In a deviated well the map tells the levels apart too, but less than their depths do.
@@ -132,10 +145,10 @@ def _depths(acquisition: Acquisition) -> np.ndarray | None:
     return (max(heights[live].max(), 0) - heights).astype(np.float32)
 
 
-def _signed(offsets: np.ndarray, acquisition: Acquisition) -> np.ndarray:
+def _signed(offsets: np.ndarray, found: Acquisition) -> np.ndarray:
     """A split spread's offsets may be given as distances, which fall and then rise."""
-    live = acquisition.live
-    channels = acquisition.channels if _varies(acquisition.channels) else np.arange(len(live))
+    live = found.live
+    channels = found.channels if _varies(found.channels) else np.arange(len(live))
     ordered = offsets[live][np.argsort(channels[live], kind="stable")]
     turn = int(ordered.argmin())
     slopes = np.diff(ordered)

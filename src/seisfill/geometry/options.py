@@ -7,6 +7,14 @@ from pathlib import Path
 
 from seisfill.errors import SeisfillError
 
+ENDS = ("source", "receiver")
+_OF_BINS = ("--offset-classes", "--azimuth-sectors", "--offset-tiles", "--max-offset")
+_RIVALS = {
+    "--targets": ("--bins", "--densify", "--near-offsets"),
+    "--bins": ("--densify", "--near-offsets"),
+    "--offset-tiles": ("--offset-classes", "--azimuth-sectors"),
+}
+
 
 @dataclass(frozen=True)
 class TargetOptions:
@@ -23,35 +31,57 @@ class TargetOptions:
     max_distance: float | None = None
 
     def __post_init__(self) -> None:
-        given = [
-            flag(name)
-            for name, value in vars(self).items()
-            if value != getattr(self.__class__, name)
-        ]
-        for name, value in vars(self).items():
+        changed = [name for name, value in vars(self).items() if value != getattr(type(self), name)]
+        given = {"--" + name.replace("_", "-"): getattr(self, name) for name in changed}
+        for flag, value in given.items():
             values = value if isinstance(value, Sequence) else [value]
-            if name == "targets" or flag(name) not in given:
-                continue
-            if len(values) > 2 or not all(0 < number < math.inf for number in values):
+            if flag != "--targets" and (values[2:] or not all(0 < v < math.inf for v in values)):
                 count = "one or two positive lengths" if values is value else "a positive number"
-                raise SeisfillError(f"{flag(name)} takes {count}.")
-        for name, rivals in _RIVALS.items():
-            if flag(name) in given and (clash := [f for f in map(flag, rivals) if f in given]):
-                raise SeisfillError(f"{flag(name)} and {clash[0]} do not go together.")
+                raise SeisfillError(f"{flag} takes {count}.")
+            if clash := [rival for rival in _RIVALS.get(flag, ()) if rival in given]:
+                raise SeisfillError(f"{flag} and {clash[0]} do not go together.")
+            if flag in _OF_BINS and not self.bins:
+                raise SeisfillError(f"{flag} needs --bins.")
         if self.bins and not (self.offset_classes or self.offset_tiles):
             raise SeisfillError("--bins needs --offset-classes or --offset-tiles.")
-        if not self.bins and (idle := [f for f in map(flag, _OF_BINS) if f in given]):
-            raise SeisfillError(f"{idle[0]} needs --bins.")
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+@dataclass(frozen=True)
+class Target:
+    """What the user fixes of one grid: nothing, its spacing, or all of it."""
+
+    spacing: tuple[float, ...] = ()
+    origin: complex | None = None
+    shape: tuple[int, ...] | None = None
+
+    @classmethod
+    def parse(cls, spacing: Sequence[float] | None, grid: Sequence[float] | None) -> "Target":
+        if grid is None:
+            return cls(() if spacing is None else tuple(map(float, spacing)))
+        x, y, *rest = map(float, grid)
+        half = len(rest) // 2
+        return cls(tuple(rest[:half]), complex(x, y), tuple(map(int, rest[half:])))
+
+    def spacing_for(self, dimensions: int, end: str) -> tuple[float, ...] | None:
+        if len(self.spacing) in (0, dimensions):
+            return self.spacing or None
+        if len(self.spacing) == 1 and self.shape is None:
+            return self.spacing * dimensions
+        flag = f"--{end}-{'spacing' if self.shape is None else 'grid'}"
+        kind = "a line, with one axis" if dimensions == 1 else "a 3D survey, with two axes"
+        raise SeisfillError(f"This is {kind}. Give {flag} for that many.")
 
 
-_OF_BINS = ("offset_classes", "azimuth_sectors", "offset_tiles", "max_offset")
-_RIVALS = {
-    "targets": ("bins", "densify", "near_offsets"),
-    "bins": ("densify", "near_offsets"),
-    "offset_tiles": ("offset_classes", "azimuth_sectors"),
-}
-AS_SHOT = TargetOptions()
+AS_SHOT, AS_FOUND = TargetOptions(), Target()
+
+
+@dataclass(frozen=True)
+class GridFlags:
+    source: Target = AS_FOUND
+    receiver: Target = AS_FOUND
+    bearing: float | None = None
+    duplicates: str | None = None
+
+    @property
+    def targets(self) -> list[Target]:
+        return [self.source, self.receiver]

@@ -34,3 +34,29 @@ def keep_stations(
     mask = np.zeros(count, bool)
     mask[chosen] = True
     return mask.reshape(shape)
+
+
+def thin(mask: np.ndarray, removed: float, scheme: str, seed: int) -> np.ndarray:
+    """Remove a fraction of the stations in `mask`.
+
+    Unless the scheme is regular, each edge of the grid keeps a station, so that the coordinates of
+    what is left still show its extent.
+    """
+    index = np.argwhere(mask)
+    keep = keep_stations((len(index),), removed, scheme, seed)
+    if keep.sum() < min(2, len(index)):
+        raise SeisfillError(
+            f"Removing {removed:g} of {len(index)} stations leaves one. Remove a smaller fraction."
+        )
+    anchors = np.zeros_like(keep)
+    edges = [place == end for place in index.T for end in (place.min(), place.max())]
+    for edge in edges if scheme != "regular" else []:
+        movable = np.flatnonzero(keep & ~anchors)
+        if not (keep & edge).any() and movable.size:
+            distances = np.abs(index[movable, None] - index[edge]).sum(axis=-1)
+            moved, target = np.unravel_index(distances.argmin(), distances.shape)
+            keep[movable[moved]], keep[np.flatnonzero(edge)[target]] = False, True
+        anchors[np.flatnonzero(keep & edge)[:1]] = True
+    thinned = np.zeros_like(mask)
+    thinned[mask] = keep
+    return thinned

@@ -4,64 +4,59 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.design import Design
-from seisfill.geometry.grid import along, neighbours, unit
-from seisfill.geometry.lines import peg_lines
-from seisfill.geometry.pegs import Pegs, place_in_group
-from seisfill.geometry.spread import check_count
+from seisfill.geometry.grid import along, check_count, neighbours, place_in_group, unit
+from seisfill.geometry.pegs import Pegs, find_pegs
+from seisfill.geometry.plan import Design
 from seisfill.traces import Positions
 
 
-def design_towed(acquisition: Acquisition, shots: Pegs, near_offsets: bool) -> Design:
+def is_towed(shots: Pegs, stations: Pegs) -> bool:
+    """Whether neighbouring shots share few of their receivers' positions."""
+    shot, station = shots.of[shots.of >= 0], stations.of[shots.of >= 0]
+    neighbour = neighbours(shots.places, shots.places, 2)[1][:, -1]
+    shared = np.isin(neighbour[shot] * len(stations) + station, shot * len(stations) + station)
+    return bool(np.mean(np.bincount(shot, shared) < 0.02 * np.bincount(shot)) > 0.5)
+
+
+def design_towed(found: Acquisition, shots: Pegs, near_offsets: bool) -> Design:
     """Every channel for every shot. A lost shot's cables lie between those of its neighbours."""
     traces = np.flatnonzero(shots.of >= 0)
-    shot, apart = shots.of[traces], acquisition.receivers[traces] - acquisition.sources[traces]
-    names, channel = _channels(acquisition, traces, shot, np.abs(apart))
+    shot, apart = shots.of[traces], found.receivers[traces] - found.sources[traces]
+    names, channel = np.unique(found.channels[traces], return_inverse=True)
+    most = np.bincount(np.unique(shot + 1j * np.abs(apart)).real.astype(int)).max()
+    if not 0.5 <= len(names) / most <= 2:  # the numbers are no channels, so rank by offset
+        names, channel = np.unique(place_in_group(shot, np.abs(apart)), return_inverse=True)
     check_count(len(shots) * len(names), len(traces))
     offsets = np.full((len(shots), len(names)), np.nan, complex)
     offsets[shot, channel] = apart
 
+    # One whole spread, pieced together, shows the cables and the channels that no shot has.
     fullest = shots.used[np.argsort(np.isnan(offsets[shots.used]).sum(axis=1), kind="stable")]
-    whole = offsets[fullest[0]].copy()
+    whole, every = offsets[fullest[0]].copy(), np.ones(len(names), bool)
     for row in fullest:
         _borrow(whole, offsets[row])
-    cables = Pegs.apart(whole)
+    cables = Pegs(whole, np.arange(len(whole)), np.arange(len(whole)))
     if len(np.unique(whole)) == len(whole):
-        cables = peg_lines(whole, names) or cables
+        cables = find_pegs(cables, names) or cables
     table = np.full((len(shots), len(cables)), np.nan, complex)
     table[:, cables.of] = offsets
     for row in fullest:
         _borrow(table[row], cables.places)
     new, before, after, share = shots.vacancies()
     table[new] = table[before] + share[:, None] * (table[after] - table[before])
-
-    names = cables.numbered(names, np.ones(len(names), bool))
+    names = cables.numbered(names, every)
     if near_offsets:
         table = np.hstack([table, _near_offsets(table, cables)])
         names = np.r_[names, names.max() + 1 + np.arange(table.shape[1] - len(names))]
 
     # Guns that fire in turn each make a line, and the record numbers interleave them.
-    order = np.argsort(np.nan_to_num(shots.trend(acquisition.records), nan=np.inf), kind="stable")
-    width, cells = table.shape[1], np.full(len(shots.of), -1)
-    cells[traces] = np.argsort(order)[shot] * width + cables.of[channel]
-    numbers = {"channel": np.tile(names, len(shots))}
-    for name, values in {"record": acquisition.records, **acquisition.numbers}.items():
-        if name in ("record", "source-point"):
-            numbers[name] = shots.numbered(values, acquisition.live)[order].repeat(width)
-    sources = shots.places[order].repeat(width)
-    positions = Positions.of(sources, sources + table[order].ravel())
-    return Design("towed spread", cells, np.arange(table.size), width, positions, numbers)
-
-
-def _channels(
-    acquisition: Acquisition, traces: np.ndarray, shot: np.ndarray, distances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct channel numbers, and each trace's. Failing those, its rank by offset."""
-    names, channel = np.unique(acquisition.channels[traces], return_inverse=True)
-    places = np.unique(shot + 1j * distances).real.astype(int)
-    if 0.5 <= len(names) / np.bincount(places).max() <= 2:
-        return names, channel
-    return np.unique(place_in_group(shot, distances), return_inverse=True)
+    order = np.argsort(shots.trend(found.records), kind="stable")
+    rows, by_row = np.full(len(shots.of), -1), order.repeat(len(names))
+    rows[traces] = np.argsort(order)[shot] * len(names) + cables.of[channel]
+    numbers = {name: values[by_row] for name, values in shots.shot_numbers(found).items()}
+    numbers["channel"] = np.tile(names, len(shots))
+    positions = Positions.of(shots.places[by_row], shots.places[by_row] + table[order].ravel())
+    return Design("towed spread", rows, positions, numbers)
 
 
 def _borrow(offsets: np.ndarray, model: np.ndarray) -> None:

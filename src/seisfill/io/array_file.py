@@ -12,7 +12,7 @@ import numpy as np
 from seisfill.errors import SeisfillError, unknown, warn
 from seisfill.geometry.acquisition import Acquisition
 from seisfill.geometry.grid import Geometry, Grid, direction
-from seisfill.geometry.inference import ENDS, Target
+from seisfill.geometry.options import ENDS, Target
 from seisfill.io.axes import LAYOUTS, PRESTACK_AXES, name_axes
 from seisfill.io.inputs import Input, list_inputs
 from seisfill.io.options import ReadOptions

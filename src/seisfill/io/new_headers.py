@@ -75,6 +75,7 @@ class NewHeaders:
 
     def put_bins(self, headers: np.ndarray, rows: np.ndarray) -> None:
         """A recorded trace that the user's list puts in a bin goes under that bin's numbers."""
+        self.put(headers, {name: self.plan.numbers[name][rows] for name in self.plan.renumbered})
         if self.plan.layout not in _CHOSEN or not (names := _BINS & self._given):
             return
         values = {name: self.plan.numbers[name][rows] for name in names}

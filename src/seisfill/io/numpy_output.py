@@ -118,7 +118,7 @@ class NumpyWriter:
             own = {**found.numbers, "record": found.records, "channel": found.channels}.get(name)
         if name not in plan.numbers and (own is None or (plan.origins < 0).any()):
             return None
-        if own is None:
+        if own is None or name in plan.renumbered:
             return plan.numbers[name]
         is_own = plan.recorded if name == "trace-code" else plan.origins >= 0
         return np.where(is_own, own[plan.origins], plan.numbers.get(name, 0))

@@ -6,9 +6,9 @@ import numpy as np
 
 from seisfill import __version__
 from seisfill.errors import SeisfillError
-from seisfill.geometry.coverage import occupied, shows_grid, thin
 from seisfill.geometry.grid import Geometry, Grid
 from seisfill.geometry.plan import Plan
+from seisfill.geometry.sampling import thin
 from seisfill.io.contents import Contents
 from seisfill.io.numpy_output import NUMPY_SUFFIXES
 from seisfill.io.output import check_writable, write_traces
@@ -77,7 +77,7 @@ def _stations(
     if grids:
         ends = zip(grids.grids.items(), (places.sources, places.receivers), strict=True)
         nodes = {end: grid.nearest(at)[0] for (end, grid), at in ends}
-        return {end: (at, occupied(grids.grids[end], at[at >= 0])) for end, at in nodes.items()}
+        return {end: (at, grids.grids[end].occupied(at)) for end, at in nodes.items()}
     sources, receivers = _in_order(places.sources), _in_order(places.receivers, places.depths)
     pairs = _in_order(sources[0], receivers[0])
     if len(sources[1]) in (1, len(pairs[1])):  # a gather or a stack
@@ -103,3 +103,9 @@ def _in_order(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _grid_flag(grid: Grid) -> str:
     numbers = (grid.origin.real, grid.origin.imag, *grid.spacing, *grid.shape)
     return ",".join(f"{round(number, 4):z.12g}" for number in numbers)
+
+
+def shows_grid(mask: np.ndarray) -> bool:
+    """Whether the stations alone give away the grid's extent and spacing."""
+    index = np.argwhere(mask)
+    return tuple(np.ptp(index, axis=0) + 1) == mask.shape and np.gcd.reduce(index).max() <= 1

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from seisfill.errors import SeisfillError
 from seisfill.files import format_size
-from seisfill.geometry.coverage import empty_lines, largest_gap, occupied
 from seisfill.io.contents import Contents
 from seisfill.io.output import output_bytes
 from seisfill.survey import Survey, TargetOptions, plan_contents
@@ -85,11 +85,11 @@ def _survey_facts(survey: Survey) -> dict[str, Any]:
     if grids := part.grids:
         binned = survey.binned(part)
         for k, (end, grid) in enumerate(grids.grids.items()):
-            mask = occupied(grid, grids.stations(binned.layout.recorded)[k])
+            mask = grid.occupied(grids.stations(binned.layout.recorded)[k])
             origin = (grid.origin.real, grid.origin.imag)
             place = (origin, grid.bearing) if grids.mapped else (None, None)
             values = (grid.shape, grid.spacing, *place, int(np.count_nonzero(mask)))
-            gaps = largest_gap(grid, mask), empty_lines(mask)
+            gaps = largest_gap(mask, grid.spacing), empty_lines(mask)
             errors = binned.rms_error[k], binned.max_error[k]
             facts[f"{end}s"] = dict(zip(_GRID_FACTS, (*values, *gaps, *errors), strict=True))
     return facts | {
@@ -99,3 +99,15 @@ def _survey_facts(survey: Survey) -> dict[str, Any]:
         "output_traces": len(survey.plan),
         "output_bytes": output_bytes(survey.contents, survey.plan, Path("output.sgy")),
     }
+
+
+def largest_gap(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
+    """The diameter of the largest circle, centred within a grid, with no station inside it."""
+    # Nodes half-way between stations let the circle sit in the middle of any gap.
+    empty = np.ones([2 * size - 1 for size in mask.shape], bool)
+    empty[(slice(None, None, 2),) * mask.ndim] = ~mask
+    return float(distance_transform_edt(empty, sampling=spacing).max())
+
+
+def empty_lines(mask: np.ndarray) -> int:
+    return sum(int((~mask.any(axis=axis)).sum()) for axis in (0, 1)) if mask.ndim == 2 else 0
