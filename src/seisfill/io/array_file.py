@@ -140,7 +140,7 @@ class ArrayFile:
             axes = (direction(self.options.bearing), 1j * direction(self.options.bearing))
         elif stored.shape == (half, 2):
             axes = tuple(complex(x, y) for x, y in stored)
-        if (targets[0].spacing is None) != (targets[1].spacing is None):
+        if bool(targets[0].spacing) != bool(targets[1].spacing):
             raise SeisfillError("An array needs both --source-spacing and --receiver-spacing.")
         mapped = all(target.origin is not None for target in targets)
         if not mapped and any(target.origin for target in targets):
