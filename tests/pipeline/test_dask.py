@@ -48,8 +48,8 @@ def start_worker(runs, address, *flags):
     )
 
 
-def parts(said):
-    found = re.search(r"wrote (\d+) parts themselves; (\d+) travelled", said)
+def parts(said, doing="Filling"):
+    found = re.search(rf"{doing}: .* wrote (\d+) parts themselves; (\d+) went through", said)
     return int(found[1]), int(found[2])
 
 
@@ -63,6 +63,7 @@ def test_workers_that_see_the_files_use_them_and_one_may_die(runs, unbroken, add
         said = runs.finish(process)
         assert len(client.nthreads()) == 1
     assert address in said and parts(said)[0] > 0 == parts(said)[1]
+    assert parts(said, "Writing")[0] > 0 == parts(said, "Writing")[1]
     assert runs.output.read_bytes() == unbroken
     assert runs.left() == ["dense.sgy"]
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,10 +17,10 @@ from wavefields import traces
 
 from seisfill.estimators.auto import ESTIMATORS
 from seisfill.estimators.mean import MeanModel, PlainMean
-from seisfill.pipeline import fitted, tiles
-from seisfill.pipeline.store import Store
+from seisfill.io.output import Output
+from seisfill.pipeline import journal, surveys, tiles
+from seisfill.pipeline.threads import on_threads
 from seisfill.pipeline.tiles import cut_tiles
-from seisfill.pipeline.workers import on_threads
 from seisfill.snr import snr
 from seisfill.traces import Positions
 
@@ -105,7 +106,7 @@ def test_a_run_resumes_its_tiles_and_only_its_own_model(
     run, sparse, tmp_path, monkeypatch, tampered
 ):
     run("interpolate", sparse, "unbroken.sgy", "--jobs", 2, *MEAN)
-    monkeypatch.setattr(fitted, "_WORTH_KEEPING", 0)
+    monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
     made, real = [], tiles._predict
 
     def interrupted_once(model, targets):
@@ -117,13 +118,61 @@ def test_a_run_resumes_its_tiles_and_only_its_own_model(
     monkeypatch.setattr(tiles, "_predict", interrupted_once)
     run("interpolate", sparse, "dense.sgy", "--jobs", 1, *MEAN, fails=True)
     if tampered:
-        store = Store(tmp_path / "dense.sgy.seisfill-work").within(0)
-        planted = bytearray(pickle.dumps(Planted("planted")))
-        store.put("model", **{**store.get("model"), "pickled": planted})
+        for step in tmp_path.glob("*-work/*.step"):
+            step.write_bytes(step.read_bytes()[:32] + pickle.dumps(Planted("planted")))
     said = run("interpolate", sparse.rename("moved.sgy"), "dense.sgy", "--memory", "3GB", *MEAN)
     assert "Resumed: 180 traces" in said.stdout and sum(made) == NEW.sum() + 60
     assert ("the model came" in said.stdout) != tampered and not (tmp_path / "planted").exists()
     assert (tmp_path / "dense.sgy").read_bytes() == (tmp_path / "unbroken.sgy").read_bytes()
+
+
+def interrupt(monkeypatch, owner, name, at):
+    """Ctrl-C, once, in this call of a function. Returns the list of its calls."""
+    calls, real = [], getattr(owner, name)
+
+    def counted(*arguments):
+        calls.append(arguments)
+        if len(calls) == at:
+            raise KeyboardInterrupt
+        return real(*arguments)
+
+    monkeypatch.setattr(owner, name, counted)
+    return calls
+
+
+def test_a_fit_resumes_from_its_last_step(run, sparse, tmp_path, monkeypatch):
+    flags = "--band", "30,36", "--jobs"
+    journal._key()
+    steps = interrupt(monkeypatch, Path, "write_bytes", at=30)
+    monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
+    run("interpolate", sparse, "dense.sgy", *flags, 1, fails=True)
+    run("interpolate", sparse.rename("moved.sgy"), "dense.sgy", *flags, 2)
+    resumed = len(steps)
+    run("interpolate", "moved.sgy", "unbroken.sgy", *flags, 2)
+    assert resumed == len(steps) - resumed + 2  # the step cut short, and the moved file's digest
+    assert (tmp_path / "dense.sgy").read_bytes() == (tmp_path / "unbroken.sgy").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "change"), [("a.sgy", None), ("a.npy", None), ("a.su", "header"), ("a.sgy", "draft")]
+)
+def test_the_writing_resumes_unless_its_bytes_would_differ(
+    run, sparse, tmp_path, monkeypatch, name, change
+):
+    monkeypatch.setattr(surveys, "_MIB", 250)  # ranges then cut through traces and the head
+    ranges = interrupt(monkeypatch, Output, "write_range", at=9)
+    run("interpolate", sparse, name, "--jobs", 1, *MEAN, fails=True)
+    assert not (tmp_path / name).exists()
+    if change == "header":
+        write_segy(sparse, FULL.shots(KEPT).having(tracl=0, sdepth=7))
+    elif change == "draft":
+        next(tmp_path.glob("*-work/*.part")).unlink()
+    said = run("interpolate", sparse, name, *MEAN).stdout
+    assert ("Resumed: 8 ranges" in said) == (change is None)
+    assert sum(start == 0 for _, _, start, _ in ranges) == (2 if change else 1)
+    monkeypatch.setattr(surveys, "_MIB", 2**20)
+    run("interpolate", sparse, whole := tmp_path / f"whole-{name}", *MEAN)
+    assert (tmp_path / name).read_bytes() == whole.read_bytes()
 
 
 @dataclass

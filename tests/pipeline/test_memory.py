@@ -46,6 +46,27 @@ def test_the_default_budget_heeds_the_jobs_own_cgroup(tmp_path, monkeypatch, mem
     assert memory.available_memory() == 4e7
 
 
+@pytest.mark.parametrize(
+    ("membership", "files", "workers"),
+    [
+        ("0::/job\n", {"cpu.max": "250000 100000", "job/cpu.max": "max 100000"}, 3),
+        ("5:cpu,cpuacct:/\n", {"cpu.cfs_quota_us": "50000", "cpu.cfs_period_us": "100000"}, 1),
+        ("5:cpu,cpuacct:/\n", {"cpu.cfs_quota_us": "-1", "cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_workers_heed_a_containers_share_of_the_cores(
+    tmp_path, monkeypatch, membership, files, workers
+):
+    (tmp_path / "cgroup").write_text(membership)
+    for name, text in files.items():
+        (path := tmp_path / membership.split(":")[1] / name).parent.mkdir(exist_ok=True)
+        path.write_text(text)
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(memory.os, "sched_getaffinity", lambda _: range(8))
+    assert memory.worker_count(None) == workers
+
+
 @given(st.floats(2e6, 1e11), st.floats(0, 0.5))
 def test_the_advised_size_is_enough_even_if_the_need_grows_with_it(least, growth):
     with pytest.raises(SeisfillError) as refusal:

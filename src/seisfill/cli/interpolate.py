@@ -116,7 +116,7 @@ def interpolate(
     the same command resumes where it stopped.
     """
     from seisfill.pipeline.request import Request
-    from seisfill.pipeline.surveys import interpolated
+    from seisfill.pipeline.surveys import fill_survey, workshop
     from seisfill.survey import open_survey
 
     def check_outputs(read: Sequence[Path]) -> None:
@@ -128,11 +128,12 @@ def interpolate(
     check_outputs(inputs)
     request = Request(options={"rank": rank, "eta": eta}, **settings)
     say = partial(click.echo, err=as_json or is_stream(output))
-    survey = open_survey(inputs, reading, wanted)
-    check_outputs(read := [*survey.paths, *wanted.targets])
-    say("\n".join(survey.summary()))
     try:
-        with interpolated(survey, output, request, say) as outcome:
+        with workshop(output, request, say) as shop:
+            survey = open_survey(inputs, reading, wanted)
+            check_outputs(read := [*survey.paths, *wanted.targets])
+            say("\n".join(survey.summary()))
+            outcome = fill_survey(survey, output, request, shop)
             quality, first = outcome.quality, outcome.parts[0]
             if report:
                 from seisfill.report.page import render  # Matplotlib is slow to load

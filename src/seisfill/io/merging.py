@@ -1,6 +1,6 @@
 """The traces of an output, recorded and new, merged in the plan's order a block at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,6 @@ from seisfill.geometry.plan import Plan
 from seisfill.io.contents import Contents
 from seisfill.io.headers import TRACE_HEADER_BYTES
 from seisfill.io.scan import Scan
-from seisfill.io.trace_file import blocks
 
 Fill = Callable[[np.ndarray], np.ndarray]
 
@@ -29,28 +28,32 @@ class Block:
         return ~(self.recorded | self.filled)
 
 
-def merged_blocks(
-    contents: Contents, plan: Plan, fill: Fill | None, replace_recorded: bool, block_bytes: int
-) -> Iterator[Block]:
-    store, length = plan.samples(contents.store), contents.store.sample_count
-    for span in blocks(len(plan), TRACE_HEADER_BYTES + 4 * length, block_bytes):
-        rows = np.arange(span.start, span.stop)
-        origins, recorded = plan.origins[span], plan.recorded[span]
-        samples = np.zeros((len(rows), length), np.float32)
-        headers = np.zeros((len(rows), TRACE_HEADER_BYTES), np.uint8)
-        has_header = (origins >= 0) & isinstance(contents, Scan)
-        if isinstance(contents, Scan):
-            headers[has_header], samples[has_header] = contents.read(origins[has_header])
-            samples[has_header & ~recorded] = 0
-        if plan.stacked or not isinstance(contents, Scan):
-            samples[recorded] = store.read_samples(origins[recorded])
+Merge = Callable[[slice], Block]  # of some rows of the plan
 
-        filled = (~recorded | replace_recorded) & (fill is not None)
-        if fill is not None and filled.any():
-            made = fill(rows[filled])
-            if not np.isfinite(made).all():
-                raise SeisfillError("The result holds NaN or infinity. Try another --method.")
-            # Silence is no estimate, so it is marked dead like any other failure.
-            filled[filled] = sounds = made.any(axis=1)
-            samples[filled] = made if sounds.all() else made[sounds]
-        yield Block(rows, samples, headers, has_header, recorded, filled)
+
+def merged(
+    contents: Contents, plan: Plan, fill: Fill | None, replace_recorded: bool, span: slice
+) -> Block:
+    rows, origins, recorded = (
+        np.arange(span.start, span.stop),
+        plan.origins[span],
+        plan.recorded[span],
+    )
+    samples = np.zeros((len(rows), contents.store.sample_count), np.float32)
+    headers = np.zeros((len(rows), TRACE_HEADER_BYTES), np.uint8)
+    has_header = (origins >= 0) & isinstance(contents, Scan)
+    if isinstance(contents, Scan):
+        headers[has_header], samples[has_header] = contents.read(origins[has_header])
+        samples[has_header & ~recorded] = 0
+    if plan.stacked or not isinstance(contents, Scan):
+        samples[recorded] = plan.samples(contents.store).read_samples(origins[recorded])
+
+    filled = (~recorded | replace_recorded) & (fill is not None)
+    if fill is not None and filled.any():
+        made = fill(rows[filled])
+        if not np.isfinite(made).all():
+            raise SeisfillError("The result holds NaN or infinity. Try another --method.")
+        # Silence is no estimate, so it is marked dead like any other failure.
+        filled[filled] = sounds = made.any(axis=1)
+        samples[filled] = made if sounds.all() else made[sounds]
+    return Block(rows, samples, headers, has_header, recorded, filled)

@@ -4,7 +4,8 @@ import math
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import IO
+from io import BytesIO
+from typing import IO, Any
 
 import numpy as np
 
@@ -12,9 +13,8 @@ from seisfill.errors import SeisfillError
 from seisfill.geometry.grid import Geometry, as_xy
 from seisfill.geometry.plan import Plan
 from seisfill.io.contents import Contents
-from seisfill.io.merging import Block
+from seisfill.io.merging import Merge
 from seisfill.io.scan import Scan
-from seisfill.io.trace_file import blocks as cut
 
 NUMPY_SUFFIXES = (".npy", ".npz")
 _VERSION = 1
@@ -35,46 +35,34 @@ class NumpyWriter:
                 self.grids = plan.grids
             if self.grids or len(plan.shape) in _AXES:
                 self.shape, self.cells = plan.shape, plan.cells
+        self.count, self.record_bytes = math.prod(self.shape), 4 * contents.store.sample_count
+        self._live = np.zeros(len(plan), bool)  # which of the rows written hold a trace
 
     def size(self) -> int:
         extras = 2 + 4 * ("distance" in self.plan.numbers) + (0 if self.grids else 48)
-        return math.prod(self.shape) * (
-            4 * self.contents.store.sample_count + extras * self.archive
-        )
+        return self.count * (self.record_bytes + extras * self.archive)
 
-    def write(self, stream: IO[bytes], blocks: Iterable[Block], notes: Sequence[str]) -> None:
-        if not self.archive:
-            self._write_samples(stream, blocks)
-            return
+    def head(self, notes: Sequence[str]) -> bytes:
+        shape = (*self.shape, self.contents.store.sample_count)
+        header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(stream := BytesIO(), header)
+        return stream.getvalue()
+
+    def records(self, span: slice, merge: Merge) -> memoryview:
+        block = merge(slice(*self.cells.searchsorted([span.start, span.stop])))
+        self._live[block.rows] = live = ~block.dead
+        dense = np.full((span.stop - span.start, block.samples.shape[1]), np.nan, "<f4")
+        dense[self.cells[block.rows[live]] - span.start] = block.samples[live]
+        return dense.data
+
+    def pack(self, stream: IO[bytes], parts: Iterable[Any], notes: Sequence[str]) -> None:
+        """An archive, from the head and then all the records."""
         with zipfile.ZipFile(stream, "w") as archive:
             with archive.open("data.npy", "w", force_zip64=True) as member:
-                live = self._write_samples(member, blocks)
-            for name, value in self._description(live, notes):
+                member.writelines(parts)
+            for name, value in self._description(self._live, notes):
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
-
-    def _write_samples(self, stream: IO[bytes], blocks: Iterable[Block]) -> np.ndarray:
-        """Stream the array out. Returns which rows hold a trace."""
-        length = self.contents.store.sample_count
-        np.lib.format.write_array_header_1_0(
-            stream, {"descr": "<f4", "fortran_order": False, "shape": (*self.shape, length)}
-        )
-
-        def write_span(start: int, stop: int, cells: np.ndarray, samples: np.ndarray) -> None:
-            for piece in cut(stop - start, 4 * length):
-                dense = np.full((piece.stop - piece.start, length), np.nan, "<f4")
-                rows = slice(*np.searchsorted(cells, (start + piece.start, start + piece.stop)))
-                dense[cells[rows] - start - piece.start] = samples[rows]
-                stream.write(dense.reshape(-1).view(np.uint8).data)
-
-        done, live = 0, np.zeros(len(self.plan), bool)
-        for block in blocks:
-            live[block.rows], cells = ~block.dead, self.cells[block.rows]
-            stop = int(cells[-1]) + 1
-            write_span(done, stop, cells[~block.dead], block.samples[~block.dead])
-            done = stop
-        write_span(done, math.prod(self.shape), np.empty(0, int), np.empty((0, length)))
-        return live
 
     def _description(self, live: np.ndarray, notes: Sequence[str]) -> Iterator[tuple[str, object]]:
         """What `ArrayFile` needs to read the array back with no flags, an entry at a time."""
@@ -125,7 +113,7 @@ class NumpyWriter:
 
     def _in_cells(self, values: np.ndarray) -> np.ndarray:
         blank = np.nan if values.dtype.kind == "f" else 0
-        spread = np.full((math.prod(self.shape), *values.shape[1:]), blank, values.dtype)
+        spread = np.full((self.count, *values.shape[1:]), blank, values.dtype)
         spread[self.cells] = values
         return spread.reshape(*self.shape, *values.shape[1:])
 

@@ -1,50 +1,89 @@
-"""Writing the traces of a plan, recorded and new, in the format that the output's name gives."""
+"""Writing the traces of a plan, recorded and new, in the format that the output's name gives.
 
+Every format is a head and then records of one size, so any range of a file can be made by itself.
+"""
+
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic, is_stream
 from seisfill.geometry.plan import Plan
 from seisfill.io.contents import Contents
-from seisfill.io.merging import Fill, merged_blocks
+from seisfill.io.merging import Fill, merged
 from seisfill.io.numpy_output import NUMPY_SUFFIXES, NumpyWriter
 from seisfill.io.segy_output import SEGY_SUFFIXES, SegyWriter, SuWriter
 from seisfill.io.trace_file import BLOCK_BYTES
 
+Writer = SegyWriter | NumpyWriter
 
-def write_traces(
-    contents: Contents,
-    plan: Plan,
-    path: Path,
-    fill: Fill | None,
-    *,
-    notes: Sequence[str],
-    replace_recorded: bool = False,
-    draft_folder: Path | None = None,
-    block_bytes: int = BLOCK_BYTES,
-) -> None:
-    """Write every row of the plan; to standard output, as SU, if `path` is `-`.
 
-    `fill` is asked, in ascending blocks, for the rows that were not recorded, or for all rows if
+@dataclass(frozen=True, eq=False)
+class Output:
+    """`fill` is asked, a block at a time, for the rows that were not recorded, or for all rows if
     `replace_recorded`. Where it gives zeros, a recorded trace is kept and any other is marked
-    dead. With no `fill`, the input's traces are only copied.
-    """
-    writer = _writer(contents, plan, path, copying=fill is None)
-    blocks = merged_blocks(contents, plan, fill, replace_recorded, block_bytes)
-    if is_stream(path):
-        writer.write(sys.stdout.buffer, blocks, notes)
-        sys.stdout.buffer.flush()
-        return
-    with atomic(path, draft_folder) as draft, draft.open("wb") as stream:
-        writer.write(stream, blocks, notes)
+    dead. With no `fill`, the input's traces are only copied."""
+
+    writer: Writer
+    fill: Fill | None
+    notes: Sequence[str]
+    replace_recorded: bool = False
+    block_bytes: int = BLOCK_BYTES
+
+    @cached_property
+    def head(self) -> bytes:
+        return self.writer.head(self.notes)
+
+    @property
+    def size(self) -> int:
+        return len(self.head) + self.writer.count * self.writer.record_bytes
+
+    def write(self, path: Path, draft_folder: Path | None = None) -> None:
+        """From start to end; to standard output if `path` is `-`."""
+        parts = self._parts(0, self.size)
+        if is_stream(path):
+            sys.stdout.buffer.writelines(parts)
+            sys.stdout.buffer.flush()
+            return
+        with atomic(path, draft_folder) as draft, draft.open("wb") as stream:
+            if isinstance(self.writer, NumpyWriter) and self.writer.archive:
+                self.writer.pack(stream, parts, self.notes)
+            else:
+                stream.writelines(parts)
+
+    def write_range(self, draft: Path, start: int, stop: int) -> None:
+        """Some bytes of a file that is no archive, while others may be writing the rest."""
+        with draft.open("rb+") as stream:
+            stream.seek(start)
+            stream.writelines(self._parts(start, stop))
+            stream.flush()
+            os.fsync(stream.fileno())
+
+    def _parts(self, start: int, stop: int) -> Iterator[bytes | memoryview]:
+        writer, width = self.writer, self.writer.record_bytes
+        merge = partial(merged, writer.contents, writer.plan, self.fill, self.replace_recorded)
+        yield self.head[start:stop]
+        start, stop = max(start - len(self.head), 0), stop - len(self.head)
+        for first in range(start, stop, self.block_bytes):
+            last = min(first + self.block_bytes, stop)
+            records = writer.records(slice(first // width, -(-last // width)), merge)
+            yield records.cast("B")[first % width :][: last - first]
 
 
-def check_writable(contents: Contents, plan: Plan, path: Path) -> None:
+def write_traces(contents: Contents, plan: Plan, path: Path, fill: Fill | None, **how: Any) -> None:
+    Output(_writer(contents, plan, path, copying=fill is None), fill, **how).write(path)
+
+
+def check_writable(contents: Contents, plan: Plan, path: Path) -> Writer:
     """Refuse now what writing the plan to `path` would refuse later."""
     if isinstance(writer := _writer(contents, plan, path), SegyWriter):
         writer.check()
+    return writer
 
 
 def output_bytes(contents: Contents, plan: Plan, path: Path) -> int:
@@ -52,9 +91,7 @@ def output_bytes(contents: Contents, plan: Plan, path: Path) -> int:
     return _writer(contents, plan, path).size()
 
 
-def _writer(
-    contents: Contents, plan: Plan, path: Path, copying: bool = False
-) -> SegyWriter | NumpyWriter:
+def _writer(contents: Contents, plan: Plan, path: Path, copying: bool = False) -> Writer:
     suffix = ".su" if is_stream(path) else path.suffix.lower()
     if suffix in NUMPY_SUFFIXES:
         return NumpyWriter(contents, plan, archive=suffix == ".npz")

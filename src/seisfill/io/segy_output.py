@@ -1,9 +1,8 @@
 """Writing a plan's traces as big-endian IEEE SEG-Y, or as SU."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +23,7 @@ from seisfill.io.headers import (
     TRACE_HEADER_BYTES,
     byte_swap,
 )
-from seisfill.io.merging import Block
+from seisfill.io.merging import Block, Merge
 from seisfill.io.new_headers import NewHeaders
 from seisfill.io.options import SAMPLE_FORMATS
 from seisfill.io.scan import Scan
@@ -48,6 +47,7 @@ class SegyWriter:
         self.first = contents.files.files[0] if isinstance(contents, Scan) else None
         self.fields = contents.files.fields if isinstance(contents, Scan) else TRACE
         self.sample_count = contents.store.sample_count
+        self.count, self.record_bytes = len(plan), TRACE_HEADER_BYTES + 4 * self.sample_count
         self._copying = copying
         self._renumbers = not (copying and len(contents.paths) == 1 and self.first)
 
@@ -68,7 +68,7 @@ class SegyWriter:
     def size(self) -> int:
         texts = compose_text(self.first.texts if self.first else [], [])
         start = 0 if self.is_su else FILE_HEADER_BYTES + TEXT_BYTES * len(texts[1:])
-        return start + len(self.plan) * (TRACE_HEADER_BYTES + 4 * self.sample_count)
+        return start + self.count * self.record_bytes
 
     def check(self) -> None:
         """Make the headers that hold the extreme values, so that a range error comes early."""
@@ -85,10 +85,9 @@ class SegyWriter:
             self._correct(self.new.make(bare[np.unique(np.concatenate(picks))]))
         self._correct(self.new.examples.copy())
 
-    def write(self, stream: IO[bytes], blocks: Iterable[Block], notes: Sequence[str]) -> None:
-        stream.write(self._file_header(notes))
-        for block in blocks:
-            stream.write(pack_traces(self._trace_headers(block), block.samples))
+    def records(self, span: slice, merge: Merge) -> memoryview:
+        block = merge(span)
+        return pack_traces(self._trace_headers(block), block.samples)
 
     def _trace_headers(self, block: Block) -> np.ndarray:
         headers, rows, bare = block.headers, block.rows, ~block.has_header
@@ -128,7 +127,7 @@ class SegyWriter:
         values = {"sample-interval": self.microseconds, "sample-count": self.sample_count}
         return {name: max(value, 1) * (round(value) < 2**16) for name, value in values.items()}
 
-    def _file_header(self, notes: Sequence[str]) -> bytes:
+    def head(self, notes: Sequence[str]) -> bytes:
         values = self._short_fields() | self._ensembles()
         values["measurement-system"] = {"m": 1, "ft": 2}.get(self.contents.unit(), 0)
         if self.revision == 2:
@@ -188,25 +187,27 @@ class SuWriter(SegyWriter):
     def _stated(self) -> set[str]:
         return set(self.contents.acquisition.numbers if isinstance(self.contents, Scan) else ())
 
-    def write(self, stream: IO[bytes], blocks: Iterable[Block], notes: Sequence[str]) -> None:
+    def head(self, notes: Sequence[str]) -> bytes:
+        return b""
+
+    def records(self, span: slice, merge: Merge) -> memoryview:
         order = self.first.byte_order if self.first and self._was_su else sys.byteorder
         swap, cleared = byte_swap(SU_WIDTHS), np.zeros(TRACE_HEADER_BYTES, bool)
         cleared[_SU_PRIVATE] = True  # SU would take SEG-Y's fields there for its plotting steps
         if has_bins := self._was_su and bool({"inline", "midpoint"} & self._stated):
             cleared[_BINS] = False  # where `segyread` left them
         for name in self.contents.options.header_bytes:
-            span = self.fields.span(name)
-            cleared[span], swap[span] = False, np.arange(span.start, span.stop)[::-1]
-        for block in blocks:
-            headers = self._trace_headers(block)
-            if self.plan.coordinates == "midpoints":
-                self._place_at_midpoints(headers)
-            own = np.zeros_like(headers)
-            if self._was_su and not has_bins:
-                own[:, SU_AXES].view(">f4")[:] = self._axes(block.rows)
-            headers[:, cleared] = own[:, cleared]
-            stored = headers if order == "big" else headers.take(swap, axis=1)
-            stream.write(pack_traces(stored, block.samples, order))
+            at = self.fields.span(name)
+            cleared[at], swap[at] = False, np.arange(at.start, at.stop)[::-1]
+        headers = self._trace_headers(block := merge(span))
+        if self.plan.coordinates == "midpoints":
+            self._place_at_midpoints(headers)
+        own = np.zeros_like(headers)
+        if self._was_su and not has_bins:
+            own[:, SU_AXES].view(">f4")[:] = self._axes(block.rows)
+        headers[:, cleared] = own[:, cleared]
+        stored = headers if order == "big" else headers.take(swap, axis=1)
+        return pack_traces(stored, block.samples, order)
 
     def _axes(self, rows: np.ndarray) -> np.ndarray:
         """An SU input's d1, f1, d2, f2 and gains; a new trace has those of the one before it."""

@@ -132,7 +132,7 @@ def interpolate(
         raise SeisfillError("A gather or a stack has no sources to space. Leave spacing out.")
     component, targets = _component(traces, recorded, check_dt(dt), spacing, denoise)
 
-    route = Route.plan(component, request, len(traces))
+    route = Route(component, request, len(traces))
     with TemporaryDirectory(prefix="seisfill-") as folder, connect(scheduler) as cluster:
         check_space(Path(folder), route.store_bytes(), "Point TMPDIR at a larger disk.")
         shop = Workshop(Store(Path(folder)), cluster, progress=progress)

@@ -1,5 +1,7 @@
 """A Dask cluster, whose workers may come late, die, or not see the files."""
 
+import pickle
+import secrets
 import sys
 import time
 from collections import Counter, deque
@@ -8,13 +10,16 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from seisfill.errors import SeisfillError
 from seisfill.pipeline.store import fingerprint
+from seisfill.pipeline.threads import Result, on_threads
 
 _CONNECT_SECONDS, _PATIENCE_SECONDS = 15, 90
 _MOST_DEATHS = 3  # of the workers that held one task
@@ -31,23 +36,28 @@ class Cluster:
     without_files: set[str] = field(default_factory=set)  # the workers that have answered `Unseen`
 
     def run(
-        self, call: Callable[[Any, bool], Callable[[], Any]], tasks: Iterable[Any]
+        self, call: Callable[[Any, bool], Callable[[], Any]], tasks: Iterable[Any], jobs: int = 1
     ) -> Iterator[tuple[Any, Any]]:
         """Each task and its result, as they finish. `call(task, sees_files)` makes the work for
-        one worker."""
+        one worker, on one of `jobs` threads here."""
         from distributed import KilledWorker, wait
         from distributed.comm import CommClosedError
 
         waiting, running = deque((task, 0) for task in tasks), dict[Any, tuple[Any, int, str]]()
+
+        def submit(turn: tuple[str, tuple[Any, int]]) -> None:
+            worker, (task, deaths) = turn
+            work = partial(_do, call(task, worker not in self.without_files))
+            future = self.client.submit(work, fingerprint(), workers=worker, pure=False)
+            running[future] = task, deaths, worker
+
         try:
             while waiting or running:
-                workers, busy = self._workers(), Counter(worker for *_, worker in running.values())
-                for worker, threads in workers.items():
-                    for _ in range(min(2 * threads - busy[worker], len(waiting))):
-                        task, deaths = waiting.popleft()
-                        work = partial(_do, call(task, worker not in self.without_files))
-                        future = self.client.submit(work, fingerprint(), workers=worker, pure=False)
-                        running[future] = task, deaths, worker
+                workers = self._workers()
+                room = Counter({worker: 2 * threads for worker, threads in workers.items()})
+                room.subtract(worker for *_, worker in running.values())
+                turns = [(worker, waiting.popleft()) for worker in room.elements() if waiting]
+                list(on_threads(jobs, submit, turns))
                 with suppress(TimeoutError):
                     wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
                 for future, (task, deaths, worker) in list(running.items()):
@@ -115,6 +125,27 @@ def connect(address: str | None) -> Iterator[Cluster | None]:
         ) from error
     with client:
         yield Cluster(address, client)
+
+
+def share(thing: Result, folder: Path) -> Callable[[], Result]:
+    """A small call that gives `thing` to a worker that sees the folder. Its arrays are mapped from
+    a file there, so a worker reads only what it uses. The rest is code, and travels in the call."""
+    import cloudpickle
+
+    path, spans = folder / f".draft-{secrets.token_hex(4)}", []
+    with path.open("wb") as stream:
+
+        def keep(buffer: pickle.PickleBuffer) -> None:
+            start = stream.tell()
+            spans.append(slice(start, start + stream.write(buffer.raw())))
+            stream.write(bytes(64 - stream.tell() % 64))  # so that the next is aligned
+
+        return partial(_shared, cloudpickle.dumps(thing, 5, keep), path, spans)
+
+
+def _shared(pickled: bytes, path: Path, spans: list[slice]) -> Any:
+    mapped = np.memmap(path, mode="c")
+    return pickle.loads(pickled, buffers=[mapped[span].data for span in spans])
 
 
 def _do(work: Callable[[], Any], code: str) -> Any:

@@ -2,11 +2,12 @@
 
 import ctypes
 import math
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import joblib
 import psutil
 
 from seisfill.errors import SeisfillError
@@ -19,7 +20,8 @@ _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 def available_memory() -> int:
     """What a run may use when given no budget: most of what is free, within any cgroup limit."""
-    return int(0.8 * min([psutil.virtual_memory().available, *_cgroup_limits()]))
+    limits = _cgroup_limits("memory", ["memory.max"], ["memory.limit_in_bytes"])
+    return int(0.8 * min([psutil.virtual_memory().available, *(limit for (limit,) in limits)]))
 
 
 def return_freed_memory() -> None:
@@ -29,23 +31,28 @@ def return_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(option, value)
 
 
-def _cgroup_limits() -> Iterator[int]:
-    """Of this process's group and all above it: Slurm limits the job, and runs a task below it."""
-    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
-        _, controllers, name = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        limit = "memory.limit_in_bytes" if controllers else "memory.max"  # version 1, or 2
-        group = Path(name.lstrip("/"))
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):  # hidden by a container, or "max"
-                yield int((_CGROUPS / controllers / folder / limit).read_text())
-
-
 def worker_count(jobs: int | None, worker_bytes: float = 1, memory: float = 1e18) -> int:
     """As many workers as were asked for, but no more than the cores and the memory can serve."""
-    cores = joblib.cpu_count()
-    return max(1, min(jobs or cores, cores, int(memory // worker_bytes)))
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    quotas = _cgroup_limits("cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    shares = [math.ceil(quota / period) for quota, period in quotas if quota > 0]
+    return max(1, min(jobs or cores, cores, *shares, int(memory // worker_bytes)))
+
+
+def _cgroup_limits(controller: str, files: list[str], old_files: list[str]) -> Iterator[list[int]]:
+    """The numbers in some files of version 2 or 1, for this process's group and all above it:
+    Slurm limits the job, and runs a task below it."""
+    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
+        _, controllers, name = line.split(":", 2)
+        if controllers and controller not in controllers.split(","):
+            continue
+        group = Path(name.lstrip("/"))
+        for folder in (_CGROUPS / controllers / above for above in (group, *group.parents)):
+            with suppress(OSError, ValueError):  # hidden by a container, or "max"
+                texts = [
+                    (folder / file).read_text() for file in (old_files if controllers else files)
+                ]
+                yield [int(word) for text in texts for word in text.split()]
 
 
 def check_budget(memory: float, needed: Callable[[float], float]) -> None:

@@ -1,23 +1,22 @@
 """Fitting traces at any positions once, and then predicting at any others."""
 
-import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from seisfill.errors import SeisfillError, SeisfillWarning
+from seisfill.errors import SeisfillError, warn
 from seisfill.estimators import base
-from seisfill.estimators.slices.methods import METHODS
 from seisfill.geometry.gaps import spacing
 from seisfill.geometry.targets import Nearest
-from seisfill.pipeline.fitted import estimator_for, fit_and_check
+from seisfill.pipeline.fitted import estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.request import Request, check_dt
+from seisfill.pipeline.threads import on_threads
 from seisfill.pipeline.tiles import cut_tiles
-from seisfill.pipeline.workers import on_threads
 from seisfill.traces import Positions, Traces
 from seisfill.validation.forecast import FAINT, forecast
 from seisfill.validation.quality import Quality, assess
@@ -61,11 +60,9 @@ class Model:
         with threadpool_limits(1):
             far = sum(on_threads(self._jobs, predict, cut_tiles(targets[new], traces.shape[1])))
         if far:
-            warnings.warn(
+            warn(
                 f"{far:,} of the {len(targets):,} targets lie too far from any recorded trace to "
-                "be predicted, and come out faint. Check their positions and their unit.",
-                SeisfillWarning,
-                stacklevel=2,
+                "be predicted, and come out faint. Check their positions and their unit."
             )
         return traces
 
@@ -94,7 +91,7 @@ def fit(
         jobs: Threads; by default one for each core.
     """
     request = Request(method=method, seed=seed, jobs=jobs)
-    if method != "auto" and method in METHODS:
+    if works_on_slices(method):
         raise SeisfillError(f"{method} needs a grid. Choose auto, or use seisfill.interpolate.")
     samples, positions = np.asarray(traces), _positions(sources, receivers)
     if samples.ndim != 2 or len(samples) != len(positions) or samples.dtype.kind not in "iuf":
@@ -115,12 +112,14 @@ def fit(
         raise SeisfillError("The traces do not lie apart. Give each its own source and receiver.")
 
     threads = worker_count(jobs)
-    fitted = fit_and_check(estimator_for(request), recorded, positions[:0], request, threads)
-    model = fitted.model.with_traces(recorded)
+    run = partial(on_threads, threads)
+    with threadpool_limits(1):
+        fitted = fit_and_check(estimator_for(request), recorded, positions[:0], request, run)
+        model = fitted.model.with_traces(recorded)
     evidence, learnt = fitted.evidence, model.learnt("units")
     quality = assess([forecast(evidence, np.zeros(0))], method=method, learnt=learnt)
     for warning in quality.warnings:
-        warnings.warn(warning, SeisfillWarning, stacklevel=2)
+        warn(warning)
     nearest = Nearest(recorded.positions)
     return Model(quality, model, recorded, nearest, _SAME * step, evidence.reach, threads)
 

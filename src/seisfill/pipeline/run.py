@@ -1,17 +1,16 @@
 """One run, whatever holds its traces: each component's way to estimate, and the whole's quality."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from seisfill.estimators.base import Estimator, Learnt, Prediction
-from seisfill.estimators.slices.methods import METHODS
-from seisfill.pipeline.binned.filling import fill_by_slices
-from seisfill.pipeline.binned.job import Job
-from seisfill.pipeline.binned.race import slices_win
-from seisfill.pipeline.fitted import estimator_for, fit_and_check, resumed_or_fitted
+from seisfill.estimators.base import Learnt, Prediction
+from seisfill.estimators.slopes import is_gather
+from seisfill.pipeline.fitted import estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import (
     PROCESS_BYTES,
     available_memory,
@@ -19,8 +18,8 @@ from seisfill.pipeline.memory import (
     return_freed_memory,
     worker_count,
 )
-from seisfill.pipeline.request import Cells, Component, Filled, Request
-from seisfill.pipeline.tiles import Tiles
+from seisfill.pipeline.request import Component, Filled, Request
+from seisfill.pipeline.tiles import fill_tiles
 from seisfill.pipeline.workers import Workshop
 from seisfill.snr import energy
 from seisfill.validation.blind import Evidence
@@ -30,92 +29,112 @@ from seisfill.validation.quality import Quality, assess
 # The main process: samples in flight, what it keeps of each trace, numba, and each thread's tile.
 _BLOCK_BYTES, _TRACE_BYTES, _COMPILER_BYTES, _THREAD_BYTES = 130e6, 250, 100e6, 60e6
 _BLIND_BYTES = 160e3  # for each time sample, while the blind traces are scored
-# Of `auto` on modelled surveys: the fit, each recorded trace and each new sample.
-_FIT_SECONDS, _RECORDED_SECONDS, _SAMPLE_SECONDS = 7, 2.5e-4, 4e-7
+# Processor seconds on modelled surveys: for the fit, each recorded trace and each new sample.
+_SECONDS = {
+    "moveout-kriging": (7, 2.5e-4, 4e-7),
+    "slopes": (1, 2.5e-4, 4e-6),
+    "mean": (0.3, 1e-5, 3e-8),
+}
+_COMPILING_SECONDS = 20
 
 
-@dataclass(frozen=True, eq=False)
 class Route:
-    """The ways open to a component: a fitted estimator, slices, or the better of the two."""
+    """The ways open to a component: a fitted estimator, slices, or the better of the two.
 
-    component: Component
-    request: Request
-    estimator: Estimator | None
-    threads: int
-    slices: tuple[Cells, Job] | None
+    Making one refuses what would fail later. `traces` counts all that the run keeps track of.
+    """
 
-    @classmethod
-    def plan(cls, component: Component, request: Request, traces: int) -> "Route":
-        """Refuses now what would fail later. `traces` counts all that the run keeps track of."""
-        main: float = PROCESS_BYTES + _TRACE_BYTES * traces
-        main += max(_BLOCK_BYTES, _BLIND_BYTES * component.recorded.sample_count)
-        auto, slices = request.method == "auto", None
-        fits = not component.prestack_array if auto else request.method not in METHODS
-        main += fits * (_COMPILER_BYTES + _THREAD_BYTES)
-        if not fits or (auto and component.on_grid):
+    def __init__(self, component: Component, request: Request, traces: int) -> None:
+        self.component, self.request, recorded = component, request, component.recorded
+        self.bins = request.bins(recorded.sample_count, recorded.dt)
+        auto = request.method == "auto"
+        self.fits = not (component.prestack_array if auto else works_on_slices(request.method))
+        main = PROCESS_BYTES + _TRACE_BYTES * traces + self.fits * (_COMPILER_BYTES + _THREAD_BYTES)
+        main += max(_BLOCK_BYTES, _BLIND_BYTES * recorded.sample_count)
+        self.slices = None
+        if not self.fits or (auto and component.on_grid):
+            from seisfill.pipeline.binned.job import Job  # slow to load
+
             cells = component.binned()
-            slices = cells, Job.plan(cells.recording, request, main)
-        if not fits:
-            return cls(component, request, None, 1, slices)
-        request.bins(component.recorded.sample_count, component.recorded.dt)
-        if request.memory:
-            check_budget(request.memory, lambda _: main)
-            return_freed_memory()
-        spare = (request.memory or available_memory()) - main + _THREAD_BYTES
-        threads = worker_count(request.jobs, _THREAD_BYTES, spare)
-        return cls(component, request, estimator_for(request, raced=bool(slices)), threads, slices)
-
-    @property
-    def _samples(self) -> int:
-        return len(self.component.targets) * self.component.recorded.sample_count
-
-    @property
-    def workers(self) -> int:
-        return self.slices[1].workers if self.slices and not self.estimator else self.threads
+            self.slices = cells, Job.plan(cells.recording, request, main)
+            self.workers = self.slices[1].workers
+        if self.fits:
+            if request.memory:
+                check_budget(request.memory, lambda _: main)
+                return_freed_memory()
+            spare = (request.memory or available_memory()) - main + _THREAD_BYTES
+            self.workers = worker_count(request.jobs, _THREAD_BYTES, spare)
+            self._estimator = estimator_for(request, raced=bool(self.slices))
 
     def store_bytes(self) -> float:
-        tiles = 4.1 * self._samples if self.estimator else 0
-        return max(tiles, self.slices[1].store_bytes() if self.slices else 0)
+        tiles = 4.1 * len(self.component.targets) * self.component.recorded.sample_count
+        return max(tiles * self.fits, self.slices[1].store_bytes() if self.slices else 0)
 
-    def seconds(self) -> float:
-        """Of one processor, roughly."""
-        if self.slices and not self.estimator:
-            return self.slices[1].seconds()
-        fit = _FIT_SECONDS + _RECORDED_SECONDS * len(self.component.recorded)
-        return fit + _SAMPLE_SECONDS * self._samples
+    def seconds(self) -> tuple[float, float]:
+        """Roughly, of work that the workers share, and of compiling."""
+        if self.slices and not self.fits:
+            return self.slices[1].seconds(), 0
+        recorded, method = self.component.recorded, self.request.method
+        if method not in _SECONDS:
+            method = "slopes" if is_gather(recorded.positions) else "moveout-kriging"
+        counts = 1, len(recorded), len(self.component.targets) * recorded.sample_count
+        compiles = method == "moveout-kriging" and not _is_compiled()
+        return float(np.dot(_SECONDS[method], counts)), _COMPILING_SECONDS * compiles
 
     def fill(self, shop: Workshop, unit: str) -> Filled:
-        component, request = self.component, self.request
-        recorded, targets = component.recorded, component.targets
+        component, journal = self.component, shop.journal
+        recorded, targets, judged = (
+            component.recorded,
+            component.targets,
+            np.flatnonzero(component.new),
+        )
         if not len(targets):
             return _untouched(component)
-        if self.estimator:
-            judged = np.flatnonzero(component.new)
-            fit = partial(
-                fit_and_check, self.estimator, recorded, targets[judged], request, self.threads
+        if self.fits:
+            run = journal.about("fit").map(self.workers)
+            fitted = journal.about("model").kept(
+                lambda: fit_and_check(
+                    self._estimator, recorded, targets[judged], self.request, run
+                ),
+                partial(shop.say, "Resumed: the model came from an earlier run."),
             )
-            fitted = resumed_or_fitted(shop, fit)
             if self.slices and "race" not in shop.store:
+                from seisfill.pipeline.binned.race import slices_win
+
                 shop.store.put("race", won=slices_win(component, *self.slices, fitted))
             if not (self.slices and shop.store.get("race")["won"]):
-                bins = request.bins(recorded.sample_count, recorded.dt)
-                tiles = Tiles(shop.store, targets, recorded.sample_count)
                 model = fitted.model.with_traces(recorded)
-                tiles.fill(model, bins, shop, self.threads)
-                expected = forecast(fitted.evidence, tiles.doubt[judged])
-                lost = np.zeros(len(targets), bool)
-                return Filled(tiles.traces, lost, judged, expected, model.learnt(unit), bins)
+                traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers)
+                expected, lost = (
+                    forecast(fitted.evidence, doubt[judged]),
+                    np.zeros(len(targets), bool),
+                )
+                return Filled(traces, lost, judged, expected, model.learnt(unit), self.bins)
+        from seisfill.pipeline.binned.filling import fill_by_slices
+
         assert self.slices
         cells, job = self.slices
         shop.say("\n".join([*cells.remarks, job.describe()]))
         return fill_by_slices(component, cells, job, shop)
 
 
+def _is_compiled() -> bool:
+    """Whether numba has kept the largest kernel since its source last changed."""
+    from seisfill.estimators.kriging import systems
+
+    source, folder = Path(systems.__file__), systems.solve_neighbourhoods.stats.cache_path
+    kept = Path(folder).glob(f"{source.stem}.*.nbi") if folder else ()
+    return any(index.stat().st_mtime > source.stat().st_mtime for index in kept)
+
+
 def fill_all(routes: Sequence[Route], shop: Workshop, unit: str) -> tuple[list[Filled], Quality]:
-    filled = [
-        route.fill(replace(shop, store=shop.store.within(number)), unit)
-        for number, route in enumerate(routes)
-    ]
+    filled = []
+    for number, route in enumerate(routes):
+        journal = replace(shop.journal.about(number), samples=route.component.recorded.store)
+        with threadpool_limits(1):
+            filled.append(
+                route.fill(replace(shop, store=shop.store.within(number), journal=journal), unit)
+            )
     components, first = [route.component for route in routes], filled[0]
     pairs = list(zip(components, filled, strict=True))
     stations = None

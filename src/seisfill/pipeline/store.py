@@ -3,7 +3,7 @@
 import hashlib
 import json
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +18,7 @@ from seisfill.files import atomic
 
 VERSION = 1
 _MANIFEST = "manifest.json"
+_WORK = ("[!.]*.npz", "*.step", "*.part")  # results, the journal's steps and the unfinished output
 _ZIP_ENTRY = struct.Struct("<26xHH")  # ends with the lengths of the two fields after it
 
 
@@ -31,6 +32,12 @@ def fingerprint(*values: object) -> str:
             value = value.dtype, value.shape
         digest.update(repr(value).encode() + b"\0")
     return digest.hexdigest()
+
+
+def stamps(paths: Iterable[Path]) -> dict[Path, tuple[int, int, int]]:
+    """What changes with a file. Its date can be set back, but not the time of that change."""
+    found = {path.absolute(): path.stat() for path in paths}
+    return {path: (s.st_size, int(s.st_mtime), int(s.st_ctime)) for path, s in found.items()}
 
 
 @cache
@@ -55,20 +62,19 @@ class Store:
         manifest = json.dumps({"version": VERSION, "fingerprint": fingerprint}).encode()
         path = self.folder / _MANIFEST
         if not path.exists() or path.read_bytes() != manifest:
-            self.clear()
+            self.clear("*.npz", "*.part")  # each step is signed with its own fingerprint
             with atomic(path) as draft:
                 draft.write_bytes(manifest)
         damaged = [path for path in self.folder.glob("*.npz") if not is_zipfile(path)]
         for path in [*self.folder.glob(".draft-*"), *damaged]:
             path.unlink()
 
-    def clear(self) -> None:
-        for pattern in (_MANIFEST, "*.npz", ".draft-*"):
-            for path in self.folder.glob(pattern):
-                path.unlink(missing_ok=True)
+    def clear(self, *patterns: str) -> None:
+        for path in self._files(patterns or (*_WORK, _MANIFEST, ".draft-*")):
+            path.unlink(missing_ok=True)
 
     def size(self) -> int:
-        return sum(path.stat().st_size for path in self.folder.glob("[!.]*.npz"))
+        return sum(path.stat().st_size for path in self._files(_WORK))
 
     def __contains__(self, key: str) -> bool:
         return self._path(key).exists()
@@ -91,6 +97,9 @@ class Store:
             shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
             mapped = np.memmap(stream, dtype, "r", stream.tell(), shape, "F" if fortran else "C")
             return np.array(mapped[index])
+
+    def _files(self, patterns: Iterable[str]) -> list[Path]:
+        return [path for pattern in patterns for path in self.folder.glob(self.prefix + pattern)]
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{self.prefix}{key}.npz"

@@ -1,29 +1,36 @@
 """The pipeline from files to a file, in bounded memory and resumable."""
 
-from collections.abc import Callable, Iterator
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from seisfill import __version__
-from seisfill.files import check_space, format_size, is_stream
+from seisfill.estimators.base import Map
+from seisfill.files import atomic, check_space, format_size, is_stream
 from seisfill.geometry.binned import nearest_cells
 from seisfill.io.array_file import ArrayFile
-from seisfill.io.output import check_writable, output_bytes, write_traces
-from seisfill.io.trace_file import blocks
-from seisfill.pipeline.cluster import connect
+from seisfill.io.output import Output, check_writable
+from seisfill.pipeline.cluster import connect, share
 from seisfill.pipeline.folder import work_folder
+from seisfill.pipeline.journal import Journal
+from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.request import Cells, Component, Filled, Request
 from seisfill.pipeline.run import Route, fill_all
-from seisfill.pipeline.store import fingerprint
-from seisfill.pipeline.workers import Workshop, on_threads
+from seisfill.pipeline.store import fingerprint, stamps
+from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.survey import Part, Survey
 from seisfill.validation.quality import Quality
 
 _DISK_RATE = 3e8  # bytes a second
+_SCAN_BYTES = 200e6  # of the budget, for each thread that scans
+# Ranges of a file start on whole mebibytes, so that no two machines write to one page or stripe.
+_MIB, _ENOUGH_RANGES, _LONGEST_RANGE = 2**20, 16, 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,57 +44,100 @@ class Outcome:
 
 
 @contextmanager
-def interpolated(
-    survey: Survey, output: Path, request: Request, say: Callable[[str], None]
-) -> Iterator[Outcome]:
-    contents, plan = survey.contents, survey.plan
-    check_writable(contents, plan, output)
+def workshop(output: Path, request: Request, say: Callable[[str], None]) -> Iterator[Workshop]:
+    with work_folder(output) as store, connect(request.scheduler) as cluster:
+        journal = Journal(None if is_stream(output) else store.folder)
+        yield Workshop(store, cluster, say=say, progress=True, journal=journal)
+
+
+def scanning(shop: Workshop, request: Request, paths: Sequence[Path], *options: object) -> Map:
+    """Threads for reading files, which resume while those and the options stay as they are."""
+    files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+    files = sorted(file for file in files if not file.is_dir())
+    journal = Journal()  # a pipe is never the same twice
+    if all(map(Path.is_file, files)):
+        journal = shop.journal.about(paths, stamps(files), *options)
+    return journal.map(worker_count(request.jobs, _SCAN_BYTES, request.memory or 1e18))
+
+
+def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) -> Outcome:
+    plan, store, length = survey.plan, shop.store, survey.sample_count
+    writer = check_writable(survey.contents, plan, output)
     rows = [part.rows[~plan.recorded[part.rows] | request.denoise] for part in survey.parts]
     traces = max(len(plan), sum(map(len, [*rows, *(part.recorded for part in survey.parts)])))
     routes = [
-        Route.plan(_component(survey, part, made, request.method), request, traces)
+        Route(_component(survey, part, made, request.method), request, traces)
         for part, made in zip(survey.parts, rows, strict=True)
     ]
-    with work_folder(output) as store, connect(request.scheduler) as cluster:
-        disk = sum(route.store_bytes() for route in routes)
-        disk += 0 if is_stream(output) else output_bytes(contents, plan, output)
-        cure = "Point TMPDIR at" if is_stream(output) else "Free some, or write the output to"
-        check_space(store.folder, disk - store.size(), f"{cure} a larger disk.")
-        say(_expectation(routes, disk))
-        store.adopt(fingerprint(request, *map(_fingerprint, routes)))
-        inputs = [] if is_stream(output) else survey.paths
-        shop = Workshop(store, cluster, inputs, say, progress=True)
-        parts, quality = fill_all(routes, shop, survey.unit)
-        if inherited := _inherited(survey):
-            quality.warnings.insert(
-                0,
-                f"{inherited:,} input traces were made by an earlier run and count as "
-                "recorded, so the expected SNR is too high. Start from the recorded traces alone.",
-            )
-
-        def fill(asked: np.ndarray) -> np.ndarray:
-            samples = np.zeros((len(asked), survey.sample_count), np.float32)
-            for made, filled in zip(rows, parts, strict=True):
-                places = np.searchsorted(made, asked)
-                if len(made) and (here := made.take(places, mode="clip") == asked).any():
-                    samples[here] = filled.traces(places[here])
-            return samples
-
-        write = partial(
-            write_traces,
-            contents,
-            plan,
-            output,
-            fill,
-            notes=_notes(survey, request, parts[0].bins, quality),
-            replace_recorded=request.denoise,
-            draft_folder=store.folder,
-            # Every block opens the file of every frequency, but those of only a few tiles.
-            block_bytes=int(
-                min((request.memory or np.inf) / 40, 64e6 if parts[0].windows else 12e6)
-            ),
+    disk = sum(route.store_bytes() for route in routes) + writer.size() * (not is_stream(output))
+    cure = "Point TMPDIR at" if is_stream(output) else "Free some, or write the output to"
+    check_space(store.folder, disk - store.size(), f"{cure} a larger disk.")
+    jobs = min(route.workers for route in routes)
+    shop.say(_expectation(routes, jobs, disk))
+    if not is_stream(output):
+        digests = _digests(survey.paths, scanning(shop, request, survey.paths))
+        subject = fingerprint(
+            request, survey.contents.options, *digests, *map(_fingerprint, routes)
         )
-        yield Outcome(quality, parts, fill, write)
+        store.adopt(subject)
+        shop = replace(shop, inputs=survey.paths, journal=shop.journal.about(subject))
+    parts, quality = fill_all(routes, shop, survey.unit)
+    if inherited := _inherited(survey):
+        quality.warnings.insert(
+            0,
+            f"{inherited:,} input traces were made by an earlier run and count as "
+            "recorded, so the expected SNR is too high. Start from the recorded traces alone.",
+        )
+    readers = [filled.traces for filled in parts]
+
+    def fill(asked: np.ndarray) -> np.ndarray:
+        samples = np.zeros((len(asked), length), np.float32)
+        for made, read in zip(rows, readers, strict=True):
+            places = np.searchsorted(made, asked)
+            if len(made) and (here := made.take(places, mode="clip") == asked).any():
+                samples[here] = read(places[here])
+        return samples
+
+    # Every block opens the file of every frequency, but those of only a few tiles.
+    block = min((request.memory or np.inf) / 40, 64e6) / jobs if parts[0].windows else 4 * _MIB
+    notes = _notes(survey, request, parts[0].bins, quality)
+    out = Output(writer, fill, notes, request.denoise, _MIB * int(block // _MIB or 1))
+    if is_stream(output) or output.suffix.lower() == ".npz":
+        return Outcome(quality, parts, fill, partial(out.write, output, store.folder))
+    numbers = [value for pair in sorted(plan.numbers.items()) for value in pair]
+    name = fingerprint(request.memory, out.head, plan.origins, *numbers)
+    return Outcome(quality, parts, fill, partial(_write_in_ranges, out, output, name, shop, jobs))
+
+
+def _write_in_ranges(out: Output, path: Path, name: str, shop: Workshop, jobs: int) -> None:
+    """Into a file in the work folder, which takes its place once whole. `name` stands for all
+    that decides its bytes, beyond the store's own fingerprint."""
+    blocks = min(out.size // _ENOUGH_RANGES, _LONGEST_RANGE) // out.block_bytes
+    step = out.block_bytes * max(blocks, 1)
+    store = shop.store.within("output")
+    draft = store.folder / f"{store.prefix}{fingerprint(name, step)[:16]}.part"
+    if not draft.exists() or draft.stat().st_size != out.size:
+        store.clear("*")
+        draft.touch()
+        os.truncate(draft, out.size)
+    shared = share(out, store.folder) if shop.cluster else None
+
+    def prepare(start: int, loaded: bool) -> Work:
+        span = draft, start, min(start + step, out.size)
+        if shared and not loaded:
+            return partial(_write_shared, shared, *span)
+        out.write_range(*span)  # a worker without the files would be no help
+        return dict
+
+    pieces = [Piece(str(start), 1, partial(prepare, start)) for start in range(0, out.size, step)]
+    replace(shop, store=store).produce(pieces, jobs, "range", doing="Writing")
+    with atomic(path, store.folder) as whole:
+        shutil.move(draft, whole)
+
+
+def _write_shared(shared: Callable[[], Output], draft: Path, start: int, stop: int) -> dict:
+    shared().write_range(draft, start, stop)
+    return {}
 
 
 def _component(survey: Survey, part: Part, rows: np.ndarray, method: str) -> Component:
@@ -112,14 +162,15 @@ def _component(survey: Survey, part: Part, rows: np.ndarray, method: str) -> Com
     )
 
 
-def _expectation(routes: list[Route], disk: float) -> str:
-    request, workers = routes[0].request, min(route.workers for route in routes)
-    seconds = sum(route.seconds() for route in routes)
+def _expectation(routes: list[Route], jobs: int, disk: float) -> str:
+    request, (seconds, compiling) = routes[0].request, np.transpose([r.seconds() for r in routes])
     if request.scheduler:
-        time = f"{_duration(seconds)} of processor time on {request.scheduler}"
+        time = f"{_duration(seconds.sum())} of processor time on {request.scheduler}"
     else:
-        time = _duration(seconds / workers + disk / _DISK_RATE)
-        time += f" on {workers} worker{'s' * (workers > 1)}"
+        time = _duration(seconds.sum() / jobs + disk / _DISK_RATE)
+        time += f" on {jobs} worker{'s' * (jobs > 1)}"
+    if compiling.any():
+        time += f", and this once {_duration(compiling.max())} to compile"
     traces = sum(len(route.component.targets) for route in routes)
     return (
         f"Method {request.method}: {traces:,} traces to make, {format_size(disk)} of disk, "
@@ -133,13 +184,19 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
 
 
+def _digests(paths: Sequence[Path], run: Map) -> Iterable[str]:
+    """Of the bytes themselves, so that a file may be moved or copied between runs."""
+
+    def digest(span: tuple[Path, int]) -> str:
+        return fingerprint(np.fromfile(span[0], np.uint8, 16 * _MIB, offset=span[1]))
+
+    return run(digest, [(p, at) for p in paths for at in range(0, p.stat().st_size, 16 * _MIB)])
+
+
 def _fingerprint(route: Route) -> str:
-    """Of the samples themselves, since a file's date can mislead."""
     recorded, targets = route.component.recorded, route.component.targets
-    spans = blocks(len(recorded), 4 * recorded.sample_count)
-    samples = on_threads(route.workers, lambda span: fingerprint(recorded.read(span)), spans)
-    places = [*vars(recorded.positions).values(), *vars(targets).values()]
-    return fingerprint(recorded.dt, recorded.delay, route.slices is None, *places, *samples)
+    places = [*vars(recorded.positions).values(), *vars(targets).values(), recorded.stored_as]
+    return fingerprint(recorded.dt, recorded.delay, route.slices is None, *places)
 
 
 def _inherited(survey: Survey) -> int:

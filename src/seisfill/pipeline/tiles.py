@@ -1,14 +1,13 @@
 """A fitted model's predictions, made one compact tile of targets at a time."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from seisfill.estimators.base import Model, Prediction
+from seisfill.estimators.base import Map, Model
 from seisfill.geometry.grid import as_xy
-from seisfill.pipeline.spectrum import to_spectra, to_traces
-from seisfill.pipeline.store import Store
+from seisfill.pipeline.fitted import BandLimited, detached
 from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.traces import Positions
 
@@ -16,7 +15,7 @@ _MOST_TRACES, _LEAST_TRACES, _MOST_SAMPLES = 8192, 1000, 2_000_000  # of a tile
 _ENOUGH_TILES = 8  # for several workers to finish together
 
 
-def cut_tiles(targets: Positions, sample_count: int) -> list[np.ndarray]:
+def cut_tiles(targets: Positions, sample_count: int, run: Map = map) -> list[np.ndarray]:
     """Ascending rows, by halving across the longest extent in midpoint, and at last in offset.
     The tiles are the same however the map is turned, shifted or scaled."""
     size = max(len(targets) // _ENOUGH_TILES + 1, _LEAST_TRACES)
@@ -24,11 +23,12 @@ def cut_tiles(targets: Positions, sample_count: int) -> list[np.ndarray]:
     points = np.column_stack([as_xy(targets.midpoints), targets.offsets / 20])
     tiles = [np.arange(len(targets))] if len(targets) else []
     while tiles and len(tiles[0]) > size:
-        tiles = [half for rows in tiles for half in _halve(points[rows], rows)]
+        tiles = [half for halves in run(partial(_halve, points), tiles) for half in halves]
     return tiles
 
 
 def _halve(points: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    points = points[rows]
     points -= points.mean(axis=0)
     points /= np.sqrt(np.vecdot(points, points).mean()) or 1
     # Power iteration from the farthest point, since a square has no principal axis of its own.
@@ -39,56 +39,32 @@ def _halve(points: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
     return [np.sort(half) for half in np.array_split(rows[order], 2)]
 
 
-@dataclass(frozen=True, eq=False)
-class BandLimited:
-    """A model whose predictions hold only some frequencies."""
+def fill_tiles(
+    model: Model, targets: Positions, bins: np.ndarray | None, shop: Workshop, jobs: int
+) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
+    """What reads the traces at some of the targets from the store; and the doubts at all."""
+    store, length = shop.store, model.recorded.sample_count
+    tiles = cut_tiles(targets, length, shop.journal.about("tiles").map(jobs))
 
-    model: Model
-    bins: np.ndarray | None
+    def prepare(rows: np.ndarray, loaded: bool) -> Work:
+        near = model.near(places := targets[rows])
+        return partial(_predict, BandLimited(detached(near) if loaded else near, bins), places)
 
-    def predict(self, targets: Positions) -> Prediction:
-        made = self.model.predict(targets)
-        if self.bins is None:
-            return made
-        spectra = to_spectra(made.samples, self.bins)
-        return replace(made, samples=to_traces(spectra, self.bins, made.samples.shape[1]))
+    pieces = [Piece(f"tile-{n}", len(rows), partial(prepare, rows)) for n, rows in enumerate(tiles)]
+    shop.produce(pieces, jobs, "trace")
+    (tile, place), doubt = np.zeros((2, len(targets)), np.int32), np.zeros(len(targets))
+    for number, rows in enumerate(tiles):
+        tile[rows], place[rows] = number, np.arange(len(rows))
+        doubt[rows] = store.part(f"tile-{number}", "doubt", ...)
 
-
-class Tiles:
-    """The traces and doubts at all the targets, kept in a store."""
-
-    def __init__(self, store: Store, targets: Positions, sample_count: int) -> None:
-        self._store, self._targets, self._sample_count = store, targets, sample_count
-        self._tiles = cut_tiles(targets, sample_count)
-        self._tile, self._place = np.zeros((2, len(targets)), np.int32)
-        self.doubt = np.zeros(len(targets))
-        for number, rows in enumerate(self._tiles):
-            self._tile[rows], self._place[rows] = number, np.arange(len(rows))
-
-    def fill(self, model: Model, bins: np.ndarray | None, shop: Workshop, jobs: int) -> None:
-        def prepare(rows: np.ndarray, loaded: bool) -> Work:
-            near = model.near(targets := self._targets[rows])
-            return partial(_predict, BandLimited(detached(near) if loaded else near, bins), targets)
-
-        pieces = [
-            Piece(f"tile-{number}", len(rows), partial(prepare, rows))
-            for number, rows in enumerate(self._tiles)
-        ]
-        shop.produce(pieces, jobs, "trace")
-        for piece, rows in zip(pieces, self._tiles, strict=True):
-            self.doubt[rows] = self._store.part(piece.key, "doubt", ...)
-
-    def traces(self, rows: np.ndarray) -> np.ndarray:
-        samples, tiles = np.empty((len(rows), self._sample_count), np.float32), self._tile[rows]
-        for number in np.unique(tiles):
-            here = tiles == number
-            samples[here] = self._store.part(f"tile-{number}", "samples", self._place[rows[here]])
+    def read(rows: np.ndarray) -> np.ndarray:
+        samples = np.empty((len(rows), length), np.float32)
+        for number in np.unique(owners := tile[rows]):
+            here = owners == number
+            samples[here] = store.part(f"tile-{number}", "samples", place[rows[here]])
         return samples
 
-
-def detached(model: Model) -> Model:
-    """With its traces in memory, and so no need of their files."""
-    return replace(model, recorded=model.recorded.loaded())  # type: ignore[type-var]
+    return read, doubt
 
 
 def _predict(model: BandLimited, targets: Positions) -> dict[str, np.ndarray]:

@@ -3,44 +3,39 @@
 Every task runs on one BLAS thread, so the numbers do not depend on where it ran.
 """
 
+import operator
 import os
 import pickle
 import sys
 import threading
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing
-from dataclasses import dataclass
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import joblib
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from seisfill.errors import SeisfillError
 from seisfill.pipeline.cluster import Cluster, Unseen, connect
 from seisfill.pipeline.folder import claim_of
+from seisfill.pipeline.journal import Journal
 from seisfill.pipeline.memory import PROCESS_BYTES, available_memory, worker_count
-from seisfill.pipeline.store import Store
+from seisfill.pipeline.store import Store, stamps
+from seisfill.pipeline.threads import Result, Task, on_threads
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 Work = Callable[[], Mapping[str, Any]]
-Stamps = dict[Path, tuple[int, int] | None]
-
-_thread = threading.local()
 
 
 @dataclass(frozen=True)
 class Piece:
     """One result for the store. `prepare(loaded)` gives the work in a form that pickles, and that
-    holds its samples if `loaded`, else reads them."""
+    needs no files if `loaded`."""
 
     key: str
     size: int  # its share of the progress
@@ -56,99 +51,80 @@ class Workshop:
     inputs: Sequence[Path] = ()  # none if the samples are in memory; the run then cannot resume
     say: Callable[[str], None] = lambda _: None
     progress: bool = False
+    journal: Journal = field(default_factory=Journal)
 
     def produce(
-        self, pieces: Sequence[Piece], jobs: int, unit: str, *, processes: bool = False
+        self,
+        pieces: Sequence[Piece],
+        jobs: int,
+        unit: str,
+        *,
+        processes: bool = False,
+        doing: str = "Filling",
     ) -> None:
         """Put into the store those pieces that it does not hold yet."""
         left = [piece for piece in pieces if piece.key not in self.store]
         total = sum(piece.size for piece in pieces)
         if held := total - sum(piece.size for piece in left):
             self.say(f"Resumed: {held:,} {unit}s came from an earlier run.")
+
+        def kept(piece: Piece) -> Callable[[], int]:
+            return partial(_keep, self.store, piece.key, piece.size, piece.prepare(False))
+
         if self.cluster:
-            done = self._on_cluster(self.cluster, left)
+            done = self._on_cluster(self.cluster, left, jobs, doing)
         elif processes:
-            calls = ((self.store, piece.key, piece.size, piece.prepare(False)) for piece in left)
-            done = run_tasks(_keep, calls, jobs=jobs)
+            done = run_tasks(operator.call, map(kept, left), jobs=jobs)
         else:
-            done = on_threads(
-                jobs, lambda p: _keep((self.store, p.key, p.size, p.prepare(False))), left
-            )
+            done = on_threads(jobs, lambda piece: kept(piece)(), left)
         bar = tqdm(
-            desc="Filling",
+            desc=doing,
             total=total,
             initial=held,
             unit=unit,
             disable=not (self.progress and total),
             mininterval=0.1 if sys.stderr.isatty() else 30,
+            delay=1,
         )
         with bar, closing(done):
             for size in done:
                 bar.update(size)
 
-    def _on_cluster(self, cluster: Cluster, pieces: list[Piece]) -> Generator[int, None, None]:
-        keep = partial(_keep_if_seen, self.store, claim_of(self.store.folder), _stamps(self.inputs))
+    def _on_cluster(
+        self, cluster: Cluster, pieces: list[Piece], jobs: int, doing: str
+    ) -> Generator[int, None, None]:
+        keep = partial(_keep_if_seen, self.store, claim_of(self.store.folder), stamps(self.inputs))
 
         def call(piece: Piece, sees_files: bool) -> Callable[[], Any]:
             if sees_files and self.inputs:
                 return partial(keep, piece.key, pickle.dumps(piece.prepare(False)))
             return piece.prepare(True)
 
-        sent = 0
-        for piece, arrays in cluster.run(call, pieces):
-            if arrays:
+        here = 0
+        for piece, arrays in cluster.run(call, pieces, jobs):
+            if arrays is not None:
                 self.store.put(piece.key, **arrays)
-                sent += 1
+                here += 1
             yield piece.size
-        own = f"The workers read and wrote {len(pieces) - sent:,} parts themselves"
+        own = f"the workers read and wrote {len(pieces) - here:,} parts themselves"
         with tqdm.external_write_mode():
-            self.say(f"{own}; {sent:,} travelled as arrays.")
+            self.say(f"{doing}: {own}; {here:,} went through the main process.")
 
 
-def _keep(task: tuple[Store, str, int, Work]) -> int:
-    store, key, size, work = task
+def _keep(store: Store, key: str, size: int, work: Work) -> int:
     store.put(key, **work())
     return size
 
 
-def _stamps(paths: Iterable[Path]) -> Stamps:
-    found = {path.absolute(): path.stat() if path.exists() else None for path in paths}
-    return {path: stat and (stat.st_size, int(stat.st_mtime)) for path, stat in found.items()}
-
-
-def _keep_if_seen(
-    store: Store, claim: Path, stamps: Stamps, key: str, work: bytes
-) -> Unseen | None:
+def _keep_if_seen(store: Store, claim: Path, inputs: dict, key: str, work: bytes) -> Unseen | None:
     """On a worker. The run's claim shows that this is its folder, and not one of the same name."""
-    try:
-        if claim.exists() and _stamps(stamps) == stamps:
+    with suppress(OSError):  # the main process will meet it too, if it is more than this worker's
+        if claim.exists() and stamps(inputs) == inputs:
             arrays = pickle.loads(work)()  # only now, since unpickling may open the files
             claim.stat()  # or else another run has taken the folder over
             store.put(key, **arrays)
             return None
-    except OSError:
-        pass  # the main process will meet the fault too, if it is more than this worker's
     return Unseen()
-
-
-def on_threads(
-    jobs: int, function: Callable[[Task], Result], tasks: Iterable[Task]
-) -> Generator[Result, None, None]:
-    """Like `map`. A call from one of its own threads stays on that thread."""
-    if jobs == 1 or hasattr(_thread, "pooled"):
-        yield from map(function, tasks)
-        return
-    pool = ThreadPoolExecutor(jobs, initializer=setattr, initargs=(_thread, "pooled", True))
-    ahead: deque[Future[Result]] = deque()
-    try:
-        for task in tasks:
-            ahead.append(pool.submit(function, task))
-            if len(ahead) > 4 * jobs:
-                yield ahead.popleft().result()
-        while ahead:
-            yield ahead.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def run_tasks(
@@ -161,6 +137,8 @@ def run_tasks(
 ) -> Generator[Result, None, None]:
     """Yield `function(task)` from other processes, in the order they finish. Closing the generator
     stops them."""
+    import joblib  # slow to load
+
     with connect(scheduler) as cluster:
         if cluster:
             for _, result in cluster.run(lambda task, _: partial(function, task), tasks):
@@ -180,7 +158,7 @@ def run_tasks(
         warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")
         try:
             yield from joblib.Parallel(return_as="generator_unordered", batch_size=1)(calls)
-        except BrokenProcessPool as error:
+        except BrokenExecutor as error:
             raise SeisfillError(
                 "A worker process died, most likely for lack of memory. Run the same command "
                 "again, with fewer jobs if need be."

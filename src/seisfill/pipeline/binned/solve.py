@@ -15,7 +15,8 @@ from seisfill.pipeline.binned.job import Job
 from seisfill.pipeline.binned.windows import Window
 from seisfill.pipeline.spectrum import to_spectra
 from seisfill.pipeline.store import Store
-from seisfill.pipeline.workers import Piece, Work, Workshop, on_threads
+from seisfill.pipeline.threads import on_threads
+from seisfill.pipeline.workers import Piece, Work, Workshop
 
 
 @dataclass(frozen=True, eq=False)
