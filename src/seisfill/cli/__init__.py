@@ -7,13 +7,9 @@ from typing import Any
 import click
 
 from seisfill import __version__
-from seisfill.cli.compare import compare
-from seisfill.cli.decimate import decimate
-from seisfill.cli.info import info
 from seisfill.cli.interpolate import interpolate
 from seisfill.cli.reading import after_target_traces, spread_lists
-from seisfill.cli.synthesize import synthesize
-from seisfill.cli.targets import targets
+from seisfill.cli.tools import compare, decimate, info, synthesize, targets
 from seisfill.errors import SeisfillError, SeisfillWarning
 
 
@@ -25,40 +21,31 @@ class _PlainErrors(click.Group):
         return super().parse_args(ctx, spread_lists(args))
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", SeisfillWarning)
-            warnings.showwarning = _show_warning
+        with warnings.catch_warnings(action="always", category=SeisfillWarning):
+            warnings.showwarning = lambda text, *_, **__: click.echo(f"Warning: {text}", err=True)
             try:
                 return super().invoke(ctx)
-            except SeisfillError as error:
-                raise click.ClickException(str(error)) from error
-            except MemoryError as error:
-                raise click.ClickException("Out of memory. Lower --memory or --jobs.") from error
             except BrokenPipeError:
                 raise
-            except OSError as error:
+            except (SeisfillError, MemoryError, OSError) as error:
                 raise click.ClickException(_describe(error)) from error
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
-
-
-def _describe(error: OSError) -> str:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Lower --memory or --jobs."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return "The disk is full. Free some space and run the same command again."
-    return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
 
 
-@click.group(cls=_PlainErrors, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_PlainErrors,
+    commands=[compare, decimate, info, interpolate, synthesize, targets],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="seisfill")
 def main() -> None:
     """Fill in the missing traces of a seismic survey, gather or stack."""
-
-
-main.add_command(compare)
-main.add_command(decimate)
-main.add_command(info)
-main.add_command(interpolate)
-main.add_command(synthesize)
-main.add_command(targets)

@@ -1,47 +1,43 @@
+"""The `interpolate` command."""
+
 import json
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from seisfill.cli import flags
 from seisfill.cli.reading import reading_options
-from seisfill.cli.targets import target_options
 from seisfill.files import atomic, check_output, is_stream
-from seisfill.geometry.options import TargetOptions
-from seisfill.io.options import ReadOptions
 
+_GRIDS = ("source_spacing", "source_grid", "receiver_spacing", "receiver_grid", "bearing")
 # The help lists each flag under the first heading that names it, and the rest under the last.
 _HEADINGS = {
     "Most runs need only": ["targets", "densify", "geometry", "report", "force", "help"],
-    "Which traces to make": [
-        *(field.name for field in fields(TargetOptions)),
-        *(f"{end}_{flag}" for end in ("source", "receiver") for flag in ("spacing", "grid")),
-        "bearing",
-        "duplicates",
-    ],
+    "Which traces to make": [*flags.TARGET_FLAGS, *_GRIDS, "duplicates"],
     "How to estimate them": ["method", "band", "denoise", "rank", "eta", "seed"],
     "Running": ["jobs", "memory", "scheduler", "as_json"],
     "Reading, where the files do not say": [],
 }
+_METHODS = (
+    "At true positions: auto, moveout-kriging, slopes or mean. On grids: primal-dual, lr-bpdn, "
+    "kriging, low-rank and others."
+)
+_PAGE = flags.ending(".html", ".htm")
 _NUMBER = r"\d+\.?\d*|\.\d+"
 
 
-def _band(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
+def _band(text: str) -> tuple[float, float]:
     if not (found := re.fullmatch(rf"\s*({_NUMBER})\s*[,:\s-]\s*({_NUMBER})\s*", text)):
         raise click.BadParameter(f"{text!r} is not a band. Give LOW,HIGH in Hz, as in 3,70.")
     return float(found[1]), float(found[2])
 
 
-def _size(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
+def _size(text: str) -> float:
     if not (found := re.fullmatch(rf"({_NUMBER})\s*([KMGT])(I?)B?", text.strip().upper())):
         raise click.BadParameter(f"{text!r} is not a size. Give one with its unit, as in 2GB.")
     return float(found[1]) * (1024 if found[3] else 1000) ** (1 + "KMGT".index(found[2]))
@@ -66,49 +62,24 @@ class _Interpolate(click.Command):
 
 
 @click.command(cls=_Interpolate)
-@click.argument("inputs", metavar="IN...", nargs=-1, required=True, type=Path)
+@flags.input_files
 @click.argument("output", metavar="OUT", type=Path)
-@click.option(
-    "--method",
-    metavar="NAME",
-    default="auto",
-    show_default=True,
-    help="At true positions: auto, moveout-kriging, slopes or mean. On grids: primal-dual, "
-    "lr-bpdn, kriging, low-rank and others.",
-)
+@click.option("--method", metavar="NAME", default="auto", show_default=True, help=_METHODS)
 @click.option("--rank", type=int, help="Rank of a low-rank fit.  [default: from the data]")
-@click.option(
-    "--eta",
-    type=float,
-    help="Misfit of a low-rank fit, relative to the data.  [default: learnt by auto, else 0.03]",
-)
-@click.option(
-    "--band",
-    metavar="LOW,HIGH",
-    callback=_band,
-    help="Frequencies to fill, in Hz.  [default: from the spectrum]",
-)
+@click.option("--eta", type=float, help="Relative misfit.  [default: learnt by auto, else 0.03]")
+@click.option("--band", metavar="LOW,HIGH", type=_band, help="In Hz.  [default: from the spectrum]")
 @click.option("--denoise", is_flag=True, help="Replace the recorded traces by the fit too.")
-@click.option("--report", type=Path, metavar="PAGE.html", help="Write a quality report.")
-@click.option("--json", "as_json", is_flag=True, help="Print the quality figures as JSON.")
+@click.option("--report", type=_PAGE, metavar="PAGE.html", help="Write a quality report.")
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Workers.  [default: one a core]")
-@click.option("--memory", metavar="SIZE", callback=_size, help="Budget for all of them, as in 2GB.")
+@click.option("--memory", metavar="SIZE", type=_size, help="Budget for all of them, as in 2GB.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="Of random choices.")
-@click.option("--force", is_flag=True, help="Replace OUT and the report if they exist.")
-@target_options
+@flags.json_flag
+@flags.seed_flag
+@flags.force_flag
+@flags.target_options
 @reading_options
 def interpolate(
-    inputs: tuple[Path, ...],
-    output: Path,
-    rank: int | None,
-    eta: float | None,
-    report: Path | None,
-    as_json: bool,
-    force: bool,
-    reading: ReadOptions,
-    wanted: TargetOptions,
-    **settings: Any,
+    inputs: Sequence[Path], output: Path, report: Path | None, force: bool, **settings: Any
 ) -> None:
     """Fill in the missing traces, and say how good they are.
 
@@ -123,10 +94,9 @@ def interpolate(
         for path in filter(None, (output, report)):
             check_output(path, read, force=force)
 
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise click.BadParameter(f"End the name {report} in .html.", param_hint="--report")
+    reading, wanted, as_json = (settings.pop(name) for name in ("reading", "wanted", "as_json"))
     check_outputs(inputs)
-    request = Request(options={"rank": rank, "eta": eta}, **settings)
+    request = Request(options={name: settings.pop(name) for name in ("rank", "eta")}, **settings)
     say = partial(click.echo, err=as_json or is_stream(output))
     try:
         with workshop(output, request, say) as shop:

@@ -5,7 +5,6 @@ import json
 from collections.abc import Callable, Iterator
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -16,18 +15,16 @@ from seisfill.estimators.base import Learnt
 from seisfill.report import figures
 from seisfill.report.views import Pool, Views
 from seisfill.snr import energy
+from seisfill.survey import Survey
 from seisfill.validation.forecast import Forecast
 from seisfill.validation.quality import DOUBTFUL_DB, NOTHING_DB, Quality
-
-if TYPE_CHECKING:
-    from seisfill.survey import Survey
 
 _GOOD_DB = 20.0
 _MOST_JSON = 1_000_000  # characters; past it the longest lists are left to --json
 
 
 def render(
-    survey: "Survey",
+    survey: Survey,
     forecast: Forecast,
     quality: Quality,
     learnt: Learnt,
@@ -46,47 +43,37 @@ def render(
     views = Views(part.recorded, Pool(plan.positions[new], read))
     shares = np.cumsum([row["energy_share"] for row in quality.frequencies])
     highest = quality.frequencies[np.count_nonzero(shares[:-1] < 0.9999)]["hz"]
-    pictures = {
-        "map": _embedded(figures.error_map(views, forecast, learnt.screened, unit)),
-        "coverage": _embedded(figures.coverage(views, unit)),
-        "section": _embedded(figures.sections(views.main, views.times, unit), "jpeg"),
-        "fk": _embedded(figures.fk_spectra(views.across, part.recorded, highest, unit), "jpeg"),
+    drawn = {
+        "map": figures.error_map(views, forecast, learnt.screened, unit),
+        "coverage": figures.coverage(views, unit),
+        "section": figures.sections(views, unit),
+        "fk": figures.fk_spectra(views, survey.dt, highest, unit),
+        "slice": not (views.ensemble and views.is_line) and figures.time_slices(views, unit),
+        "curves": quality.expected_snr is not None and figures.curves(quality, highest, unit),
+        "blind": forecast.evidence.gathers and figures.blind_panels(forecast.evidence.gathers),
     }
-    if not (views.ensemble and views.is_line):
-        pictures["slice"] = _embedded(figures.time_slices(views, unit))
-    if quality.expected_snr is not None:
-        pictures["curves"] = _embedded(figures.curves(quality, highest, unit))
-    if gathers := forecast.evidence.gathers:
-        pictures["blind"] = _embedded(figures.blind_panels(gathers), "jpeg")
     numbers = quality.to_dict()
     for key in ("source_snr", "frequencies"):
         if len(json.dumps(numbers[key])) > _MOST_JSON:
             del numbers[key]
-    environment = Environment(
-        loader=PackageLoader("seisfill", "report"), autoescape=True, undefined=StrictUndefined
-    )
+    loader = PackageLoader("seisfill", "report")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return environment.get_template("page.html").render(
         version=__version__,
         command=command,
-        inputs=[path.name for path in survey.paths],
         output=output.name,
-        survey=survey.summary(),
-        nominal=plan.coordinates == "none",
-        components=len(survey.parts),
-        unit=unit,
-        new=np.count_nonzero(~plan.recorded),
+        survey=survey,
         quality=quality,
         numbers=numbers,
         verdict=list(_verdict(quality, forecast, highest, unit)),
         screened=learnt.screened[:100].coordinates().tolist() if learnt.screened else [],
-        pictures=pictures,
+        pictures={name: _embedded(figure) for name, figure in drawn.items() if figure},
     )
 
 
-def _embedded(figure: Figure, kind: str = "png") -> str:
-    image = BytesIO()
-    options = {"quality": 85} if kind == "jpeg" else {}
-    figure.savefig(image, format=kind, dpi=110, pil_kwargs=options)
+def _embedded(figure: Figure) -> str:
+    kind, image = "jpeg" if figure.axes[0].images else "png", BytesIO()
+    figure.savefig(image, format=kind, dpi=110, pil_kwargs={"quality": 85})
     return f"data:image/{kind};base64," + base64.b64encode(image.getvalue()).decode()
 
 

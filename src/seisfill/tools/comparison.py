@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,130 +16,106 @@ from seisfill.io.options import ReadOptions
 from seisfill.io.scan import Scan
 from seisfill.io.trace_file import blocks
 from seisfill.snr import decibels, energy
-from seisfill.tools.matching import MAP, Listing, comparable, list_traces, match
+from seisfill.tools.matching import Listing, comparable, match
 from seisfill.traces import Traces
-from seisfill.validation.scores import Row, Scores
-
-
-@dataclass(frozen=True)
-class Comparison:
-    snr_db: float
-    median_trace_snr_db: float
-    traces: int  # removed traces that were scored
-    dead: int  # those of them that the result has dead; they count as zeros
-    absent: int  # removed traces that the result lacks altogether; they are not scored
-    plain_mean_snr_db: float | None  # None without recorded traces to take it from
-    gain_over_mean_db: float | None
-    by_time: list[Row]  # in seconds; in samples if neither file has an interval
-    by_offset: list[Row]  # empty where offsets are unknown
+from seisfill.validation.scores import Scores
 
 
 def compare(
     truth_path: Path, result_path: Path, input_path: Path | None, options: ReadOptions
-) -> Comparison:
+) -> dict[str, Any]:
     """Score the traces that the input lacked: by that file, by a mask, or by seisfill's flag."""
-    truth = list_traces(open_contents([truth_path], replace(options, mask=None)))
-    result = list_traces(open_contents([result_path], _for_other(result_path, options)), truth)
+    truth = Listing(open_contents([truth_path], replace(options, mask=None)))
+    result = given = Listing(_open_other(result_path, options), truth)
     dt, delay = _common_times(truth.contents, result.contents)
     twins, key, slack = match(truth, result)
-    present, live = twins >= 0, result.live[twins]
+    present, live, recorded = twins >= 0, result.live[twins], result.live & ~result.new
     if not present.any():
         raise SeisfillError(
             f"No trace of {result_path} lies where the truth has one. Are they the same survey?"
         )
+    held = twins
     if input_path or options.mask:
-        flags = _for_other(input_path, options) if input_path else options
-        given = list_traces(open_contents([input_path or truth_path], flags), truth)
-        _common_times(truth.contents, given.contents)
+        sparse = (
+            _open_other(input_path, options) if input_path else open_contents([truth_path], options)
+        )
+        _common_times(truth.contents, sparse)
+        given = Listing(sparse, truth)
         # A free shot may lie close to a recorded one; but only arrays move traces to grid nodes.
-        held = match(truth, given, slack if isinstance(given.contents, Scan) else None).twins
-        removed = truth.live & ~((held >= 0) & given.live[held])
-    elif result.new.any():
-        given = replace(result, live=result.live & ~result.new)
-        removed = truth.live & (~present | ~live | result.new[twins])
-    else:
+        held, recorded = (
+            match(truth, given, slack if isinstance(sparse, Scan) else None)[0],
+            given.live,
+        )
+    elif not result.new.any():
         raise SeisfillError(
             f"No trace of {result_path} is marked as made by seisfill. Give the survey that it "
             "was interpolated from with --input."
         )
-    scored = np.flatnonzero(removed & present)
-    if not scored.size:
+    removed = truth.live & ~((held >= 0) & recorded[held])
+    if not (scored := np.flatnonzero(removed & present)).size:
         raise SeisfillError(
             f"{truth_path} has no live trace where {result_path} has a new one. "
             "Give the complete survey first, then the interpolated one."
         )
 
+    def pairs(traces: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for part in (traces[block] for block in blocks(len(traces), 4 * len(times))):
+            made = np.zeros((len(part), len(times)), np.float32)
+            made[live[part]] = result.store.read_samples(twins[part[live[part]]])
+            yield part, truth.store.read_samples(part), made
+
     # If the truth is itself an earlier result, its flags pass into the input and on to this one.
-    inherited = _pairs(truth, result, twins, scored[truth.new[scored]])
-    passed_on = [part[(expected == made).all(axis=1)] for part, expected, made in inherited]
-    if (rest := np.setdiff1d(scored, np.concatenate([scored[:0], *passed_on]))).size:
-        scored = rest
-
+    times, is_copy = delay + dt * np.arange(truth.store.sample_count), np.zeros(len(twins), bool)
+    for part, expected, made in pairs(scored[truth.new[scored]]):
+        is_copy[part] = (expected == made).all(axis=1)
+    scored = scored if is_copy[scored].all() else scored[~is_copy[scored]]
     offsets = np.abs(truth.keys[key].receivers - truth.keys[key].sources)
-    times = delay + dt * np.arange(truth.contents.store.sample_count)
-    scores = Scores(times, dt, offsets[scored])
-    signal, error = np.zeros((2, len(twins)))
-    for part, expected, made in _pairs(truth, result, twins, scored):
+    scores, energies = Scores(times, dt, offsets[scored]), np.zeros((2, len(twins)))
+    for part, expected, made in pairs(scored):
         scores.add(expected, made, offsets[part])
-        signal[part] = energy(expected, axis=1)
-        error[part] = energy(np.subtract(expected, made, dtype=float), axis=1)
-    total = float(decibels(signal.sum(), error.sum()))
-    mean_error = _error_of_plain_mean(truth, scored, given, key)
-    baseline = None if mean_error is None else float(decibels(signal.sum(), mean_error))
-    has_offsets = key in (MAP, "offset") and truth.contents.unit() != "cells" and offsets.any()
-    return Comparison(
-        snr_db=total,
-        median_trace_snr_db=float(np.median(decibels(signal[scored], error[scored]))),
-        traces=len(scored),
-        dead=int(np.count_nonzero(~live[scored])),
-        absent=int(np.count_nonzero(removed & ~present)),
-        plain_mean_snr_db=baseline,
-        gain_over_mean_db=None if baseline is None else total - baseline,
-        by_time=scores.by_time(),
-        by_offset=scores.by_offset() if has_offsets else [],
+        energies[:, part] = energy(np.array([expected, expected - made]), axis=2)
+    total, missed = (
+        float(decibels(*energies.sum(axis=1))),
+        _missed_by_mean(truth, scored, given, recorded, key),
     )
+    baseline = None if missed is None else float(decibels(energies[0].sum(), missed))
+    has_offsets = key in ("map", "offset") and truth.contents.unit() != "cells" and offsets.any()
+    return {
+        "snr_db": total,
+        "median_trace_snr_db": float(np.median(decibels(*energies[:, scored]))),
+        "traces": len(scored),
+        "dead": int(np.count_nonzero(~live[scored])),  # they count as zeros
+        "absent": int(np.count_nonzero(removed & ~present)),  # they are not scored
+        "plain_mean_snr_db": baseline,
+        "gain_over_mean_db": None if baseline is None else total - baseline,
+        "by_time": scores.by_time(),  # in samples if neither file has an interval
+        "by_offset": scores.by_offset() if has_offsets else [],
+    }
 
 
-def _pairs(
-    truth: Listing, result: Listing, twins: np.ndarray, traces: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Blocks of the truth's `traces`, with their samples and the result's."""
-    for block in blocks(len(traces), 4 * truth.contents.store.sample_count):
-        part = traces[block]
-        expected, live = truth.contents.store.read_samples(part), result.live[twins[part]]
-        made = np.zeros_like(expected)
-        made[live] = result.contents.store.read_samples(twins[part[live]])
-        yield part, expected, made
-
-
-def _error_of_plain_mean(
-    truth: Listing, scored: np.ndarray, given: Listing, key: str
+def _missed_by_mean(
+    truth: Listing, scored: np.ndarray, given: Listing, recorded: np.ndarray, key: str
 ) -> float | None:
-    """The energy by which the mean of recorded neighbours misses the scored traces."""
-    if key not in given.keys:
-        return None
-    error, store = 0.0, truth.contents.store
-    is_mixed = truth.is_mixed or given.is_mixed
-    for code in np.unique(truth.codes[scored]) if is_mixed else [None]:
-        traces = scored[(truth.codes[scored] == code) | (not is_mixed)]
-        held = np.flatnonzero(given.live & given.seismic & ((given.codes == code) | (not is_mixed)))
-        if not held.size:
+    """The energy by which the mean of recorded neighbours, if there are any, misses the truth."""
+    error, mixed = 0.0, truth.is_mixed or given.is_mixed
+    for code in np.unique(mixed * truth.codes[scored]):
+        traces = scored[mixed * truth.codes[scored] == code]
+        held = np.flatnonzero(recorded & given.seismic & (mixed * given.codes == code))
+        if not held.size or key not in given.keys:
             return None
         wanted, places = comparable(truth.keys[key][traces], given.keys[key][held])
-        mean = PlainMean().fit(Traces(places, given.contents.store, held, dt=1.0), wanted)
-        for block in blocks(len(traces), 4 * store.sample_count):
+        mean = PlainMean().fit(Traces(places, given.store, held, dt=1.0), wanted)
+        for block in blocks(len(traces), 4 * truth.store.sample_count):
             made = mean.predict(wanted[block]).samples
-            error += float(energy(store.read_samples(traces[block]) - made))
+            error += float(energy(truth.store.read_samples(traces[block]) - made))
     return error
 
 
-def _for_other(path: Path, options: ReadOptions) -> ReadOptions:
+def _open_other(path: Path, options: ReadOptions) -> Contents:
     """The flags describe the truth. Only some can hold for a file made from it."""
-    if path.suffix.lower() == ".mat":
-        return ReadOptions(variable=options.variable, axes=options.axes)
-    if path.suffix.lower() in NUMPY_SUFFIXES:
-        return ReadOptions()
-    return ReadOptions(header_bytes=options.header_bytes, trace_code=options.trace_code)
+    by_suffix = {".mat": ("variable", "axes"), **dict.fromkeys(NUMPY_SUFFIXES, ())}
+    names = by_suffix.get(path.suffix.lower(), ("header_bytes", "trace_code"))
+    return open_contents([path], ReadOptions(**{name: getattr(options, name) for name in names}))
 
 
 def _common_times(*both: Contents) -> tuple[float, float]:

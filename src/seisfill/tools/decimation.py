@@ -6,7 +6,7 @@ import numpy as np
 
 from seisfill import __version__
 from seisfill.errors import SeisfillError
-from seisfill.geometry.grid import Geometry, Grid
+from seisfill.geometry.grid import Geometry
 from seisfill.geometry.plan import Plan
 from seisfill.geometry.sampling import thin
 from seisfill.io.contents import Contents
@@ -15,97 +15,80 @@ from seisfill.io.output import check_writable, write_traces
 from seisfill.survey import plan_contents
 from seisfill.traces import Positions
 
-_LAYOUT_OPTIONS = (
-    *("source_spacing", "receiver_spacing", "source_grid", "receiver_grid"),
-    *("bearing", "duplicates"),
-)
+_LAYOUT_OPTIONS = ("_spacing", "_grid", "bearing", "duplicates")  # how their names end
+Stations = tuple[np.ndarray, np.ndarray]  # which one each row is, and a mask of those there are
 
 
 def decimate(
-    contents: Contents, path: Path, removed: tuple[float, float], scheme: str, seed: int
+    contents: Contents, path: Path, remove: float, remove_receivers: float, scheme: str, seed: int
 ) -> list[str]:
     """Write the input less a fraction of its sources and of its receivers; say what was kept."""
-    plan, grids, left_out = _as_recorded(contents)
-    kept, counts, flags = np.ones(len(plan), bool), [], []
-    stations = _stations(contents, plan, grids)
-    if len(stations) == 1:
-        removed = (removed[1] or removed[0], 0)
-    for (end, (of_row, before)), fraction, own_seed in zip(
-        stations.items(), removed, (seed, seed + 1), strict=False
-    ):
-        after = thin(before, fraction, scheme, own_seed)
-        kept &= after.ravel()[of_row] | (of_row < 0)
-        counts.append(f"{after.sum():,} of {before.sum():,} {end}s")
-        is_array = path.suffix.lower() in NUMPY_SUFFIXES
-        if grids and fraction and not shows_grid(after) and not is_array:
-            flags.append(f"--{end}-grid={_grid_flag(grids.grids[end])}")
-    if not plan.recorded[kept].any():
-        raise SeisfillError("No live trace would be left. Remove a smaller fraction.")
-
-    report = [f"Kept {' and '.join(counts)} ({scheme}, seed {seed})."]
-    if flags:
-        report.append(f"What is left hides the grid. Interpolate it with: {' '.join(flags)}")
-    sparse = plan[kept]
-    check_writable(contents, sparse, path)
-    notes = [f"seisfill {__version__} decimate. {report[0]}"]
-    notes += [f"Input traces left out: {', '.join(left_out)}."] * bool(left_out)
-    write_traces(contents, sparse, path, None, notes=notes)
-    return report
-
-
-def _as_recorded(contents: Contents) -> tuple[Plan, Geometry | None, list[str]]:
-    """The input's traces in the order of their layout, their grids, and what is left out."""
     try:
         survey = plan_contents(contents)
+        plan, grids = survey.plan[survey.plan.origins >= 0], survey.parts[0].grids
+        notes = [f"Input traces left out: {', '.join(out)}."] if (out := survey.left_out()) else []
     except SeisfillError:
         # With no pattern to follow and no flag that asks for one, the file's order will do.
-        found, options = contents.acquisition, vars(contents.options)
-        asked = any(options[name] is not None for name in _LAYOUT_OPTIONS)
-        if asked or not (found and found.sources[found.live].any()):
+        asked = [name for name, value in vars(contents.options).items() if value is not None]
+        found = contents.acquisition
+        if any(name.endswith(_LAYOUT_OPTIONS) for name in asked) or not (
+            found and found.sources[found.live].any()
+        ):
             raise
-        traces = np.flatnonzero(found.seismic)
-        places = Positions.of(found.sources[traces], found.receivers[traces])
-        return Plan("as recorded", places, traces, found.live[traces]), None, []
-    return survey.plan[survey.plan.origins >= 0], survey.parts[0].grids, survey.left_out()
+        traces, grids, notes = np.flatnonzero(found.seismic), None, []
+        places = Positions.of(found.sources, found.receivers)[traces]
+        plan = Plan("as recorded", places, traces, found.live[traces])
 
-
-def _stations(
-    contents: Contents, plan: Plan, grids: Geometry | None
-) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """For each kind of thing that can go: which one each row is, and a mask of those there are."""
-    places = plan.positions
-    if grids:
-        ends = zip(grids.grids.items(), (places.sources, places.receivers), strict=True)
-        nodes = {end: grid.nearest(at)[0] for (end, grid), at in ends}
-        return {end: (at, grids.grids[end].occupied(at)) for end, at in nodes.items()}
-    sources, receivers = _in_order(places.sources), _in_order(places.receivers, places.depths)
-    pairs = _in_order(sources[0], receivers[0])
-    if len(sources[1]) in (1, len(pairs[1])):  # a gather or a stack
-        if plan.shape and plan.cells is not None:
-            present = np.isin(np.arange(np.prod(plan.shape)), plan.cells)
-            return {"trace": (plan.cells, present.reshape(plan.shape))}
-        return {"trace": pairs}
-    found = contents.acquisition
-    if found and len(receivers[1]) > len(pairs[1]) / 2 and found.channels.any():  # they are towed
-        return {"source": sources, "channel": _in_order(found.channels[plan.origins])}
-    return {"source": sources, "receiver": receivers}
-
-
-def _in_order(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Number what the keys tell apart as it first appears, which is along the lines."""
-    joint = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        joint = joint * len(key) + np.unique(key, return_inverse=True)[1]
-    _, first, of_row = np.unique(joint, return_index=True, return_inverse=True)
-    return first.argsort().argsort()[of_row], np.ones(len(first), bool)
-
-
-def _grid_flag(grid: Grid) -> str:
-    numbers = (grid.origin.real, grid.origin.imag, *grid.spacing, *grid.shape)
-    return ",".join(f"{round(number, 4):z.12g}" for number in numbers)
+    kept, counts, flags = np.ones(len(plan), bool), [], []
+    for k, (end, (of_row, before)) in enumerate(_stations(contents, plan, grids).items()):
+        fraction = (remove_receivers or remove) if end == "trace" else (remove, remove_receivers)[k]
+        after = thin(before, fraction, scheme, seed + k)
+        kept &= after.ravel()[of_row] | (of_row < 0)
+        counts.append(f"{after.sum():,} of {before.sum():,} {end}s")
+        if grids and fraction and not shows_grid(after):
+            grid = grids.grids[end]
+            numbers = (grid.origin.real, grid.origin.imag, *grid.spacing, *grid.shape)
+            flags.append(f"--{end}-grid=" + ",".join(f"{round(n, 4):z.12g}" for n in numbers))
+    if not plan.recorded[kept].any():
+        raise SeisfillError("No live trace would be left. Remove a smaller fraction.")
+    report = [f"Kept {' and '.join(counts)} ({scheme}, seed {seed})."]
+    if flags and path.suffix.lower() not in NUMPY_SUFFIXES:
+        report.append(f"What is left hides the grid. Interpolate it with: {' '.join(flags)}")
+    check_writable(contents, plan := plan[kept], path)
+    notes.insert(0, f"seisfill {__version__} decimate. {report[0]}")
+    write_traces(contents, plan, path, None, notes=notes)
+    return report
 
 
 def shows_grid(mask: np.ndarray) -> bool:
     """Whether the stations alone give away the grid's extent and spacing."""
     index = np.argwhere(mask)
     return tuple(np.ptp(index, axis=0) + 1) == mask.shape and np.gcd.reduce(index).max() <= 1
+
+
+def _stations(contents: Contents, plan: Plan, grids: Geometry | None) -> dict[str, Stations]:
+    """Each kind of thing that can go."""
+    places, found = plan.positions, contents.acquisition
+    if grids:
+        nodes = grids.source.nearest(places.sources)[0], grids.receiver.nearest(places.receivers)[0]
+        ends = zip(grids.grids.items(), nodes, strict=True)
+        return {end: (at, grid.occupied(at)) for (end, grid), at in ends}
+    sources, receivers = _in_order(places.sources), _in_order(places.receivers, places.depths)
+    pairs = _in_order(sources[0], receivers[0])
+    if len(sources[1]) in (1, len(pairs[1])):  # a gather or a stack
+        if plan.shape and plan.cells is not None:
+            pairs = (
+                plan.cells,
+                np.isin(np.arange(np.prod(plan.shape)), plan.cells).reshape(plan.shape),
+            )
+        return {"trace": pairs}
+    if found and len(receivers[1]) > len(pairs[1]) / 2 and found.channels.any():  # they are towed
+        return {"source": sources, "channel": _in_order(found.channels[plan.origins])}
+    return {"source": sources, "receiver": receivers}
+
+
+def _in_order(*keys: np.ndarray) -> Stations:
+    """Number what the keys tell apart as it first appears, which is along the lines."""
+    ranks = [np.unique(key, return_inverse=True)[1] for key in keys]
+    _, first, of_row = np.unique(ranks[0] * len(keys[0]) + ranks[-1], True, True)
+    return first.argsort().argsort()[of_row], np.ones(len(first), bool)

@@ -1,12 +1,11 @@
 """What `seisfill info` says of a file, whether or not it can be interpolated."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+import scipy
 
 from seisfill.errors import SeisfillError
 from seisfill.files import format_size
@@ -14,91 +13,50 @@ from seisfill.io.contents import Contents
 from seisfill.io.output import output_bytes
 from seisfill.survey import Survey, TargetOptions, plan_contents
 
-Value = TypeVar("Value")
-_GRID_FACTS = (
-    *("shape", "spacing", "origin", "bearing", "recorded", "largest_gap", "empty_lines"),
-    *("rms_binning_error", "max_binning_error"),
-)
+Facts = dict[str, Any]  # fit for JSON; lengths are in `unit` and times in seconds
+_ENDS = ("sources", "receivers")
+_GRID_FACTS = ("shape", "spacing", "origin", "bearing", "recorded", "largest_gap", "empty_lines")
+_GRID_FACTS += ("rms_binning_error", "max_binning_error")
 
 
-@dataclass(frozen=True, eq=False)
-class Description:
-    facts: dict[str, Any]  # fit for JSON; lengths are in `unit` and times in seconds
-    survey: Survey | None
+def describe(contents: Contents, wanted: TargetOptions) -> tuple[Facts, Survey | None]:
+    store, problems = contents.store, []
 
-    def lines(self) -> list[str]:
-        facts = self.facts
-        lines = [f"{name}: {facts[name]}" for name in ("format", "traces", "samples")]
-        if len(facts["files"]) > 1:
-            lines.insert(1, f"files: {len(facts['files'])}")
-        for name, seconds in (("interval", facts["dt"]), ("delay", facts["delay"])):
-            lines.append(f"{name}: " + ("unknown" if seconds is None else f"{1e3 * seconds:g} ms"))
-        if self.survey:
-            lines += self.survey.summary()
-        if self.survey and self.survey.parts[0].grids:
-            ends = {end: facts[end] for end in ("sources", "receivers")}
-            gaps = [
-                f"{end} {grid['largest_gap']:.4g} {facts['unit']}" for end, grid in ends.items()
-            ]
-            lines.append(f"largest gap: {', '.join(gaps)}")
-            if empty := [f"{end} {n}" for end, grid in ends.items() if (n := grid["empty_lines"])]:
-                lines.append(f"empty grid lines: {', '.join(empty)}")
-        if self.survey:
-            size = format_size(facts["output_bytes"])
-            lines.append(f"output: {facts['output_traces']:,} traces, {size} as SEG-Y")
-        return lines + [f"cannot be interpolated: {problem}" for problem in facts["problems"]]
-
-
-def describe(contents: Contents, wanted: TargetOptions) -> Description:
-    problems: list[str] = []
-
-    def attempt(question: Callable[[], Value]) -> Value | None:
+    def attempt(question: Callable[[], Any]) -> Any:
         try:
             return question()
         except SeisfillError as error:
-            if str(error) not in problems:
-                problems.append(str(error))
-            return None
+            problems.append(str(error))
 
-    store = contents.store
     survey = attempt(lambda: plan_contents(contents, wanted))
-    facts = {
-        "files": list(map(str, store.paths)),
-        "format": store.format_name,
-        "traces": store.trace_count,
-        "samples": store.sample_count,
-        "dt": attempt(contents.dt),
-        "delay": attempt(contents.delay),
-        **(_survey_facts(survey) if survey else {}),
-        "problems": problems,
-    }
-    return Description(facts, survey)
+    facts = {"files": list(map(str, store.paths)), "format": store.format_name}
+    facts |= {"traces": store.trace_count, "samples": store.sample_count}
+    facts |= {"dt": attempt(contents.dt), "delay": attempt(contents.delay)}
+    if survey:
+        facts |= {"unit": survey.unit, "layout": survey.plan.layout, **dict(_stations(survey))}
+        facts |= {"rolling_spread": survey.rolls, "missing_share": survey.missing_share}
+        facts |= {"unused_traces": survey.counts(), "output_traces": len(survey.plan)}
+        facts["output_bytes"] = output_bytes(contents, survey.plan, Path("output.sgy"))
+    return facts | {"problems": list(dict.fromkeys(problems))}, survey
 
 
-def _survey_facts(survey: Survey) -> dict[str, Any]:
+def _stations(survey: Survey) -> Iterator[tuple[str, Facts]]:
     """Off grids, the facts of the grids are null."""
     part = survey.parts[0]
-    facts: dict[str, Any] = {"unit": survey.unit, "layout": survey.plan.layout}
-    for end in ("sources", "receivers"):
-        recorded = np.unique(getattr(part.recorded.positions, end))
-        facts[end] = dict.fromkeys(_GRID_FACTS) | {"recorded": len(recorded)}
-    if grids := part.grids:
-        binned = survey.binned(part)
-        for k, (end, grid) in enumerate(grids.grids.items()):
-            mask = grid.occupied(grids.stations(binned.layout.recorded)[k])
-            origin = (grid.origin.real, grid.origin.imag)
-            place = (origin, grid.bearing) if grids.mapped else (None, None)
-            values = (grid.shape, grid.spacing, *place, int(np.count_nonzero(mask)))
-            gaps = largest_gap(mask, grid.spacing), empty_lines(mask)
-            errors = binned.rms_error[k], binned.max_error[k]
-            facts[f"{end}s"] = dict(zip(_GRID_FACTS, (*values, *gaps, *errors), strict=True))
-    return facts | {
-        "rolling_spread": survey.rolls,
-        "missing_share": survey.missing_share,
-        "unused_traces": survey.counts(),
-        "output_traces": len(survey.plan),
-        "output_bytes": output_bytes(survey.contents, survey.plan, Path("output.sgy")),
-    }
+    if not (grids := part.grids):
+        for end in _ENDS:
+            count = len(np.unique(getattr(part.recorded.positions, end)))
+            yield end, dict.fromkeys(_GRID_FACTS) | {"recorded": count}
+        return
+    binned = survey.binned(part)
+    for k, grid in enumerate(grids.grids.values()):
+        mask = grid.occupied(grids.stations(binned.layout.recorded)[k])
+        place = (
+            ((grid.origin.real, grid.origin.imag), grid.bearing) if grids.mapped else (None,) * 2
+        )
+        cover = int(mask.sum()), largest_gap(mask, grid.spacing), empty_lines(mask)
+        values = grid.shape, grid.spacing, *place, *cover, binned.rms_error[k], binned.max_error[k]
+        yield _ENDS[k], dict(zip(_GRID_FACTS, values, strict=True))
 
 
 def largest_gap(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
@@ -106,8 +64,26 @@ def largest_gap(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
     # Nodes half-way between stations let the circle sit in the middle of any gap.
     empty = np.ones([2 * size - 1 for size in mask.shape], bool)
     empty[(slice(None, None, 2),) * mask.ndim] = ~mask
-    return float(distance_transform_edt(empty, sampling=spacing).max())
+    return float(scipy.ndimage.distance_transform_edt(empty, sampling=spacing).max())
 
 
 def empty_lines(mask: np.ndarray) -> int:
     return sum(int((~mask.any(axis=axis)).sum()) for axis in (0, 1)) if mask.ndim == 2 else 0
+
+
+def in_words(facts: Facts, survey: Survey | None) -> Iterator[str]:
+    yield f"format: {facts['format']}"
+    if len(facts["files"]) > 1:
+        yield f"files: {len(facts['files'])}"
+    yield f"traces: {facts['traces']}\nsamples: {facts['samples']}"
+    for name, seconds in (("interval", facts["dt"]), ("delay", facts["delay"])):
+        yield f"{name}: " + ("unknown" if seconds is None else f"{1e3 * seconds:g} ms")
+    if survey:
+        yield from survey.summary()
+        if survey.parts[0].grids:
+            gaps = (f"{end} {facts[end]['largest_gap']:.4g} {survey.unit}" for end in _ENDS)
+            yield f"largest gap: {', '.join(gaps)}"
+        if empty := [f"{end} {n}" for end in _ENDS if (n := facts[end]["empty_lines"])]:
+            yield f"empty grid lines: {', '.join(empty)}"
+        yield f"output: {len(survey.plan):,} traces, {format_size(facts['output_bytes'])} as SEG-Y"
+    yield from (f"cannot be interpolated: {problem}" for problem in facts["problems"])
