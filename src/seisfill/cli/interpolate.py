@@ -12,6 +12,7 @@ import click
 
 from seisfill.cli import flags
 from seisfill.cli.reading import reading_options
+from seisfill.cli.startup import start_quickly
 from seisfill.files import atomic, check_output, is_stream
 
 _GRIDS = ("source_spacing", "source_grid", "receiver_spacing", "receiver_grid", "bearing")
@@ -86,8 +87,9 @@ def interpolate(
     IN and OUT may be -, for SU on standard input and output. If a run to a file is interrupted,
     the same command resumes where it stopped.
     """
+    start_quickly()
     from seisfill.pipeline.request import Request
-    from seisfill.pipeline.surveys import fill_survey, workshop
+    from seisfill.pipeline.surveys import fill_survey, scanning, workshop
     from seisfill.survey import open_survey
 
     def check_outputs(read: Sequence[Path]) -> None:
@@ -100,7 +102,8 @@ def interpolate(
     say = partial(click.echo, err=as_json or is_stream(output))
     try:
         with workshop(output, request, say) as shop:
-            survey = open_survey(inputs, reading, wanted)
+            run = scanning(shop, request, inputs, reading)
+            survey = open_survey(inputs, reading, wanted, run)
             check_outputs(read := [*survey.paths, *wanted.targets])
             say("\n".join(survey.summary()))
             outcome = fill_survey(survey, output, request, shop)
