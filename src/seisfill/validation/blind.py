@@ -15,7 +15,7 @@ from seisfill.traces import Positions, Traces
 
 __all__ = ["Evidence", "HoldOut", "check", "hold_out"]
 
-_BLOCK = 512
+_BLOCK, _BLOCK_SAMPLES, _QUERIES = 512, 400_000, 10_000  # in one task
 _WILD, _PEERS = 50, 15  # times the median error of so many traces on either side in offset
 _MOST_SHOWN, _LONGEST_SHOWN, _A_GATHER = 3, 160, 8
 _FAR = 3  # times as far from the data as nine in ten blind traces
@@ -64,32 +64,36 @@ class Evidence:
         sound: np.ndarray | float = 1.0,
         unseen: float = 0.0,
         hidden: np.ndarray | None = None,
+        run: Map = map,
     ) -> "Evidence":
         """From predictions of some `rows`, made without those or the other `hidden` traces."""
         seen = np.ones(len(recorded), bool) if hidden is None else ~hidden
         seen[rows] = False
         blind, rest = recorded[rows].loaded(), recorded[seen]
-        truth = plain = blind.read()
-        tree = KDTree(rest.positions.coordinates())
-        depth = spacing(tree.data)
+        tree = KDTree(rest.positions.coordinates(), balanced_tree=False)
+        energies = np.zeros((4, 0))
         if len(rows):
-            plain = PlainMean().fit(rest, blind.positions).predict(blind.positions).samples
+            energies = _energies(blind, predicted.samples, rest, run)
             depth = np.quantile(tree.query(blind.positions.coordinates())[0], 0.9)
-            sound = sound * ~_wild(blind, predicted.samples, plain)
-        reach = float(_FAR * depth + 1e-9)
-        depths = tree.query(wanted.coordinates(), distance_upper_bound=reach)[0]
+            sound = sound * ~_wild(blind.positions.offsets, energies[0], energies[1:3].max(axis=0))
+        reach = float(_FAR * (depth if len(rows) else spacing(tree.data)) + 1e-9)
+
+        def is_far(start: int) -> np.ndarray:
+            points = wanted[start : start + _QUERIES].coordinates()
+            return np.isinf(tree.query(points, distance_upper_bound=reach)[0])
+
         return cls(
             kind,
             blind,
             predicted,
-            energy(truth - plain, axis=1),
+            energies[3],
             _static_error(blind, predicted.samples, rest.positions),
             sound * np.ones(len(rows)),
             np.zeros(len(rows), int) if groups is None else groups,
             wanted,
             np.zeros(len(wanted), int) if wanted_groups is None else wanted_groups,
             reach,
-            np.isinf(depths),
+            np.concatenate(list(run(is_far, range(0, len(wanted) + 1, _QUERIES)))),
             unseen,
             [(blind[some], predicted.samples[some]) for some in _shown(blind.positions)],
         )
@@ -104,7 +108,8 @@ def check(model: Model, recorded: Traces, held: HoldOut, run: Map = map) -> Evid
     samples, doubt = np.zeros((len(rows), recorded.sample_count), np.float32), np.zeros(len(rows))
     # Neighbours are predicted together, as in the real run; those only to be shown, apart.
     order = KDTree(places[:scored].coordinates()).indices
-    blocks = [*np.split(order, np.arange(_BLOCK, scored, _BLOCK)), np.arange(scored, len(rows))]
+    step = _block(recorded)
+    blocks = [*np.split(order, np.arange(step, scored, step)), np.arange(scored, len(rows))]
     blocks = [block for block in blocks if block.size]
     for block, made in zip(blocks, run(model.predict, [places[b] for b in blocks]), strict=True):
         samples[block], doubt[block] = made.samples, made.doubt
@@ -122,10 +127,29 @@ def check(model: Model, recorded: Traces, held: HoldOut, run: Map = map) -> Evid
         wanted_groups=stand_in[held.wanted_gaps],
         sound=held.stands_for,
         hidden=held.mask,
+        run=run,
     )
     order = np.argsort(rows)
     gathers = [(recorded[g].loaded(), samples[order[rows[order].searchsorted(g)]]) for g in shown]
     return replace(evidence, gathers=gathers)
+
+
+def _block(traces: Traces) -> int:
+    return min(_BLOCK, _BLOCK_SAMPLES // traces.sample_count + 1)
+
+
+def _energies(blind: Traces, predicted: np.ndarray, rest: Traces, run: Map) -> np.ndarray:
+    """For each blind trace: of the error, the prediction, the plain mean and the mean's error."""
+    mean, step = PlainMean().fit(rest, blind.positions), _block(blind)
+
+    def measure(rows: slice) -> list[np.ndarray]:
+        truth, guess = blind.read(rows), predicted[rows]
+        plain = mean.predict(blind.positions[rows]).samples
+        return [energy(traces, axis=1) for traces in (truth - guess, guess, plain, truth - plain)]
+
+    return np.hstack(
+        list(run(measure, [np.s_[at : at + step] for at in range(0, len(blind), step)]))
+    )
 
 
 def _shown(blind: Positions) -> list[np.ndarray]:
@@ -148,29 +172,29 @@ def _shown(blind: Positions) -> list[np.ndarray]:
 
 def _static_error(blind: Traces, predicted: np.ndarray, seen: Positions) -> np.ndarray:
     """A station's own static cannot be foreseen, and a new station has none."""
-    truth, aligned, at = blind.read(), predicted.copy(), blind.positions
+    aligned, at, gains = predicted.copy(), blind.positions, np.zeros(len(blind))
     cycles = fft.rfftfreq(blind.sample_count)
     for ends, known in ((at.sources, seen.sources), (at.receivers, seen.receivers)):
         stations, counts = np.unique(ends, return_counts=True)
         for station in np.setdiff1d(stations[counts >= _A_GATHER], known):
             rows = ends == station
-            actual, guess = (fft.rfft(traces[rows].astype(float)) for traces in (truth, aligned))
+            truth, before = blind.read(rows), aligned[rows]
+            actual, guess = (fft.rfft(traces.astype(float)) for traces in (truth, before))
             levels = np.sqrt(energy(actual, axis=1) * energy(guess, axis=1)) + 1e-300
             cross = (actual * guess.conj() / levels[:, None]).sum(axis=0)
             period = abs(cross).sum() / (abs(cross) @ cycles or 1)
             shifts = np.exp(2j * np.pi * np.outer(np.linspace(-0.3, 0.3, 61) * period, cycles))
             best = shifts[(shifts @ cross).real.argmax()]
             aligned[rows] = fft.irfft(guess / best, blind.sample_count)
-    return energy(truth - predicted, axis=1) - energy(truth - aligned, axis=1)
+            gains[rows] += energy(truth - before, axis=1) - energy(truth - aligned[rows], axis=1)
+    return gains
 
 
-def _wild(blind: Traces, predicted: np.ndarray, plain: np.ndarray) -> np.ndarray:
+def _wild(offsets: np.ndarray, error: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Traces that have nothing to do with their neighbours, where the others do: spikes, noisy
     channels and reversed ones. No method predicts those, and the new traces have none."""
-    error = energy(blind.read() - predicted, axis=1)
-    share = error / (np.maximum(energy(predicted, axis=1), energy(plain, axis=1)) + 1e-300)
-    order = np.argsort(blind.positions.offsets, kind="stable")
-    wild = np.zeros(len(blind), bool)
+    share, order = error / (expected + 1e-300), np.argsort(offsets, kind="stable")
+    wild = np.zeros(len(offsets), bool)
     both = np.array([error, np.minimum(share, 1e30)])[:, order]
     padded = np.pad(both, ((0, 0), (_PEERS, _PEERS)), "reflect")
     usual = np.median(sliding_window_view(padded, 2 * _PEERS + 1, axis=1), axis=2)

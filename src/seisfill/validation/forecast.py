@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisfill.snr import decibels, energy
+from seisfill.snr import decibels
 from seisfill.validation.blind import Evidence
 from seisfill.validation.scores import spread
 
@@ -55,16 +55,16 @@ class Forecast:
 def forecast(evidence: Evidence, doubt: np.ndarray) -> Forecast:
     """Blind traces speak for the wanted ones of like gap and offset. Their error is then moved by
     how much more or less the model doubts those. With none wanted, they speak for themselves."""
-    truth = evidence.blind.read()
-    both = np.array([truth, truth - evidence.predicted.samples])
-    blind = np.array([energy(traces, axis=1) for traces in both])
+    both = np.array([evidence.blind.read(), evidence.predicted.samples])
+    np.subtract(*both, out=both[1])
+    blind = np.einsum("...t,...t", both, both, dtype=float)
     offsets, groups = evidence.wanted.offsets, evidence.wanted_groups
     stranded = evidence.far & (doubt > FAINT)
     if not len(offsets):
         offsets, groups = evidence.blind.positions.offsets, evidence.groups
         doubt = evidence.predicted.doubt
     energies, tallies = np.zeros((2, len(offsets))), spread(both[:, :0], np.zeros(0))
-    say, blind_snrs = np.zeros((2, len(truth)))
+    say, blind_snrs = np.zeros_like(blind)
     for these, those in _classes(evidence, offsets, groups):
         shares = evidence.stands_for[these] / evidence.stands_for[these].sum()
         say[these] = shares * len(those)
