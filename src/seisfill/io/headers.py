@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,7 @@ class Fields:
     """Named fields, each with its first byte (counted from 1, as the standard does) and type."""
 
     places: Mapping[str, tuple[int, str]]
+    moves: tuple[str, ...] = ()  # the fields that the user has put elsewhere
 
     @classmethod
     def of(cls, *runs: tuple[int, str, str]) -> "Fields":
@@ -44,7 +46,24 @@ class Fields:
 
     def moved(self, first_bytes: Mapping[str, int]) -> "Fields":
         moves = {name: (byte, self.places[name][1]) for name, byte in first_bytes.items()}
-        return Fields({**self.places, **moves})
+        return Fields(
+            {**self.places, **moves}, tuple(n for n in moves if moves[n] != self.places[n])
+        )
+
+    @cached_property
+    def is_moved(self) -> np.ndarray:
+        """Which bytes of a trace header hold a moved field."""
+        held = np.zeros(TRACE_HEADER_BYTES, bool)
+        for name in self.moves:
+            held[self.span(name)] = True
+        return held
+
+    def swap(self, is_su: bool) -> np.ndarray:
+        """The permutation that takes a trace header from one byte order to the other."""
+        order = (_SU_SWAP if is_su else _SEGY_SWAP).copy()
+        for span in map(self.span, self.moves):
+            order[span] = np.r_[span][::-1]
+        return order
 
     def span(self, name: str) -> slice:
         byte, kind = self.places[name]
@@ -81,7 +100,8 @@ class Fields:
 
     def put_measures(self, headers: np.ndarray, measures: Mapping[str, np.ndarray]) -> None:
         """Store true values under the finest scalars that hold them. NaN keeps a header's value."""
-        given = dict(measures)
+        if not (given := dict(measures)):
+            return
         for point in given.keys() & POINTS:
             given[f"{point}-x"], given[f"{point}-y"] = given[point].real, given.pop(point).imag
 
@@ -168,6 +188,9 @@ def byte_swap(widths: list[int]) -> np.ndarray:
     """The permutation of a header's bytes that reverses each of its fields."""
     ends = np.cumsum(widths)
     return np.repeat(2 * ends - widths - 1, widths) - np.arange(ends[-1])
+
+
+_SEGY_SWAP, _SU_SWAP = byte_swap(SEGY_WIDTHS), byte_swap(SU_WIDTHS)
 
 
 def apply_scalar(values: ArrayLike, scalars: ArrayLike) -> np.ndarray:

@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from io import BufferedReader, FileIO
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +36,7 @@ class Input:
     plain: Path  # where the bytes can be read, unpacked; absolute, for workers elsewhere
     name: str  # in messages
     kind: str | None  # one of TRACE_KINDS, "array" or "text"
-
-    @property
-    def size(self) -> int:
-        return self.plain.stat().st_size
+    size: int  # unpacked
 
     def read(self, start: int, count: int) -> bytes:
         with self.plain.open("rb") as stream:
@@ -56,10 +52,13 @@ class Input:
         if sizes is None:
             rows = rows[np.diff(starts, prepend=-2 * width) != width]
             sizes = width * np.diff(rows, append=len(starts))
-        with BufferedReader(FileIO(self.plain), TRACE_HEADER_BYTES) as stream:
-            for start, at, size in np.column_stack([starts[rows], rows * width, sizes]).tolist():
+        runs = zip(starts[rows].tolist(), (rows * width).tolist(), sizes.tolist(), strict=True)
+        with self.plain.open("rb", buffering=0) as stream:
+            for start, at, size in runs:
                 stream.seek(start)
-                if stream.readinto(buffer[at : at + size]) < size:
+                while size and (got := stream.readinto(buffer[at : at + size])):
+                    at, size = at + got, size - got
+                if size:
                     raise SeisfillError(f"{self.name} shrank while it was read. Run again.")
         return raw
 
@@ -114,7 +113,7 @@ def _open(path: Path) -> Input:
     if is_packed:
         with path.open("rb") as packed, gzip.open(packed) as stream:
             plain = _spool(stream.read, name, packed.tell)
-    return Input(path, plain.absolute(), name, _kind(head) or suggested)
+    return Input(path, plain.absolute(), name, _kind(head) or suggested, plain.stat().st_size)
 
 
 def _head(path: Path) -> tuple[bytes, bool]:

@@ -82,7 +82,7 @@ class Scan:
         stated = {us: self.files.locate(at) for us, at in self.seen["sample-interval"].items()}
         for file in self.files.files:
             if exact := file.exact_interval:  # the two-byte fields can only approximate it
-                rough = [us for us in stated if abs(us - exact) < 1 or exact > 0xFFFF]
+                rough = {us for us in stated if abs(us - exact) < 1 or exact > 0xFFFF}
                 stated = {us: where for us, where in stated.items() if us % 1 or us not in rough}
             part = "binary header" if file.revision is not None else "strings"
             interval = exact or file.binary("sample-interval")
@@ -171,13 +171,9 @@ class Scan:
                 f"The traces of {self.name} differ in the unit of their coordinates. Convert "
                 "them; or, if the headers are wrong, give --coordinate-unit."
             )
-        step, is_stack = (
-            max(step, _rounding(table)),
-            self.files.files[0].binary("sorting") == _STACKED,
-        )
-        found = acquisition_of(
-            table, self.kinds, self.files.locate, resolution=step, stacked=is_stack
-        )
+        is_stack = self.files.files[0].binary("sorting") == _STACKED
+        found = acquisition_of(table, self.kinds, self.files.locate, stacked=is_stack)
+        found = replace(found, resolution=max(step, _rounding(table)))
         self.projection: Projection | None = None  # if the headers' coordinates are angles
         if (code := codes.pop()) in ANGLES:
             if own := projection_of(found, code, self.name, bool(self.options.coordinate_unit)):
@@ -217,15 +213,12 @@ class Scan:
         """Each trace's row of the lists, by record and channel, or -1."""
         keys, own = (t["record"] + 1j * t["channel"] for t in (listed, table))
         distinct, first, each = np.unique(keys, return_index=True, return_inverse=True)
-        moved = np.any(
-            [listed[e] != listed[e][first[each]] for e in ("source", "receiver")], axis=0
-        )
-        if moved.any():
-            raise SeisfillError(f"{name} puts {_spell(keys[moved][0])} in two places. Remove one.")
+        for places in (listed["source"], listed["receiver"]):
+            if (twice := keys[places != places[first[each]]]).size:
+                raise SeisfillError(f"{name} puts {_spell(twice[0])} in two places. Remove one.")
         nearest, live = np.searchsorted(distinct, own), self.kinds == Kind.LIVE
-        rows = np.where(
-            np.append(distinct, np.nan)[nearest] == own, np.append(first, 0)[nearest], -1
-        )
+        rows = np.append(first, -1)[nearest]
+        rows[np.append(distinct, np.nan)[nearest] != own] = -1
         if (absent := live & (rows < 0)).any() or rows.max() < 0:
             trace = int(absent.argmax())
             raise SeisfillError(

@@ -27,6 +27,7 @@ _POSITIONS = COORDINATES[:4]
 _NAMES = {name.replace("-", ""): name for name in (*_POSITIONS, *HEIGHTS, *NUMBERS, "offset")}
 _NAMES |= dict(zip(("sx", "sy", "gx", "gy"), _POSITIONS, strict=True))  # as in Seismic Unix
 _NAMES |= {"ffid": "record", "fldr": "record", "tracf": "channel", "chan": "channel"}
+_BLANKS = ("", "-", "NA", "N/A", "#N/A", "NULL", "NONE")
 _MOST_TITLE_LINES = 200
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's error
 
@@ -89,9 +90,13 @@ def _find_header(source: Input, needed: list[str]) -> tuple[int, str, list[str]]
 
 
 def _read_plain(lines: Iterable[str], delimiter: str, names: list[str]) -> Table | None:
-    """A table of sound numbers and nothing else, which most are, is read several times as fast."""
+    """A full table of sound numbers, which most are, is read ten times as fast."""
+    lines = (line for line in lines if not _COMMENT.match(line))
+    lines = (line.replace(",", ".") for line in lines) if delimiter == ";" else lines
+    unread = {column: len for column, name in enumerate(names) if not name}  # which may be text
+    form: dict[str, Any] = {"delimiter": delimiter.strip(" ") or None, "quotechar": '"'}
     with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-        plain = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
+        plain = np.loadtxt(lines, comments=None, converters=unread, ndmin=2, **form)
         table = {name: values for name, values in zip(names, plain.T, strict=True) if name}
         is_whole = not any((table[name] % 1).any() for name in table.keys() & NUMBERS)
         if is_whole and (abs(plain) < 2**31).all():
@@ -128,7 +133,7 @@ def _read_by_cell(
 
 def _number(text: str, name: str, is_needed: bool, delimiter: str) -> float:
     try:
-        value = float(text)
+        value = float(text or "nan")
     except ValueError:
         plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
         if grouped := re.fullmatch(r"-?\d{1,3}([ ,.'])\d{3}(\1\d{3})*(?!\1)[.,]\d+", plain):
@@ -136,9 +141,7 @@ def _number(text: str, name: str, is_needed: bool, delimiter: str) -> float:
         # A comma is a decimal point, unless it could as well part thousands.
         if delimiter == ";" or not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", plain):
             plain = plain.replace(",", ".")
-        value = (
-            np.nan if plain.upper() in ("", "-", "NA", "N/A", "#N/A", "NULL", "NONE") else np.inf
-        )
+        value = np.nan if plain.upper() in _BLANKS else np.inf
         value = float(plain) if re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", plain) else value
     is_sound = abs(value) < 2**31 and (name not in NUMBERS or value.is_integer())
     if is_sound or (value != value and not is_needed):

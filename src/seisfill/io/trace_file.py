@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -111,13 +110,13 @@ class TraceFile:
             words = np.abs(headers[:, 180:196].view(">i4").astype(np.int64))
             d1, f1, d2, f2 = (words > 8e8).T  # too large for bins and their positions, so floats
             is_ours = np.isin(TRACE.get(headers, "flag"), (segy.NEW_FLAG, segy.DENOISED_FLAG))
-            headers[d1 | d2 | f2 | (f1 & (words[:, 0] == 0)), 180:196] *= self._is_moved[180:196]
-            headers[:, 196:232] *= self._is_moved[196:232]
-            headers[~is_ours, 232:] *= self._is_moved[232:]
+            headers[d1 | d2 | f2 | (f1 & (words[:, 0] == 0)), 180:196] *= fields.is_moved[180:196]
+            headers[:, 196:232] *= fields.is_moved[196:232]
+            headers[~is_ours, 232:] *= fields.is_moved[232:]
         elif not self.revision:
             # These bytes were free before revision 1, where they came to scale the delay.
             is_stray = ~segy.is_standard_scalar(TRACE.get(headers, "time-scalar"))
-            headers[is_stray, 214:216] *= self._is_moved[214:216]
+            headers[is_stray, 214:216] *= fields.is_moved[214:216]
         if self.coordinate_code:
             fields.put(headers, "coordinate-code", self.coordinate_code)
         if self.coordinate_scalar:
@@ -129,7 +128,7 @@ class TraceFile:
             measures[name] = segy.apply_scalar(values, fields.get(headers, "coordinate-scalar"))
         for name, values in self.extension(raw).items():
             is_length = name in ("sample-count", "sample-interval", "headers")
-            if not is_length and fields.places[name] == TRACE.places[name] and values.any():
+            if not is_length and name not in fields.moves and values.any():
                 measures[name] = np.where(values, values, measures.get(name, np.nan))
         fields.put_measures(headers, measures)
         return headers
@@ -148,23 +147,10 @@ class TraceFile:
     def _big_endian(self, raw: np.ndarray) -> np.ndarray:
         if self.byte_order != "little":
             return swap_pairs(raw) if self.byte_order == "pairs" else raw.copy()
-        swap = segy.byte_swap(segy.SU_WIDTHS if self.revision is None else segy.SEGY_WIDTHS)
-        for span in self._moved:
-            swap[span] = np.arange(span.start, span.stop)[::-1]
-        headers, is_named = raw.take(swap, axis=1), (raw[:, 232:235] == tuple(b"SEG")).all(axis=1)
-        headers[is_named, 232:] = raw[is_named, 232:]  # revision 2's name for the header is text
+        is_named = (raw[:, 232:235] == tuple(b"SEG")).all(axis=1)  # as revision 2 allows, in text
+        headers = raw.take(self.fields.swap(is_su=self.revision is None), axis=1)
+        headers[is_named, 232:] = raw[is_named, 232:]
         return headers
-
-    @cached_property
-    def _moved(self) -> list[slice]:
-        """Where the user has put fields."""
-        return [
-            self.fields.span(n) for n, at in self.fields.places.items() if at != TRACE.places[n]
-        ]
-
-    @cached_property
-    def _is_moved(self) -> np.ndarray:
-        return np.isin(np.arange(TRACE_HEADER_BYTES), np.r_[-1, *self._moved])
 
 
 class TraceFiles:
