@@ -221,7 +221,7 @@ def test_a_gather_and_a_cube(tmp_path, name):
     SAVERS[name](tmp_path / name, gather=cube[0].T, mask=kept, dt=0.004)
     path = (tmp_path / name).rename(tmp_path / "unnamed")
     gather = open_contents([path], ReadOptions(axes="time,trace", receiver_spacing=(5,)))
-    assert (gather.axes, gather.prestack, gather.spacing()) == (("x",), False, (5,))
+    assert (gather.axes, gather.prestack, gather.stations().spacing) == (("x",), False, (5,))
     assert np.array_equal(gather.kinds == 0, kept)
     copy = pickle.loads(pickle.dumps(gather))
     assert np.array_equal(copy.read_samples(np.array([4, 1])), cube[0, [4, 1]])

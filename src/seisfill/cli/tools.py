@@ -51,11 +51,11 @@ def targets(
 ) -> None:
     """List the traces that `interpolate` would write, to look at or to edit for --targets."""
     from seisfill.io.contents import open_contents
-    from seisfill.survey import plan_contents
+    from seisfill.survey import Survey
     from seisfill.tools.target_list import write_target_list
 
     check_output(output, [*inputs, *wanted.targets], force=force)
-    survey = plan_contents(open_contents(inputs, reading), wanted, distances=True)
+    survey = Survey(open_contents(inputs, reading), wanted, distances=True)
     check_output(output, survey.paths, force=force)
     write_target_list(survey, output)
     click.echo("\n".join([*survey.summary(), f"Wrote {output}."]))

@@ -121,12 +121,15 @@ class ArrayFile:
             return unit
         return "m" if any(self._target(end).spacing for end in ENDS) else "cells"
 
-    def spacing(self) -> tuple[float, ...]:
-        """The step along each axis of a gather or a stack."""
+    def stations(self) -> Geometry | Grid:
+        """The two grids of a prestack array, or the one of a gather or a stack."""
+        if self.prestack:
+            return self.geometry()
         steps = self.options.receiver_spacing or self.options.source_spacing or (1.0,)
         if len(steps) > len(self.shape):
             raise SeisfillError(f"The traces of {self.name} lie along one axis. Give one spacing.")
-        return tuple(steps) * (len(self.shape) // len(steps))
+        spacing = tuple(steps) * (len(self.shape) // len(steps))
+        return Grid(0j, (1, 1j)[: len(spacing)], spacing, self.shape)
 
     def geometry(self) -> Geometry:
         """The array's own grids, placed on the map as far as the flags or the file allow."""

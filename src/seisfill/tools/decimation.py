@@ -12,7 +12,7 @@ from seisfill.geometry.sampling import thin
 from seisfill.io.contents import Contents
 from seisfill.io.numpy_output import NUMPY_SUFFIXES
 from seisfill.io.output import check_writable, write_traces
-from seisfill.survey import plan_contents
+from seisfill.survey import Survey
 from seisfill.traces import Positions
 
 _LAYOUT_OPTIONS = ("_spacing", "_grid", "bearing", "duplicates")  # how their names end
@@ -24,7 +24,7 @@ def decimate(
 ) -> list[str]:
     """Write the input less a fraction of its sources and of its receivers; say what was kept."""
     try:
-        survey = plan_contents(contents)
+        survey = Survey(contents)
         plan, grids = survey.plan[survey.plan.origins >= 0], survey.parts[0].grids
         notes = [f"Input traces left out: {', '.join(out)}."] if (out := survey.left_out()) else []
     except SeisfillError:

@@ -11,7 +11,7 @@ from seisfill.errors import SeisfillError
 from seisfill.files import format_size
 from seisfill.io.contents import Contents
 from seisfill.io.output import output_bytes
-from seisfill.survey import Survey, TargetOptions, plan_contents
+from seisfill.survey import Survey, TargetOptions
 
 Facts = dict[str, Any]  # fit for JSON; lengths are in `unit` and times in seconds
 _ENDS = ("sources", "receivers")
@@ -28,7 +28,7 @@ def describe(contents: Contents, wanted: TargetOptions) -> tuple[Facts, Survey |
         except SeisfillError as error:
             problems.append(str(error))
 
-    survey = attempt(lambda: plan_contents(contents, wanted))
+    survey = attempt(lambda: Survey(contents, wanted))
     facts = {"files": list(map(str, store.paths)), "format": store.format_name}
     facts |= {"traces": store.trace_count, "samples": store.sample_count}
     facts |= {"dt": attempt(contents.dt), "delay": attempt(contents.delay)}

@@ -10,7 +10,7 @@ from seisfill.geometry.acquisition import Acquisition
 from seisfill.geometry.grid import as_xy
 from seisfill.io.contents import Contents
 from seisfill.io.scan import Kind, Scan
-from seisfill.survey import plan_contents
+from seisfill.survey import Survey
 from seisfill.traces import Positions
 
 # In station intervals: the corner of a cell, and the miss that is worth a warning.
@@ -54,7 +54,7 @@ class Listing:
         traces = np.arange(len(self.live))
         if not isinstance(self.contents, Scan):
             own = self.contents.shape
-        elif shape == (own := (plan := plan_contents(self.contents).plan).shape or (len(plan),)):
+        elif shape == (own := (plan := Survey(self.contents).plan).shape or (len(plan),)):
             traces = np.full(math.prod(shape), -1)
             traces[slice(None) if plan.cells is None else plan.cells] = plan.origins
         elif shape == traces.shape:  # a list of targets
