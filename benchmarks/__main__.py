@@ -1,5 +1,6 @@
 """Run the benchmarks: all of them, or those named on the command line."""
 
+import compileall
 import csv
 import json
 import platform
@@ -10,6 +11,7 @@ from pathlib import Path
 import joblib
 from threadpoolctl import threadpool_info
 
+import seisfill
 from benchmarks import gathers, peers, plots, regularisation, scale, slices, surveys, throughput
 
 FOLDER = Path("results/benchmarks")
@@ -32,6 +34,7 @@ def main(names):
     if strange := [name for name in names if name not in TABLES]:
         sys.exit(f"There is no benchmark {strange[0]!r}. Choose from: {', '.join(TABLES)}.")
     FOLDER.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(seisfill.__path__[0], quiet=1)  # as installing it does
     machine = {
         "system": f"{platform.system()} {platform.machine()}",
         "cores": joblib.cpu_count(),

@@ -1,6 +1,8 @@
 """The whole command: growth with the traces and the samples, workers, and a whole land survey."""
 
 import json
+import subprocess
+import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,20 +34,23 @@ def measure(flags=()):
 
 
 def measure_workers():
-    """By the clock, so nothing else may run."""
+    """By the clock, so nothing else may run, not even the sampling of memory."""
     with TemporaryDirectory() as scratch:
-        files, counts = line(scratch, 600, 200, CHANNELS)
-        seconds = []
-        for jobs in 1, 2:
-            start = time.perf_counter()
-            command("interpolate", *files, Path(scratch, f"{jobs}.sgy"), "--jobs", jobs)
-            seconds.append(time.perf_counter() - start)
-            yield {
-                "jobs": jobs,
-                **counts,
-                "seconds": seconds[-1],
-                "speed_up": seconds[0] / seconds[-1],
-            }
+        dense, surveys = Path(scratch, "dense.sgy"), {"line": line(scratch, 600, 200, CHANNELS)[0]}
+        if folder := outside("SEISFILL_TEST_SURVEYS"):
+            nodes = folder / "nodes-scattered"
+            surveys[nodes.name] = [f"--targets={nodes}-wanted.csv", f"{nodes}-recorded.sgy"]
+        command("interpolate", *line(scratch, 40, 100, 20)[0], dense)  # compiles
+        for name, files in surveys.items():
+            one, two = (clocked(*files, dense, "--force", f"--jobs={jobs}") for jobs in (1, 2))
+            yield {"survey": name, "one_worker": one, "two_workers": two, "speed_up": one / two}
+
+
+def clocked(*words):
+    start = time.perf_counter()
+    interpolate = [sys.executable, "-m", "seisfill", "interpolate"]
+    subprocess.run([*interpolate, *words], check=True, capture_output=True)
+    return time.perf_counter() - start
 
 
 def line(folder, stations, samples, channels):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import subprocess
 import sys
 import threading
@@ -12,11 +13,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.core.caching import NullCache
 from segy_files import FILL, line, read_back, write_segy
 from wavefields import traces
 
 from seisfill.estimators.auto import ESTIMATORS
+from seisfill.estimators.kriging.systems import solve_neighbourhoods
 from seisfill.estimators.mean import MeanModel, PlainMean
+from seisfill.io import scan
 from seisfill.io.output import Output
 from seisfill.pipeline import journal, surveys, tiles
 from seisfill.pipeline.threads import on_threads
@@ -149,8 +153,32 @@ def test_a_fit_resumes_from_its_last_step(run, sparse, tmp_path, monkeypatch):
     run("interpolate", sparse.rename("moved.sgy"), "dense.sgy", *flags, 2)
     resumed = len(steps)
     run("interpolate", "moved.sgy", "unbroken.sgy", *flags, 2)
-    assert resumed == len(steps) - resumed + 2  # the step cut short, and the moved file's digest
+    # Done twice: the step that was cut short, and the scan and digest of the file that moved.
+    assert resumed == len(steps) - resumed + 3
     assert (tmp_path / "dense.sgy").read_bytes() == (tmp_path / "unbroken.sgy").read_bytes()
+
+
+@pytest.mark.parametrize("changed", [False, True])
+def test_the_scan_resumes_unless_the_file_has_changed(run, sparse, monkeypatch, changed):
+    files = sparse, write_segy(sparse.with_name("more.sgy"), FULL.shots([2]))
+    monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
+    blocks = interrupt(monkeypatch, scan, "_read_block", at=2)
+    run("interpolate", *files, "dense.sgy", "--jobs", 1, *MEAN, fails=True)
+    if changed:
+        write_segy(sparse, FULL.shots(KEPT[1:]))
+    run("interpolate", *files, "dense.sgy", *MEAN)
+    assert len(blocks) == 3 + changed
+
+
+def test_the_time_to_expect_follows_the_method_and_the_compiler(run, sparse, monkeypatch):
+    def expected(method):
+        interrupt(monkeypatch, surveys, "fill_all", at=1)
+        flags = "--method", method, "--jobs", 1
+        return run("interpolate", sparse, "dense.sgy", *flags, fails=True).stdout
+
+    monkeypatch.setattr(solve_neighbourhoods, "_cache", NullCache())
+    assert "roughly 1 s on 1 worker." in expected("mean")
+    assert re.search(r"[3-9] s on 1 worker, and this once \d+ s to compile", expected("auto"))
 
 
 @pytest.mark.parametrize(
