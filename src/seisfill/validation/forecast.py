@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisfill.snr import decibels
+from seisfill.snr import decibels, energy
 from seisfill.validation.blind import Evidence
 from seisfill.validation.scores import spread
 
 # Offset classes, as shares of the blind traces: narrow near the source, where amplitudes change.
 _CLASSES = np.array([1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])
-_LEAST_IN_A_CLASS = 8
+_LEAST_IN_A_CLASS, _BLOCK_SAMPLES = 8, 100_000
 # The power of the ratio of doubts by which the error changes: in full towards harder gaps, and in
 # part towards easier ones. Likewise only part of the error that a shift of a blind station removes
 # is forgiven, as the rest is the model's own. Set on modelled node, streamer and land surveys and
@@ -55,15 +55,14 @@ class Forecast:
 def forecast(evidence: Evidence, doubt: np.ndarray) -> Forecast:
     """Blind traces speak for the wanted ones of like gap and offset. Their error is then moved by
     how much more or less the model doubts those. With none wanted, they speak for themselves."""
-    both = np.array([evidence.blind.read(), evidence.predicted.samples])
-    np.subtract(*both, out=both[1])
-    blind = np.einsum("...t,...t", both, both, dtype=float)
+    every = np.arange(len(evidence.blind))
+    blind = np.hstack([energy(both, axis=2) for _, both in _blocks(evidence, every)])
     offsets, groups = evidence.wanted.offsets, evidence.wanted_groups
     stranded = evidence.far & (doubt > FAINT)
     if not len(offsets):
         offsets, groups = evidence.blind.positions.offsets, evidence.groups
         doubt = evidence.predicted.doubt
-    energies, tallies = np.zeros((2, len(offsets))), spread(both[:, :0], np.zeros(0))
+    energies, tallies = np.zeros((2, len(offsets))), _spread(evidence, every[:0], np.zeros(0))
     say, blind_snrs = np.zeros_like(blind)
     for these, those in _classes(evidence, offsets, groups):
         shares = evidence.stands_for[these] / evidence.stands_for[these].sum()
@@ -75,7 +74,7 @@ def forecast(evidence: Evidence, doubt: np.ndarray) -> Forecast:
         static = shares @ evidence.static_error[these] / (shares @ blind[1, these] or 1)
         steps += _FORGIVEN * 10 * np.log10(1 - np.clip(static, 0, 0.99))
         levels, level, counts = np.unique(steps.round(1), return_inverse=True, return_counts=True)
-        in_time, (signal, error) = spread(both[:, these], shares)
+        in_time, (signal, error) = _spread(evidence, these, shares)
         errors = _moved(signal, error, levels[:, None])
         # What a band leaves out is lost in every time window, however easy the gap.
         lost = error[np.isclose(error, signal, rtol=1e-4, atol=0)].sum() / (error.sum() or 1)
@@ -93,6 +92,19 @@ def forecast(evidence: Evidence, doubt: np.ndarray) -> Forecast:
     return Forecast(
         evidence, offsets, energies, in_time, in_frequency, totals, say, blind_snrs, stranded
     )
+
+
+def _blocks(evidence: Evidence, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some blind traces and their errors, as (2, trace, time), a few at a time."""
+    step = _BLOCK_SAMPLES // evidence.blind.sample_count + 1
+    for start in range(0, len(rows) or 1, step):
+        truth = evidence.blind.read(some := rows[span := slice(start, start + step)])
+        yield span, np.array([truth, truth - evidence.predicted.samples[some]])
+
+
+def _spread(evidence: Evidence, rows: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+    parts = [spread(both, weights[span]) for span, both in _blocks(evidence, rows)]
+    return [np.sum(tallies, axis=0) for tallies in zip(*parts, strict=True)]
 
 
 def _classes(
