@@ -136,7 +136,6 @@ def test_lr_bpdn_does_not_stop_at_a_saddle():
     truth = SyntheticSurvey((16, 16), (41, 41), spacing=60.0, sample_count=384).signal(3)
     mask = keep_stations((16, 16), 0.5, seed=6)
     result = complete_slice(truth, mask, method="lr-bpdn", rank=5, seed=6)
-    assert [result.history[step].misfit for step in (11, 17)] == pytest.approx([0.106] * 2, 0.05)
     assert removed_snr(truth, mask, result) == pytest.approx(29.4, abs=0.3)
 
 

@@ -4,20 +4,21 @@
 
 is evaluated inexactly by spectral projected gradient with a non-monotone line search, and Newton's
 method moves τ towards v(τ) = eta with the slope v′ = −σ₁(A*r) / ‖r‖. Unless `precondition` is off,
-each column's gradient is divided by its curvature, which the weak columns need to converge.
+each block's gradient is divided by its curvature G + λ. That metric is diagonal in G's eigenbasis,
+so the steps at one τ are taken there, where the projection stays cheap.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
-from seisfill.lowrank.kernels import Side, column_dots, real_dot, times
+from seisfill.lowrank.kernels import Side, adjoint, column_dots, real_dot, times
 from seisfill.lowrank.problem import check_count
 from seisfill.lowrank.sampled import SampledMatrix
 from seisfill.lowrank.solver import ETA_TOLERANCE, Iterate, LowRank, balancing, gaussian
-from seisfill.lowrank.subproblem import reachable
+from seisfill.lowrank.subproblem import eigenpairs, reachable
 
 _SUFFICIENT_DECREASE, _MOST_BACKTRACKS, _POWER_STEPS = 1e-4, 12, 3
 # Tuned for time to convergence on the synthetic, from 15 Hz at rank 10 to 70 Hz at rank 100.
@@ -28,7 +29,7 @@ Pair = list[np.ndarray]  # something of L, and the same of R
 
 @dataclass(frozen=True, kw_only=True)
 class LevelSet(LowRank):
-    most_steps, steps_per_round = 1500, 6
+    steps_per_round = 4
     iterations: int | None = None
     precondition: bool = True
 
@@ -36,13 +37,11 @@ class LevelSet(LowRank):
         super().__post_init__()
         check_count("iterations", self.iterations)
 
-    def iterate(
-        self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
-    ) -> Iterator[Iterate]:
-        path = self._path(matrix, rank, eta, rng)
-        return islice(self.until_converged(path, matrix, rng), self.iterations)
+    @property
+    def step_limit(self) -> int:
+        return self.iterations or 1500
 
-    def _path(
+    def path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         rows, columns = sides = matrix.rows, matrix.columns
@@ -56,8 +55,9 @@ class LevelSet(LowRank):
             point, gradient = [*map(times, point, mixings)], [*map(times, gradient, mixings[::-1])]
             misfit, target = square**0.5, eta
             slope, probe = _largest_singular_value(matrix, point, probe)
+            axes = eigenpairs(rows.grams(point[1])), eigenpairs(columns.grams(point[0]))
             if newton and misfit > ETA_TOLERANCE * eta:
-                target = reachable(eta, _least_misfit(rows, point[1], gradient[0], square))
+                target = reachable(eta, _least_misfit(rows, *axes[0], gradient[0], square))
             if misfit > 1.5 * eta:
                 # A small ball shrinks spare columns to nothing, and nothing regrows from zero.
                 strength = column_dots(point[0], point[0]).sum(axis=0) + 1e-30
@@ -69,27 +69,32 @@ class LevelSet(LowRank):
             if target > eta:  # where the rank binds, σ₁ overstates the slope and λ is nearer
                 slope = min(slope, 2 * multiplier)
             tau = max(tau + misfit * (misfit - target) / slope, tau / 2)
-            metric = [sides[k].gram_diagonals(point[1 - k]) + multiplier for k in (0, 1)]
+            metric = [(curvature[:, None] + multiplier).astype(rows.real) for curvature, _ in axes]
+            bases = [basis for _, basis in axes]
             if not self.precondition:
-                metric = [np.full_like(m, metric[0].mean()) for m in metric]
+                metric, bases = [np.full_like(m, metric[0].mean()) for m in metric], []
+            back = [adjoint(basis) for basis in bases]
+            point, gradient = _turned(point, bases), _turned(gradient, bases)
             worst = square + 4 * float(np.finfo(rows.real).eps)
             for turn in range(self.steps_per_round):
-                shrunk = _dot(point, point) > 2.001 * tau  # then no step can promise a descent
+                shrunk = not turn and misfit < target  # then no step can promise a descent
                 for _ in range(_MOST_BACKTRACKS):
                     descent = [gradient[k] * (step / metric[k]) for k in (0, 1)]
                     trial = _projected(_minus(point, descent), metric, tau)
                     move = _minus(trial, point)
-                    square, left_gradient = _misfit(rows, *trial)
+                    left, right = _turned(trial, back)
+                    square, left_gradient = _misfit(rows, left, right)
                     calls += 1
                     if shrunk or square <= worst + 2 * _SUFFICIENT_DECREASE * _dot(gradient, move):
                         break
                     step /= 2
-                new = [left_gradient, _residual_times(columns, trial[1], trial[0], trial[0])]
+                new = _turned([left_gradient, _residual_times(columns, right, left, left)], bases)
                 change = [new[k] - gradient[k] + multiplier * move[k] for k in (0, 1)]
                 step = min(_spectral_step(move, change, metric, turn) or 2 * step, _LONGEST_STEP)
                 point, gradient, worst, calls = trial, new, max(worst, square), calls + 2
                 on_target = newton > 1 and square**0.5 <= ETA_TOLERANCE * target
-                yield Iterate(point[0], point[1], square**0.5, calls, on_target)
+                yield Iterate(left, right, square**0.5, calls, on_target)
+            point, gradient = [left, right], _turned(gradient, back)
 
 
 def _misfit(side: Side, left: np.ndarray, right: np.ndarray) -> tuple[float, np.ndarray]:
@@ -103,14 +108,19 @@ def _residual_times(side: Side, left: np.ndarray, right: np.ndarray, v: np.ndarr
     return side.model_times(left, right, v) - side.data_times(v)
 
 
-def _least_misfit(side: Side, right: np.ndarray, gradient: np.ndarray, square: float) -> float:
+def _least_misfit(
+    side: Side, curvature: np.ndarray, basis: np.ndarray, gradient: np.ndarray, square: float
+) -> float:
     """What least squares in L alone would leave."""
-    grams = side.grams(right)
-    grams += 1e-6 * abs(grams).max() * np.eye(grams.shape[-1], dtype=grams.dtype)
-    step = gradient @ np.linalg.inv(grams)
+    gradient = gradient @ basis
+    step = gradient / (curvature[:, None] + 1e-6 * curvature.max()).astype(side.real)
     if side.coverage is not None:  # holes thin the Gram matrices
         step /= np.maximum(side.coverage, 1e-3)[..., None]
     return max(square - real_dot(gradient, step), 0.0) ** 0.5
+
+
+def _turned(pair: Pair, bases: Pair) -> Pair:
+    return [pair[0] @ bases[0], pair[1] @ bases[1]] if bases else pair
 
 
 def _dot(a: Pair, b: Pair) -> float:

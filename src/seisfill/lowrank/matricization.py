@@ -1,6 +1,5 @@
-"""Ways to lay a slice out as a matrix. Each is a one-to-one placing of traces in the matrix."""
-
-from typing import Protocol
+"""Ways to lay a slice out as a matrix. Each is a one-to-one placing of traces in the matrix, so
+`to_slice` is both the adjoint of `to_matrix` and its inverse."""
 
 import numpy as np
 
@@ -10,16 +9,6 @@ from seisfill.geometry.layout import Spacing
 # The order of (sx, sy, rx, ry) whose first two axes run down the rows.
 _SURVEY_AXES = {"sx-rx": (0, 2, 1, 3), "sx-sy": (0, 1, 2, 3)}
 NAMES = (*_SURVEY_AXES, "midpoint-offset")
-
-
-class Matricization(Protocol):
-    shape: tuple[int, int]
-
-    def to_matrix(self, array: np.ndarray) -> np.ndarray:
-        """The slice as a matrix, zero where no trace falls."""
-
-    def to_slice(self, matrix: np.ndarray) -> np.ndarray:
-        """The adjoint of `to_matrix`, and its inverse."""
 
 
 class AxisPairs:
@@ -61,6 +50,9 @@ class MidpointOffset:
 
     def to_slice(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[self._places]
+
+
+Matricization = AxisPairs | MidpointOffset
 
 
 def matricize(

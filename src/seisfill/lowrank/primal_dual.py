@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _FIXED_FACTOR_NORM = 50.0
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalDual(LowRank):
-    most_steps, steps_per_round = 150, 1
+    steps_per_round = 1
     schedule: str = "geometric"
     subproblem: str = "primal-dual"
     sweeps: int | None = None
@@ -47,13 +47,11 @@ class PrimalDual(LowRank):
         if self.subproblem not in SUBPROBLEMS:
             raise unknown("subproblem", self.subproblem, SUBPROBLEMS)
 
-    def iterate(
-        self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
-    ) -> Iterator[Iterate]:
-        path = self._path(matrix, rank, eta, rng)
-        return islice(path, self.sweeps) if self.sweeps else self.until_converged(path, matrix, rng)
+    @property
+    def step_limit(self) -> int:
+        return self.sweeps or 150
 
-    def _path(
+    def path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         tightening = math.ceil(math.log(eta, _RATE))
@@ -70,7 +68,8 @@ class PrimalDual(LowRank):
             left, misfit, left_calls = self._update(matrix.rows, left, right, relaxed)
             left, right = map(times, (left, right), balancing(matrix, left, right))
             calls += left_calls + right_calls
-            yield Iterate(left, right, misfit, calls, relaxed == eta and share >= 1)
+            may_stop = relaxed == eta and share >= 1 and not self.sweeps
+            yield Iterate(left, right, misfit, calls, may_stop)
             if misfit > ETA_TOLERANCE * relaxed:
                 left, right = _without_dead_columns(left, right)
 

@@ -1,9 +1,8 @@
 """What a method returns for one slice."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from time import perf_counter
 from typing import Any, Protocol
 
 import numpy as np
@@ -114,22 +113,3 @@ class Completion:
 
 class Method(Protocol):
     def complete(self, problem: Problem) -> Completion: ...
-
-
-Monitor = Callable[[Step, Factors], None]
-
-
-class Stopwatch:
-    """Counts the seconds since it was made, less those spent in `off_the_clock`."""
-
-    def __init__(self) -> None:
-        self._start = perf_counter()
-
-    @property
-    def seconds(self) -> float:
-        return perf_counter() - self._start
-
-    def off_the_clock(self, work: Callable[[], None]) -> None:
-        before = perf_counter()
-        work()
-        self._start += perf_counter() - before

@@ -1,11 +1,10 @@
 """What the low-rank solvers share: their options, their start, and the account of a solve."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
+from time import perf_counter
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from seisfill.errors import SeisfillError
 from seisfill.lowrank.kernels import Side, adjoint, gram, times
 from seisfill.lowrank.matricization import Matricization, matricize
 from seisfill.lowrank.problem import Problem, check_count, check_eta, check_number
-from seisfill.lowrank.result import Completion, Monitor, Status, Step, Stopwatch
+from seisfill.lowrank.result import Completion, Factors, Status, Step
 from seisfill.lowrank.sampled import SampledMatrix, sample
 
 ETA_TOLERANCE = 1.03  # a misfit within this factor of eta has reached it
@@ -33,50 +32,54 @@ class Iterate(NamedTuple):
 class LowRank(ABC):
     """min ½(‖L‖² + ‖R‖²)  subject to  ‖A(L Rᴴ) − b‖ ≤ eta ‖b‖."""
 
-    most_steps: ClassVar[int]  # near the rank that just reaches eta, a solve can drift for ever
     steps_per_round: ClassVar[int]  # between one change of eta, or of τ, and the next
     rank: int | None = None
     eta: float = 0.03
     tolerance: float = 0.1
     matricization: str | None = None
-    monitor: Monitor | None = None
+    monitor: Callable[[Step, Factors], None] | None = None
 
     def __post_init__(self) -> None:
         check_count("rank", self.rank)
         check_eta(self.eta)
         check_number("tolerance", self.tolerance)
 
+    @property
     @abstractmethod
+    def step_limit(self) -> int:
+        """Near the rank that just reaches eta, a solve can drift for ever."""
+
+    @abstractmethod
+    def path(
+        self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
+    ) -> Iterator[Iterate]:
+        """Ever better factors of the matrix, whose data have unit norm, without end."""
+
     def iterate(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        """Ever better factors of the matrix, whose data have unit norm."""
-
-    def until_converged(
-        self, path: Iterator[Iterate], matrix: SampledMatrix, rng: np.random.Generator
-    ) -> Iterator[Iterate]:
-        """The one stopping rule: over the last fifth of its rounds, and at least three, the solver
-        has moved L Rᴴ by less than `tolerance` times the misfit. Random probes measure the move.
+        """The path up to the one stopping rule: over the last fifth of its rounds, and at least
+        three, L Rᴴ has moved by less than `tolerance` times the misfit, as random probes measure.
 
         The misfit alone cannot tell, for it settles long before the missing traces do. Nor can one
         round: LR-BPDN may rest that long at a saddle.
         """
         probes = gaussian(matrix.columns, _PROBES, rng.spawn(1)[0])
-        due, before = 1, np.zeros(1)
-        for count, step in enumerate(islice(path, self.most_steps), 1):
+        rounds = []
+        for count, step in enumerate(islice(self.path(matrix, rank, eta, rng), self.step_limit), 1):
             yield step
-            if count == due * self.steps_per_round:
-                now = times(step.left, gram(step.right, probes))
-                move = np.linalg.norm(now - before) / np.linalg.norm(now)
-                if step.may_stop and move < self.tolerance * step.misfit:
-                    return
-                due, before = max(math.ceil(1.25 * due), due + 3), now
+            if count % self.steps_per_round == 0:
+                rounds.append(now := times(step.left, gram(step.right, probes)))
+                if step.may_stop and len(rounds) > (back := max(len(rounds) // 5, 3)):
+                    move = np.linalg.norm(now - rounds[-1 - back]) / np.linalg.norm(now)
+                    if move < self.tolerance * step.misfit:
+                        return
 
     def sampled(self, problem: Problem, matricization: Matricization) -> SampledMatrix:
         return sample(problem, matricization)
 
     def complete(self, problem: Problem) -> Completion:
-        clock = Stopwatch()
+        start = perf_counter()
         matricization = matricize(self.matricization, problem.shape, problem.spacing)
         matrix = self.sampled(problem, matricization)
         rank = self.rank_for(matrix)
@@ -94,23 +97,17 @@ class LowRank(ABC):
 
         # The kernels give the squared misfit as a difference, which rounding blurs below this.
         eta = max(float(self.eta), float(np.finfo(problem.dtype).eps) ** 0.5)
-        history = []
-        for left, right, misfit, calls, _ in self.iterate(
-            matrix, rank, eta, np.random.default_rng(problem.seed)
-        ):
-            history.append(Step(clock.seconds, misfit, matrix.passes, calls))
+        history, rng = [], np.random.default_rng(problem.seed)
+        for left, right, misfit, calls, _ in self.iterate(matrix, rank, eta, rng):
+            now = perf_counter()
+            history.append(Step(now - start, misfit, matrix.passes, calls))
             if self.monitor:
-                clock.off_the_clock(partial(self._report, history[-1], matrix, left, right))
+                self.monitor(history[-1], matrix.factors(left, right))
+                start += perf_counter() - now  # it is off the clock
         misfit = matrix.rows.misfit(left, right)
         status = Status.CONVERGED if misfit <= ETA_TOLERANCE * self.eta else Status.ETA_NOT_REACHED
         factors = matrix.factors(left, right)
         return Completion(status, misfit, lost, factors, tuple(history), choices=choices)
-
-    def _report(
-        self, step: Step, matrix: SampledMatrix, left: np.ndarray, right: np.ndarray
-    ) -> None:
-        assert self.monitor
-        self.monitor(step, matrix.factors(left, right))
 
     def rank_for(self, matrix: SampledMatrix) -> int:
         rows, columns = matrix.matricization.shape
@@ -137,14 +134,12 @@ def balancing(
     """Mixings of the columns that keep the product and minimise the objective: LᴴSL = RᴴSR,
     diagonal and descending. Only then is ½(‖L‖² + ‖R‖²) the product's nuclear norm."""
     blur = 10 * np.finfo(left.dtype).eps
-    left_root, right_root = (
-        np.linalg.cholesky(g + blur * g.trace().real * np.eye(len(g)), upper=True)
-        for g in map(
-            gram,
-            (left, right),
-            (matrix.rows.smoothing.times(left), matrix.columns.smoothing.times(right)),
-        )
-    )
+
+    def root(side: Side, factor: np.ndarray) -> np.ndarray:
+        g = gram(factor, side.smoothing.times(factor))
+        return np.linalg.cholesky(g + blur * g.trace().real * np.eye(len(g)), upper=True)
+
+    left_root, right_root = root(matrix.rows, left), root(matrix.columns, right)
     u, singular, vh = np.linalg.svd(left_root @ adjoint(right_root))
     return adjoint(vh @ right_root) / singular**0.5, adjoint(left_root) @ u / singular**0.5
 
