@@ -22,6 +22,7 @@ include: "workflow/rules/sweep.smk"
 rule all:
     default_target: True
     input:
+        FORMAT,
         rules.resolve_config.output,
         rules.sweep_figure.output if settings.sweep.vary else main_study,
 

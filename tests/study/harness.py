@@ -8,8 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from seisfill.study.acquisition import Acquisition
-from seisfill.study.dataset import SyntheticData
+from seisfill.study.dataset import Dataset
 from seisfill.study.experiment import Experiment
 from seisfill.study.settings import read_settings
 
@@ -42,8 +41,8 @@ def settings_with(*changes):
 
 def tiny_experiment(*changes):
     settings = settings_with(TINY, *changes)
-    dataset = SyntheticData(settings.plain("synthetic"), settings.band)
-    kept = Acquisition.decimated(dataset.geometry, settings.seed, **settings.plain("sampling"))
+    dataset = Dataset.generated(settings.plain("synthetic"), settings.band)
+    kept = dataset.geometry.decimated(settings.seed, settings.plain("sampling"))
     return Experiment(dataset, kept)
 
 

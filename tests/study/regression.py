@@ -120,7 +120,7 @@ def _tables(expected, actual):
 def renew():
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        snakemake(folder, CI_CONFIG, "--cores=2")
+        snakemake(folder, CI_CONFIG, "--cores=2", "--max-threads=1")
         distilled = distil(folder / "results" / "ci", folder / "distilled")
         shutil.rmtree(REFERENCE, ignore_errors=True)
         shutil.copytree(distilled, REFERENCE)

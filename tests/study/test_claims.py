@@ -1,6 +1,5 @@
 """Each verdict follows the evidence: made-up tables that agree with the paper, and that do not."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 import pytest
 
 from seisfill.study.assembly import coherent_energy
-from seisfill.study.claims import Evidence, Repeated, claims_table
+from seisfill.study.claims import Repeated, claims_table
 from seisfill.study.race import FRUGAL, costs_to_reach
 
 METHODS, SEEDS, HERTZ = ("primal-dual", "lr-bpdn"), (0, 1, 2), (14, 59)
@@ -35,7 +34,7 @@ def evidence(agrees):
     variants = {"geometric": 20, "printed": 9, "none": 20, "spare": pick(20, 17)}
     variants |= {"sx-sy": pick(0, 19), "none-cut-short": pick(9, 20)}
     decay = {"full": 0.5, "subsampled": pick(0.9, 0.1)}
-    return Evidence(
+    return dict(  # noqa: C408
         scores=pd.DataFrame({"method": METHODS, "snr_whole": 20, "status": "converged"}),
         gather_scores=pd.DataFrame({"method": METHODS, "snr_late": 15, "late_from": 2.0}).assign(
             coherent_loss=[0, pick(0.009, 0.011)], coherent_loss_late=[pick(0.09, 0.11), 0]
@@ -63,7 +62,7 @@ def evidence(agrees):
 
 @pytest.mark.parametrize(("agrees", "verdict"), [(True, "holds"), (False, "does not hold")])
 def test_every_claim_but_the_best_ranks_can_hold_and_can_fail(agrees, verdict):
-    claims = claims_table(evidence(agrees))
+    claims = claims_table(**evidence(agrees)).to_dict("records")
     assert len(claims) == 13
     (other,) = [row for row in claims if row["verdict"] != verdict]
     assert other["claim"].startswith("The best ranks")
@@ -87,8 +86,8 @@ def test_costs_are_compared_at_the_same_snr():
 def test_dense_operations_are_counted_at_the_fewest_inner_iterations():
     made_up = evidence(True)
     frugal = [history(FRUGAL, 0, hertz, 20, 1, 30, calls=2000) for hertz in HERTZ]
-    claims = claims_table(replace(made_up, histories=pd.concat([made_up.histories, *frugal])))
-    (speed,) = [row["measurement"] for row in claims if "twice" in row["claim"]]
+    claims = claims_table(**made_up | {"histories": pd.concat([made_up["histories"], *frugal])})
+    (speed,) = claims.measurement[claims.claim.str.contains("twice")]
     assert "1900 for primal-dual at its fewest" in speed
 
 

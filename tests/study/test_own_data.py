@@ -7,17 +7,15 @@ from study.harness import TINY, settings_with
 from seisfill.errors import SeisfillError
 from seisfill.snr import snr
 from seisfill.study import PAPER_METHODS
-from seisfill.study.acquisition import Acquisition
-from seisfill.study.assembly import inverse_transform, score_batch
-from seisfill.study.dataset import open_dataset
+from seisfill.study.assembly import View, inverse_transform, score_batch
+from seisfill.study.dataset import Dataset
 from seisfill.study.experiment import Experiment
 from seisfill.study.figures import gathers, structure
-from seisfill.study.job import Workers
 from seisfill.study.loading import load_file
 from seisfill.study.preflight import check_study
 from seisfill.study.probes import variants
 from seisfill.study.solves import solve_batch
-from seisfill.study.views import View
+from seisfill.study.storage import save_arrays
 from seisfill.synthetic.survey import SyntheticSurvey
 
 
@@ -27,9 +25,9 @@ def loaded(traces, folder):
     settings = settings_with(TINY, {"data": data})
     check_study(settings, folder)
     load_file(folder / "survey", settings.plain("data"), settings.band)
-    dataset = open_dataset(folder / "survey")
-    kept = Acquisition.decimated(dataset.geometry, 0, **settings.plain("sampling"))
-    kept.save(folder / "mask.npz")
+    dataset = Dataset.open(folder / "survey")
+    kept = dataset.geometry.decimated(0, settings.plain("sampling"))
+    save_arrays(folder / "mask.npz", kept=kept)
     return settings, Experiment(dataset, kept)
 
 
@@ -50,15 +48,17 @@ def test_a_line_goes_through_every_step_that_knows_the_shape_of_the_data(tmp_pat
         :, 0, :, 0
     ]
     settings, experiment = loaded(line, tmp_path)
-    view, ranks = View(experiment.geometry), dict.fromkeys(experiment.geometry.bins, 2)
+    view, ranks = View(experiment.geometry, None, None), dict.fromkeys(experiment.geometry.bins, 2)
     factors = [tmp_path / method for method in PAPER_METHODS]
     for folder in factors:
-        solve_batch(folder, experiment, settings.solver(folder.name), ranks, Workers())
-    score_batch(tmp_path / "0.npz", experiment, view, factors, list(ranks), Workers())
-    rows = inverse_transform(tmp_path / "shown.npz", experiment, view, [tmp_path / "0.npz"], None)
-    assert rows[0]["snr_removed"] > 10
+        solve_batch(folder, experiment, settings.solver(folder.name), ranks, map)
+    score_batch(tmp_path / "0.npz", experiment, view, factors, list(ranks), map)
+    _, rows = inverse_transform(
+        tmp_path / "shown.npz", experiment, view, [tmp_path / "0.npz"], None
+    )
+    assert rows.snr_removed[0] > 10
 
-    tried = variants({0: experiment}, settings.solver("primal-dual"), {8: 2}, 4, Workers())
+    tried = variants(4, experiment, 8, settings.solver("primal-dual") | {"rank": 2}, True)
     steps = {row["variant"]: row["steps"] for row in tried}
     assert set(steps) == {"geometric", "printed", "none", "none-cut-short", "spare"}
     assert steps["none-cut-short"] == steps["geometric"]

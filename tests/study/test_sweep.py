@@ -3,9 +3,8 @@ import pytest
 import yaml
 from study.harness import TINY, merged, planned_jobs, settings_with, snakemake
 
-from seisfill.study.figures.sweep import sweep
-from seisfill.study.job import Workers
-from seisfill.study.sweep import points, run_point
+from seisfill.study.figures.curves import sweep
+from seisfill.study.sweep import run_point
 
 SWEEP = {"seeds": [0, 1], "frequencies": [16], "methods": ["primal-dual"]}
 
@@ -30,15 +29,16 @@ def test_a_sweep_runs_from_config_alone_and_a_new_value_adds_only_its_runs(tmp_p
 
 def test_points_are_every_combination_with_the_rest_unchanged():
     vary = {"options.primal-dual.schedule": ["fixed", "printed"], "synthetic.sources": [[9, 9]]}
-    found = [point.settings for point in points(settings_with({"sweep": {"vary": vary}})).values()]
+    settings = settings_with({"sweep": {"vary": vary}})
+    found = [settings.replaced(values) for values in settings.sweep.points().values()]
     assert [each.solver("primal-dual")["schedule"] for each in found] == ["fixed", "printed"]
     assert {(each.synthetic.sources, each.synthetic.samples) for each in found} == {((9, 9), 256)}
 
 
 def test_fixed_ranks_are_linear_in_frequency(tmp_path):
-    settings = settings_with(TINY, {"rank": {"fixed": [2, 12]}})
-    rows = run_point(settings, [8, 15.6, 24], ["primal-dual"], tmp_path, Workers())
-    assert [row["rank"] for row in rows] == [2, 8, 12]
+    sweep = SWEEP | {"frequencies": [8, 15.6, 24]}
+    settings = settings_with(TINY, {"rank": {"fixed": [2, 12]}, "sweep": sweep})
+    assert run_point(settings, tmp_path, map)["rank"].tolist() == [2, 8, 12]
     assert not list(tmp_path.iterdir())
 
 
@@ -54,11 +54,8 @@ def test_the_figure_shows_the_median_and_range_over_seeds(values, tmp_path):
 
 
 def test_scatter_costs_binned_low_rank_far_more_than_the_engine(tmp_path):
-    def scores(scatter):
-        survey = {"sources": [12, 12], "receivers": [5, 5], "scatter": scatter}
-        settings = settings_with(TINY, {"synthetic": survey, "rank": {"fixed": 6}})
-        rows = run_point(settings, [20], ["primal-dual", "moveout-kriging"], tmp_path, Workers())
-        return [row["snr_removed"] for row in rows]
-
-    binned, at_true_positions = scores(8)
+    survey = {"sources": [12, 12], "receivers": [5, 5], "scatter": 8}
+    sweep = {"frequencies": [20], "methods": ["primal-dual", "moveout-kriging"]}
+    settings = settings_with(TINY, {"synthetic": survey, "rank": {"fixed": 6}, "sweep": sweep})
+    binned, at_true_positions = run_point(settings, tmp_path, map).snr_removed
     assert binned < 18 < 24 < at_true_positions

@@ -9,8 +9,7 @@ from study.harness import settings_with
 from seisfill.errors import SeisfillError
 from seisfill.snr import snr
 from seisfill.study import wave_equation
-from seisfill.study.dataset import open_dataset
-from seisfill.study.job import Workers
+from seisfill.study.dataset import Dataset
 from seisfill.study.storage import load_arrays
 from seisfill.synthetic.survey import wavelet
 
@@ -78,26 +77,25 @@ def test_batches_resume_and_each_trace_lands_at_its_source_and_node(tmp_path, ca
     stored = load_arrays(grid)
     np.savez(grid, **stored | {"velocity": 0 * stored["velocity"] + 1500})
 
-    class Interrupted(Workers):
-        def run(self, function, tasks):
-            yield from map(function, tasks[:3])
-            raise KeyboardInterrupt
+    def interrupted(function, tasks):
+        yield from map(function, tasks[:3])
+        raise KeyboardInterrupt
 
     batches = [tmp_path / "batch-0", tmp_path / "batch-1"]
     with pytest.raises(KeyboardInterrupt):
-        wave_equation.model_batch(batches[0], grid, settings, 0, Interrupted())
+        wave_equation.model_batch(batches[0], grid, settings, 0, interrupted)
     for batch, folder in enumerate(batches):
-        wave_equation.model_batch(folder, grid, settings, batch, Workers())
+        wave_equation.model_batch(folder, grid, settings, batch, map)
     assert "3 of 5 nodes were modelled before" in capsys.readouterr().out
     wave_equation.gather_nodes(tmp_path / "survey", batches, settings)
 
-    dataset = open_dataset(tmp_path / "survey")
+    dataset = Dataset.open(tmp_path / "survey")
     sx, sy, rx, ry = 25 * np.indices(dataset.geometry.shape)
-    shift, hertz = dataset.geometry.spacing.shift, dataset.geometry.frequency(12)
+    shift, hertz = dataset.geometry.spacing.shift, 12 / dataset.geometry.duration
     offset = np.hypot(rx + shift[0] - sx, ry + shift[1] - sy)
     direct, ghost = (
         np.exp(-2j * np.pi * hertz * distance / 1500) / distance
         for distance in (np.hypot(offset, 125), np.hypot(offset, 150))
     )
-    shaping = wavelet(hertz, 0.004, 25 * dataset.geometry.frequency(19) / 70)
+    shaping = wavelet(hertz, 0.004, 25 * 19 / dataset.geometry.duration / 70)
     assert snr(shaping * (direct - ghost), dataset.truth(12)) > 35

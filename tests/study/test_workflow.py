@@ -25,7 +25,8 @@ SOLVES = {f"solve-{method}-{batch}" for method in ("primal-dual", "lr-bpdn") for
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a user's folder")
-    snakemake(folder, CI_CONFIG, "--cores", "20")
+    # Starting workers costs more than the toy's solves do, so jobs get none.
+    snakemake(folder, CI_CONFIG, "--cores=2", "--max-threads=1")
     return folder
 
 
@@ -79,7 +80,7 @@ def test_the_folder_records_its_config_and_its_run(study):
     resolved = read_settings(read_yaml(study / "config.yaml"), [])
     assert (resolved.name, resolved.eta, resolved.synthetic.samples) == ("ci", 0.03, 160)
     (run,) = read_yaml(study / "runs.yaml")
-    assert run["command"].endswith("--cores 20")
+    assert run["command"].endswith("--max-threads=1")
     assert run["versions"]["numpy"] == np.__version__
 
 
@@ -117,6 +118,13 @@ def test_changing_solver_code_reruns_the_solves(folder, tmp_path):
     jobs = planned_jobs(folder, CI_CONFIG, PYTHONPATH=str(tmp_path))
     assert jobs >= SOLVES
     assert not jobs & {"generate", "decimate"}
+
+
+def test_a_folder_from_the_first_release_is_recomputed_even_without_its_metadata(study, tmp_path):
+    copy = shutil.copytree(study, tmp_path / "results" / "ci")
+    (copy / "work" / "format-2").unlink()
+    logs = {path.stem for path in (study / "logs").iterdir()}
+    assert planned_jobs(tmp_path, CI_CONFIG) == logs - {"resolve_config"}
 
 
 def test_the_report_is_one_page_with_the_claims_and_captions(folder, study):

@@ -4,30 +4,30 @@ import pytest
 from seisfill.errors import SeisfillError
 from seisfill.snr import snr
 from seisfill.synthetic.earth import Earth
-from seisfill.synthetic.modelling import Propagator, Recorder, cell_size, check_tools
+from seisfill.synthetic.modelling import Propagator, cell_size, check_tools
 from seisfill.synthetic.survey import wavelet
 
 pytest.importorskip("devito")
 
-CELL, RECORD = 12.5, Recorder(0.008, 0.64, np.arange(5, 20) / 0.64)
+CELL, RECORD = 12.5, (0.008, 0.64, range(5, 20))  # dt, duration and bins
 NODE = np.array([14, 22, 25])
 GUNS = np.array([(1, x, y) for x in range(17, 32, 2) for y in range(17, 32, 2)])
 
 
 def test_a_shot_in_water_is_the_analytic_direct_wave_less_its_ghost():
-    heard = Propagator(np.full((36, 48, 48), 1500.0), CELL, GUNS, RECORD).shoot(NODE)
-    hertz = RECORD.frequencies[:, None]
+    heard = Propagator(np.full((36, 48, 48), 1500.0), CELL, GUNS, *RECORD).shoot(NODE)
+    hertz = np.divide(RECORD[2], RECORD[1])[:, None]
     direct, ghost = (CELL * np.linalg.norm(GUNS * [side, 1, 1] - NODE, axis=1) for side in (1, -1))
     exact = np.exp(-2j * np.pi * hertz * direct / 1500) / direct
     exact -= np.exp(-2j * np.pi * hertz * ghost / 1500) / ghost
-    assert snr(exact * wavelet(hertz, RECORD.dt, 25 * hertz.max() / 70), heard) > 35
+    assert snr(exact * wavelet(hertz, RECORD[0], 25 * hertz.max() / 70), heard) > 35
 
 
 def test_a_shot_from_a_node_is_what_the_node_hears_of_a_gun():
     x, y = CELL * (np.indices((48, 48)) - 24)
     velocity = Earth(3).velocity(CELL * np.arange(44)[:, None, None], x, y)
     buried = np.array([20, 22, 25])
-    propagator = Propagator(velocity, CELL, np.array([GUNS[5], buried]), RECORD)
+    propagator = Propagator(velocity, CELL, np.array([GUNS[5], buried]), *RECORD)
     assert velocity[tuple(buried)] > 1600
     assert snr(propagator.shoot(GUNS[5])[:, 1], propagator.shoot(buried)[:, 0]) > 80
 

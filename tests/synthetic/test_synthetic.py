@@ -55,7 +55,7 @@ def test_traced_rays_take_the_least_time(offset):
         return np.hypot(in_water, 3 * earth.WATER_DEPTH) / earth.WATER_VELOCITY + 2 * arc
 
     rays = earth.trace_reflection(np.array([offset]), depth, water_legs=3)
-    assert rays.time[0] == pytest.approx(minimize_scalar(time).fun, abs=1e-5)
+    assert rays[0, 0] == pytest.approx(minimize_scalar(time).fun, abs=1e-5)
 
 
 def test_a_slice_is_neither_a_function_of_offset_nor_of_low_rank():

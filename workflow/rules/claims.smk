@@ -82,7 +82,7 @@ rule time_race:
     resources:
         mem_mb=memory_mb,
     params:
-        code=[code("race"), code("tables")],
+        code=code("race"),
     script:
         "../scripts/time_race.py"
 
@@ -150,6 +150,6 @@ rule compare_methods:
     resources:
         mem_mb=memory_mb,
     params:
-        code=code("tables"),
+        code=code("probes"),
     script:
         "../scripts/compare_methods.py"

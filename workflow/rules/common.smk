@@ -11,8 +11,7 @@ from seisfill.study.loading import data_files
 from seisfill.study.preflight import check_study
 from seisfill.study.provenance import conda_environment, record_run
 from seisfill.study.reruns import code_digest
-from seisfill.study.settings import read_settings
-from seisfill.study.sweep import points
+from seisfill.study.settings import PARAMETERS, read_settings
 
 STARTED = datetime.now(UTC)
 
@@ -26,8 +25,9 @@ except SeisfillError as error:
 
 config.update(settings.plain())
 WORK, TABLES, FIGURES, LOGS = (OUT / part for part in ("work", "tables", "figures", "logs"))
+FORMAT = WORK / "format-2"
 BATCHES = range(settings.batches)
-POINTS = points(settings)
+POINTS = settings.sweep.points()
 CORES = workflow.resource_settings.cores or 1  # --report is given none
 CLUSTER_THREADS = 8
 ENVIRONMENT = conda_environment(Path(workflow.basedir), settings.wave_equation.enabled)
@@ -61,6 +61,12 @@ def code(module):
 
 def solver(wildcards):
     return settings.solver(wildcards.method)
+
+
+def parameters(wildcards):
+    """All that the scores at a point of a sweep depend on."""
+    config = settings.replaced(POINTS[wildcards.point]).plain()
+    return {key: config[key] for key in PARAMETERS}
 
 
 def drawn_by(function, **arguments):

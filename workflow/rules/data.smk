@@ -18,11 +18,19 @@ rule resolve_config:
         "../scripts/resolve_config.py"
 
 
+rule mark_format:
+    """A folder without this mark was made by another version, and is recomputed."""
+    output:
+        touch(FORMAT),
+    localrule: True
+
+
 if settings.data.file:
 
     rule load:
         """Transform a user's file to frequency slices."""
         input:
+            FORMAT,
             data_files(settings.plain("data")),
         output:
             survey=directory(WORK / "survey"),
@@ -45,6 +53,7 @@ elif settings.wave_equation.enabled:
     rule velocity_grid:
         """Lay the generated earth, or the user's, on the finite-difference grid."""
         input:
+            FORMAT,
             [Path(file).expanduser() for file in [settings.wave_equation.file] if file],
         output:
             grid=WORK / "velocity.npz",
@@ -103,6 +112,8 @@ else:
 
     rule generate:
         """Define the synthetic, whose slices are computed as they are needed."""
+        input:
+            FORMAT,
         output:
             survey=directory(WORK / "survey"),
         log:
@@ -136,7 +147,7 @@ rule decimate:
     params:
         sampling=settings.plain("sampling"),
         seed=settings.seed,
-        code=code("acquisition"),
+        code=code("dataset"),
     script:
         "../scripts/decimate.py"
 

@@ -38,8 +38,7 @@ rule choose_ranks:
     resources:
         mem_mb=memory_mb,
     params:
-        frequencies=settings.rank.frequencies,
-        fixed=settings.rank.fixed,
+        fixed=list(settings.rank.anchors.items()),
         code=code("ranks"),
     script:
         "../scripts/choose_ranks.py"

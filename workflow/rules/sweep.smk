@@ -4,7 +4,8 @@
 rule sweep_point:
     """Score the methods at one combination of values, with one seed."""
     input:
-        files=lambda wildcards: data_files(POINTS[wildcards.point].parameters["data"]),
+        FORMAT,
+        files=lambda wildcards: data_files(parameters(wildcards)["data"]),
         modelled=[WORK / "survey"] * settings.wave_equation.enabled,
     output:
         rows=WORK / "points" / "{point}-seed-{seed}.csv",
@@ -16,7 +17,7 @@ rule sweep_point:
     resources:
         mem_mb=memory_mb,
     params:
-        parameters=lambda wildcards: POINTS[wildcards.point].parameters,
+        parameters=parameters,
         frequencies=settings.sweep.frequencies,
         methods=settings.sweep.methods,
         code=code("sweep"),
@@ -38,7 +39,7 @@ rule sweep_table:
     resources:
         mem_mb=memory_mb,
     params:
-        swept=[point.values for point in POINTS.values() for seed in settings.sweep.seeds],
+        swept=[values for values in POINTS.values() for seed in settings.sweep.seeds],
         code=code("sweep"),
     script:
         "../scripts/sweep_table.py"
@@ -52,4 +53,4 @@ use rule figure_matricizations as sweep_figure with:
     log:
         LOGS / "sweep_figure.log",
     params:
-        **drawn_by("sweep.sweep", swept=list(settings.sweep.vary)),
+        **drawn_by("curves.sweep", swept=list(settings.sweep.vary)),

@@ -1,8 +1,8 @@
-from seisfill.study.dataset import open_dataset
+from seisfill.study.dataset import Dataset
 from seisfill.study.job import job
-from seisfill.study.ranks import rank_table
-from seisfill.study.storage import save_rows
+from seisfill.study.ranks import best_ranks, rank_table
+from seisfill.study.storage import load_table, save_table
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    geometry = open_dataset(inputs.survey).geometry
-    save_rows(outputs.ranks, rank_table(geometry, inputs.scan, params.frequencies, params.fixed))
+    anchors = dict(params.fixed) or best_ranks(load_table(inputs.scan))
+    save_table(outputs.ranks, rank_table(Dataset.open(inputs.survey).geometry, anchors))

@@ -1,8 +1,8 @@
 from seisfill.study.job import job
-from seisfill.study.storage import save_rows
-from seisfill.study.tables import compare_methods, method_means
+from seisfill.study.probes import compare_methods
+from seisfill.study.storage import load_table, save_table
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    rows = compare_methods(inputs.scores, inputs.further)
-    save_rows(outputs.comparison, rows)
-    save_rows(outputs.means, method_means(rows))
+    rows, means = compare_methods(load_table(inputs.scores), load_table(inputs.further))
+    save_table(outputs.comparison, rows)
+    save_table(outputs.means, means)

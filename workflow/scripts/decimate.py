@@ -1,7 +1,7 @@
-from seisfill.study.acquisition import Acquisition
-from seisfill.study.dataset import open_dataset
+from seisfill.study.dataset import Dataset
 from seisfill.study.job import job
+from seisfill.study.storage import save_arrays
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    geometry = open_dataset(inputs.survey).geometry
-    Acquisition.decimated(geometry, params.seed, **params.sampling).save(outputs.mask)
+    geometry = Dataset.open(inputs.survey).geometry
+    save_arrays(outputs.mask, kept=geometry.decimated(params.seed, params.sampling))

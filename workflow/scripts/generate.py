@@ -1,5 +1,5 @@
-from seisfill.study.dataset import generate
+from seisfill.study.dataset import Dataset
 from seisfill.study.job import job
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    generate(outputs.survey, params.synthetic, params.band)
+    Dataset.generated(params.synthetic, params.band).save(outputs.survey)

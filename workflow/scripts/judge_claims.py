@@ -1,8 +1,8 @@
-from seisfill.study.claims import Evidence, claims_table, save_claims_page
+from seisfill.study.claims import claims_table, save_claims_page
 from seisfill.study.job import job
-from seisfill.study.storage import save_rows
+from seisfill.study.storage import load_table, save_table
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    claims = claims_table(Evidence.read(**inputs.by_name()))
-    save_rows(outputs.table, claims)
+    claims = claims_table(**{name: load_table(paths) for name, paths in vars(inputs).items()})
+    save_table(outputs.table, claims)
     save_claims_page(outputs.page, claims)

@@ -1,7 +1,7 @@
 from seisfill.study.job import job
-from seisfill.study.settings import Settings
+from seisfill.study.settings import read_settings
 from seisfill.study.wave_equation import model_batch
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    settings = Settings.checked(snakemake.config)
+    settings = read_settings(snakemake.config)
     model_batch(outputs.gathers, inputs.grid, settings, int(snakemake.wildcards.batch), workers)

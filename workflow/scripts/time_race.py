@@ -1,7 +1,6 @@
 from seisfill.study.job import job
 from seisfill.study.race import costs_to_reach
-from seisfill.study.storage import save_rows
-from seisfill.study.tables import read_table
+from seisfill.study.storage import load_table, save_table
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    save_rows(outputs.rows, costs_to_reach(read_table(inputs.histories)).to_dict("records"))
+    save_table(outputs.rows, costs_to_reach(load_table(inputs.histories)))

@@ -2,32 +2,52 @@
 
 import json
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import uniform_filter
 
 from seisfill.pipeline.spectrum import to_traces
-from seisfill.snr import decibels, energy
-from seisfill.study import PAPER_METHODS
+from seisfill.snr import decibels, energy, snr
+from seisfill.study import PAPER_METHODS, Map
+from seisfill.study.dataset import Geometry
 from seisfill.study.experiment import Experiment
-from seisfill.study.job import Workers
 from seisfill.study.solves import load_solve
 from seisfill.study.storage import Row, load_arrays, save_arrays
-from seisfill.study.views import GAIN_POWER, View
 
-# "recorded" is the truth with its noise; it counts only where the mask is set.
-VOLUMES = ("truth", "recorded")
+GAIN_POWER = 1.5  # of time: it makes up for spreading and some absorption
+GATHERS = 16
+_WIDEST_TIME_SLICE = 8  # shots along a side; with more, each has too few pixels to be seen
 _EVENT_SOURCES, _EVENT_SECONDS = 5, 0.1  # the window in which a residual is matched to the truth
+_VOLUMES = ("truth", "recorded")  # the second has the noise, and counts only where the mask is set
 
 
-class _Extract(NamedTuple):
-    bin: int
-    rows: list[Row]
-    gathers: dict[str, np.ndarray]
-    time_slices: dict[str, np.ndarray]
+class View:
+    """The parts of a volume that are brought back to time: the slice at `time`, the gather of the
+    `receiver` shown, and a lattice of others across the spread. None leaves the choice to us."""
+
+    def __init__(self, geometry: Geometry, time: float | None, receiver: list[int] | None) -> None:
+        self._shape, counts = geometry.shape, geometry.receivers
+        time = min(0.8, geometry.duration / 2) if time is None else time
+        self.sample = round(time / geometry.dt)
+        across = round(GATHERS ** (1 / len(counts)))
+        axes = [np.unique((np.arange(across) + 0.5) * count // across) for count in counts]
+        lattice = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(counts), -1)).T
+        shown = [count // 2 for count in counts] if receiver is None else receiver
+        self.receivers = np.vstack([shown, lattice[(lattice != shown).any(axis=1)]]).astype(int)
+        widest = geometry.sources[0] if geometry.is_line else _WIDEST_TIME_SLICE
+        self.window = tuple(middle(count, widest) for count in geometry.sources)
+
+    def gathers(self, values: np.ndarray) -> np.ndarray:
+        """(receiver, *sources) of a slice, or of anything that broadcasts to one."""
+        return np.moveaxis(np.broadcast_to(values, self._shape)[(..., *self.receivers.T)], -1, 0)
+
+
+def middle(count: int, width: int) -> slice:
+    """The middle `width` of `count` places, or all of them."""
+    start = max(count - width, 0) // 2
+    return slice(start, min(start + width, count))
 
 
 def score_batch(
@@ -36,54 +56,41 @@ def score_batch(
     view: View,
     factors: Sequence[Path],
     bins: Sequence[int],
-    workers: Workers,
+    workers: Map,
 ) -> None:
     """Score each method's `factors` at these bins, and keep the spectra of the view."""
-    extracts, time_slices = [], dict.fromkeys(VOLUMES, np.float64(0))
-    for extract in workers.run(partial(_extract, experiment, view, factors), bins):
-        for name in VOLUMES:
-            time_slices[name] = time_slices[name] + extract.time_slices.pop(name)
-        extracts.append(extract)
-    extracts.sort(key=lambda extract: extract.bin)
-    save_arrays(
-        path,
-        bins=[extract.bin for extract in extracts],
-        rows=json.dumps([row for extract in extracts for row in extract.rows]),
-        **{f"{name} time slice": time_slices[name].astype(np.float32) for name in VOLUMES},
-        **{
-            name: np.stack([extract.gathers[name] for extract in extracts], axis=-1)
-            for name in (*VOLUMES, *PAPER_METHODS)
-        },
-    )
+    dataset, count = experiment.dataset, experiment.geometry.sample_count
+    is_noisy = dataset.synthetic and (dataset.synthetic.noise or dataset.synthetic.scatter)
 
+    def extract(bin: int) -> tuple[list[Row], list[np.ndarray], np.ndarray]:
+        truth, score, rows = dataset.truth(bin), experiment.scorer(bin), []
+        volumes = truth, dataset.recording(bin, experiment.mask) if is_noisy else truth
+        gathers = [view.gathers(values) for values in volumes]
+        for folder in factors:
+            completed, account = load_solve(folder, bin, experiment.geometry)
+            rows.append(account | score(completed))
+            gathers.append(view.gathers(completed))
+        # This frequency's share of the inverse real FFT, at the one sample.
+        weight = (1 if 2 * bin % count == 0 else 2) / count
+        turn = complex(weight * np.exp(2j * np.pi * bin * view.sample / count))
+        return rows, gathers, np.array([(values[view.window] * turn).real for values in volumes])
 
-def _extract(experiment: Experiment, view: View, factors: Sequence[Path], bin: int) -> _Extract:
-    dataset, score = experiment.dataset, experiment.scorer(bin)
-    truth = dataset.truth(bin)
-    recorded = dataset.recording(bin, experiment.mask) if dataset.is_noisy else truth
-    volumes = dict(zip(VOLUMES, (truth, recorded), strict=True))
-    gathers = {name: view.gathers(values) for name, values in volumes.items()}
-    time_slices = {name: view.time_slice_term(values, bin) for name, values in volumes.items()}
-    rows = []
-    for method, folder in zip(PAPER_METHODS, factors, strict=True):
-        completed, account = load_solve(folder, bin, experiment.geometry)
-        rows.append(account | score(completed))
-        gathers[method] = view.gathers(completed)
-    return _Extract(bin, rows, gathers, time_slices)
-
-
-def score_table(batches: Sequence[Path]) -> list[Row]:
-    rows = [row for path in batches for row in json.loads(str(load_arrays(path, "rows")["rows"]))]
-    return sorted(rows, key=lambda row: (PAPER_METHODS.index(row["method"]), row["frequency"]))
+    scores, spectra, time_slices = [], [], np.zeros(())
+    for rows, gathers, share in workers(extract, bins):
+        scores += rows
+        spectra.append(gathers)
+        time_slices = time_slices + share
+    named = dict(zip((*_VOLUMES, *PAPER_METHODS), np.stack(spectra, axis=-1), strict=True))
+    for name, values in zip(_VOLUMES, time_slices, strict=True):
+        named[f"{name} time slice"] = values.astype(np.float32)
+    save_arrays(path, bins=bins, rows=json.dumps(scores), **named)
 
 
 def inverse_transform(
     path: Path, experiment: Experiment, view: View, batches: Sequence[Path], late: float | None
-) -> list[Row]:
-    """Store the gather and time slice that the figures show. Return the SNRs of all the gathers.
-
-    The late window runs from `late` seconds, or from half-way, to the end of the record.
-    """
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Store the gather and time slice that the figures show. Return the scores of the slices, and
+    those of all the gathers. The late window starts at `late` seconds, or half-way."""
     geometry = experiment.geometry
 
     def parts(name: str) -> list[np.ndarray]:
@@ -95,29 +102,34 @@ def inverse_transform(
 
     kept, known = view.gathers(experiment.mask), view.gathers(experiment.dataset.known)
     first_late = geometry.sample_count // 2 if late is None else round(late / geometry.dt)
-    truth = traces("truth")
+    truth, removed, later = traces("truth"), known & ~kept, np.s_[..., first_late:]
+    in_window = np.broadcast_to(experiment.mask, geometry.shape)[view.window]
     shown, rows = {"truth": truth[0], "recorded": traces("recorded")[0] * kept[0, ..., None]}, []
+    shown["truth time slice"] = np.sum(parts("truth time slice"), axis=0)
+    shown["recorded time slice"] = np.sum(parts("recorded time slice"), axis=0) * in_window
     for method in PAPER_METHODS:
         completed = traces(method)
         shown[method] = completed[0].copy()
-        scores = _gather_scores(truth, truth - completed, known, known & ~kept, first_late)
-        lost, events = coherent_energy(truth, completed, known & ~kept, geometry.dt)
-        scores["coherent_loss"] = lost.sum() / events.sum()
-        scores["coherent_loss_late"] = lost[first_late:].sum() / events[first_late:].sum()
-        rows.append({"method": method, **scores, "late_from": first_late * geometry.dt})
-    in_window = np.broadcast_to(experiment.mask, geometry.shape)[view.window]
-    save_arrays(
-        path,
-        **shown,
-        **{"truth time slice": sum(parts("truth time slice"))},
-        **{"recorded time slice": sum(parts("recorded time slice")) * in_window},
-        kept=kept[0],
-        known=known[0],
-        sample=view.sample,
-        receiver=view.receivers[0],
-        first_source=[side.start for side in view.window],
-    )
-    return rows
+        true, found = truth[removed], completed[removed]
+        by_trace = decibels(energy(true, axis=-1), energy(true - found, axis=-1))
+        lost, events = coherent_energy(truth, completed, removed, geometry.dt)
+        rows.append(
+            {
+                "method": method,
+                "snr_whole": snr(truth[known], completed[known]),
+                "snr_removed": snr(true, found),
+                "snr_median_trace": np.median(by_trace),
+                "snr_late": snr(true[later], found[later]),
+                "coherent_loss": lost.sum() / events.sum(),
+                "coherent_loss_late": lost[later].sum() / events[later].sum(),
+                "late_from": first_late * geometry.dt,
+            }
+        )
+    first_source = [side.start for side in view.window]
+    place = {"sample": view.sample, "receiver": view.receivers[0], "first_source": first_source}
+    save_arrays(path, **shown, **place, kept=kept[0], known=known[0])
+    scores = pd.DataFrame(row for part in parts("rows") for row in json.loads(str(part)))
+    return scores.sort_values(["method", "frequency"], ascending=[False, True]), pd.DataFrame(rows)
 
 
 def coherent_energy(
@@ -139,16 +151,3 @@ def coherent_energy(
         lost += (overlap.reshape(power.shape) ** 2 / np.maximum(power, floor)).sum(axis=0)
         events += power.sum(axis=0)
     return lost, events
-
-
-def _gather_scores(
-    truth: np.ndarray, error: np.ndarray, known: np.ndarray, removed: np.ndarray, first_late: int
-) -> Row:
-    signal, noise = energy(truth, axis=-1), energy(error, axis=-1)
-    late_signal, late_noise = (energy(part[removed][:, first_late:]) for part in (truth, error))
-    return {
-        "snr_whole": float(decibels(signal[known].sum(), noise[known].sum())),
-        "snr_removed": float(decibels(signal[removed].sum(), noise[removed].sum())),
-        "snr_median_trace": float(np.median(decibels(signal[removed], noise[removed]))),
-        "snr_late": float(decibels(late_signal, late_noise)),
-    }

@@ -1,9 +1,7 @@
 """The paper's claims, each beside our measurement of it and the test that decides it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,22 +9,13 @@ from jinja2 import Template
 from scipy.special import stdtrit
 
 from seisfill.files import atomic
-from seisfill.study import PAPER_METHODS
-from seisfill.study.race import FRUGAL, MARGINS_DB, costs_to_reach, finishes
+from seisfill.study import LR_BPDN, PRIMAL_DUAL
+from seisfill.study.race import FINISH_DB, FRUGAL, costs_to_reach, finishes
 from seisfill.study.ranks import TIE_DB, best_ranks
-from seisfill.study.storage import Row
-from seisfill.study.tables import read_table
 
-PRIMAL_DUAL, LR_BPDN = PAPER_METHODS
 HOLDS, FAILS, UNTESTABLE = "holds", "does not hold", "not testable here"
-
-
-class Claim(NamedTuple):
-    claim: str
-    section: str
-    verdict: str
-    measurement: str
-    test: str
+_COLUMNS = ("claim", "section", "verdict", "measurement", "test")
+Claims = Iterator[tuple[str, str, str, str, str]]
 
 
 class Repeated:
@@ -47,39 +36,29 @@ class Repeated:
         return f"{UNTESTABLE}: the scatter spans the limit"
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The study's tables."""
-
-    scores: pd.DataFrame
-    gather_scores: pd.DataFrame
-    rank_scan: pd.DataFrame
-    variants: pd.DataFrame
-    singular_values: pd.DataFrame
-    histories: pd.DataFrame
-
-    @classmethod
-    def read(cls, **paths: Path | list[Path]) -> Self:
-        return cls(**{name: read_table(path) for name, path in paths.items()})
+def claims_table(**tables: pd.DataFrame) -> pd.DataFrame:
+    claims = [
+        *_structure(tables["singular_values"]),
+        *_variants(tables["variants"]),
+        *_recovery(tables["rank_scan"], tables["gather_scores"].set_index("method")),
+        *_accuracy(tables["histories"], tables["scores"]),
+        *_speed(tables["histories"]),
+    ]
+    return pd.DataFrame(claims, columns=_COLUMNS)
 
 
-def claims_table(evidence: Evidence) -> list[Row]:
-    judges = (_structure, _variants, _ranks, _gathers, _accuracy, _speed)
-    return [claim._asdict() for judge in judges for claim in judge(evidence)]
-
-
-def save_claims_page(path: Path, claims: Sequence[Row]) -> None:
+def save_claims_page(path: Path, claims: pd.DataFrame) -> None:
     """The report shows HTML, but only offers CSV for download."""
     page = Template(Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True)
     with atomic(path) as draft:
-        draft.write_text(page.render(claims=claims), encoding="utf-8")
+        draft.write_text(page.render(claims=claims.itertuples()), encoding="utf-8")
 
 
-def _structure(evidence: Evidence) -> Iterator[Claim]:
-    table = evidence.singular_values
-    needed = table.groupby(["matricization", "sampling"]).value.agg(_values_for_most_energy)
+def _structure(table: pd.DataFrame) -> Claims:
+    power = (table.value**2).groupby([table.matricization, table.sampling])
+    needed = power.agg(lambda each: int((each.cumsum() < 0.99 * each.sum()).sum()) + 1)
     poor, good = table.matricization.unique()
-    yield Claim(
+    yield (
         f"In {good}, singular values decay fast and subsampling slows them",
         "III-A",
         _verdict(needed[good, "full"] < min(needed[good, "subsampled"], needed[poor, "full"])),
@@ -87,22 +66,22 @@ def _structure(evidence: Evidence) -> Iterator[Claim]:
         f"them, {needed[good, 'subsampled']} when subsampled, and {needed[poor, 'full']} in {poor}",
         "The first is the fewest",
     )
-    tried = evidence.variants.query("variant == 'sx-sy'").snr_removed
-    yield Claim(
+
+
+def _variants(variants: pd.DataFrame) -> Claims:
+    tried = variants.query("variant == 'sx-sy'").snr_removed
+    yield (
         "Completion fails in sx-sy",
         "III-A",
         _verdict(tried.max() < 1) if len(tried) else f"{UNTESTABLE}: a line has no such matrix",
         f"{tried.max():z.1f} dB" if len(tried) else "None",
         "Below 1 dB",
     )
-
-
-def _variants(evidence: Evidence) -> Iterator[Claim]:
-    table = evidence.variants.query("variant != 'sx-sy'")
+    table = variants.query("variant != 'sx-sy'")
     snr = table.pivot(index=["seed", "frequency"], columns="variant", values="snr_removed")
     ranks = table.groupby("variant")["rank"].min()
     loss = Repeated((snr.geometric - snr.spare).groupby("seed").max())
-    yield Claim(
+    yield (
         "Extra rank does not overfit",
         "III",
         loss.within(high=1)
@@ -117,7 +96,7 @@ def _variants(evidence: Evidence) -> Iterator[Claim]:
         f"{name} {snr[name].mean():z.1f} dB in {steps[name]:.0f} sweeps"
         for name in ("geometric", "printed", "none")
     )
-    yield Claim(
+    yield (
         "Relaxing eta helps",
         "IV-B",
         gain.within(low=TIE_DB),
@@ -126,20 +105,15 @@ def _variants(evidence: Evidence) -> Iterator[Claim]:
     )
 
 
-def _ranks(evidence: Evidence) -> Iterator[Claim]:
-    best = best_ranks(evidence.rank_scan.query(f"method == {PRIMAL_DUAL!r}").to_dict("records"))
-    yield Claim(
+def _recovery(rank_scan: pd.DataFrame, scores: pd.DataFrame) -> Claims:
+    yield (
         "The best ranks are 30 at 5 Hz and 100 at 70 Hz",
         "V",
         f"{UNTESTABLE}: they belong to the paper's data",
-        ", ".join(f"{rank} at {frequency:.0f} Hz" for frequency, rank in best.items()),
+        ", ".join(f"{rank} at {hertz:.0f} Hz" for hertz, rank in best_ranks(rank_scan).items()),
         "None",
     )
-
-
-def _gathers(evidence: Evidence) -> Iterator[Claim]:
-    scores = evidence.gather_scores.set_index("method")
-    yield Claim(
+    yield (
         "No coherent energy is lost",
         "V",
         _verdict(scores.coherent_loss.max() <= 0.01),
@@ -147,7 +121,7 @@ def _gathers(evidence: Evidence) -> Iterator[Claim]:
         + _each(100 * scores.coherent_loss, "{:.2f} %"),
         "At most 1 % for both",
     )
-    yield Claim(
+    yield (
         "Late arrivals are preserved",
         "V",
         _verdict(scores.coherent_loss_late.max() <= 0.1),
@@ -158,12 +132,12 @@ def _gathers(evidence: Evidence) -> Iterator[Claim]:
     )
 
 
-def _accuracy(evidence: Evidence) -> Iterator[Claim]:
-    snr = _by_repeat(finishes(evidence.histories), "snr_whole")
-    lead, methods = snr[PRIMAL_DUAL] - snr[LR_BPDN], evidence.scores.groupby("method")
+def _accuracy(histories: pd.DataFrame, scores: pd.DataFrame) -> Claims:
+    snr = _by_repeat(finishes(histories), "snr_whole")
+    lead, methods = snr[PRIMAL_DUAL] - snr[LR_BPDN], scores.groupby("method")
     difference = Repeated(lead.mean(axis=1))
     short = methods.status.agg(lambda status: (status == "eta-not-reached").sum())
-    yield Claim(
+    yield (
         "The two methods reach comparable SNR",
         "VI",
         difference.within(-1, 1),
@@ -173,7 +147,7 @@ def _accuracy(evidence: Evidence) -> Iterator[Claim]:
     )
     for name, end, column, sign in (("Primal-dual", "high", -1, 1), ("LR-BPDN", "low", 0, -1)):
         ahead = Repeated(sign * lead.iloc[:, column])
-        yield Claim(
+        yield (
             f"{name} is better at {end} frequencies",
             "V",
             ahead.within(low=TIE_DB),
@@ -182,14 +156,14 @@ def _accuracy(evidence: Evidence) -> Iterator[Claim]:
         )
 
 
-def _speed(evidence: Evidence) -> Iterator[Claim]:
-    costs = costs_to_reach(evidence.histories).query(f"margin == {MARGINS_DB[-1]}")
+def _speed(histories: pd.DataFrame) -> Claims:
+    costs = costs_to_reach(histories).query(f"margin == {FINISH_DB}")
     seconds = _by_repeat(costs, "seconds")
     ratio = Repeated(seconds[LR_BPDN].sum(axis=1) / seconds[PRIMAL_DUAL].sum(axis=1))
     # No fixed count of inner iterations need beat the default, which adapts it.
     first = costs[costs.seed == costs.seed.min()].replace({"method": {FRUGAL: PRIMAL_DUAL}})
     calls = first.groupby(["method", "frequency"]).operator_calls.min().groupby("method").mean()
-    yield Claim(
+    yield (
         "Primal-dual is twice as fast",
         "V, VI",
         ratio.within(low=2),
@@ -199,7 +173,7 @@ def _speed(evidence: Evidence) -> Iterator[Claim]:
         "At least twice as long",
     )
     # The paper's flat times, at ranks from 30 to 100, show that its passes cost alike at any rank.
-    passes, seconds = (_by_repeat(finishes(evidence.histories), c) for c in ("passes", "seconds"))
+    passes, seconds = (_by_repeat(finishes(histories), c) for c in ("passes", "seconds"))
     for claim, method, limits, test in (
         ("Primal-dual's cost is steady over frequency", PRIMAL_DUAL, (0, 1.25), "At most"),
         ("LR-BPDN's cost grows with frequency", LR_BPDN, (1.25, np.inf), "Over"),
@@ -207,7 +181,7 @@ def _speed(evidence: Evidence) -> Iterator[Claim]:
         work, time = (
             Repeated(t[method].iloc[:, -1] / t[method].iloc[:, 0]) for t in (passes, seconds)
         )
-        yield Claim(
+        yield (
             claim,
             "V",
             work.within(*limits),
@@ -223,11 +197,6 @@ def _by_repeat(table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _verdict(holds: bool) -> str:
     return HOLDS if holds else FAILS
-
-
-def _values_for_most_energy(values: pd.Series) -> int:
-    share = (values**2).cumsum() / (values**2).sum()
-    return int((share < 0.99).sum()) + 1
 
 
 def _each(by_method: pd.Series, form: str = "{:z.1f} dB") -> str:

@@ -1,44 +1,44 @@
-"""The data of a study, generated or from a file, served one frequency slice at a time."""
+"""The data of a study, generated or stored, served one frequency slice at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Self
 
 import numpy as np
+from pydantic import BaseModel, Field
 
+from seisfill.files import atomic
 from seisfill.geometry.layout import Spacing
+from seisfill.geometry.sampling import keep_stations
 from seisfill.pipeline.spectrum import band_bins
 from seisfill.pipeline.store import fingerprint
-from seisfill.study.storage import load_record, save_record
 from seisfill.synthetic.survey import SyntheticSurvey
 
-DESCRIPTION, SPECTRA, KNOWN = "survey.json", "spectra.npy", "known.npy"
+_DESCRIPTION, _SPECTRA, _KNOWN = "survey.json", "spectra.npy", "known.npy"
+_RECEIVER_SEED = 1_000_003  # equal grids must not lose the same sources and receivers
 
 
 @dataclass(frozen=True)
 class Geometry:
     """The axes of the data. A *bin* is an index into the real FFT of a trace."""
 
-    shape: tuple[int, ...]
+    sources: tuple[int, ...]
+    receivers: tuple[int, ...]
     spacing: Spacing
     dt: float
     sample_count: int
     band: tuple[float, float]
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return self.sources + self.receivers
+
+    @property
     def is_line(self) -> bool:
-        return len(self.shape) == 2
-
-    @property
-    def sources(self) -> tuple[int, ...]:
-        return self.shape[: len(self.shape) // 2]
-
-    @property
-    def receivers(self) -> tuple[int, ...]:
-        return self.shape[len(self.shape) // 2 :]
+        return len(self.sources) == 1
 
     @property
     def duration(self) -> float:
@@ -48,138 +48,90 @@ class Geometry:
     def bins(self) -> list[int]:
         return band_bins(self.sample_count, self.dt, self.band).tolist()
 
-    def frequency(self, bin: int) -> float:
-        return bin / self.duration
-
     def nearest_bins(self, frequencies: Sequence[float]) -> list[int]:
         """The bin of the band that is nearest to each frequency, without repeats."""
-        bins = self.bins
-        nearest = np.clip(np.rint(np.multiply(frequencies, self.duration)), bins[0], bins[-1])
-        return np.unique(nearest).astype(int).tolist()
+        first, last = self.bins[0], self.bins[-1]
+        return sorted({min(max(round(f * self.duration), first), last) for f in frequencies})
+
+    def decimated(self, seed: int, sampling: Mapping[str, Any]) -> np.ndarray:
+        """The traces that a sparse survey keeps, with axes of length 1 where every station is."""
+        scheme, other_seed = sampling["scheme"], seed + _RECEIVER_SEED
+        sources = keep_stations(self.sources, sampling["sources_removed"], scheme, seed)
+        receivers = keep_stations(self.receivers, sampling["receivers_removed"], scheme, other_seed)
+        whole = np.ones((1,) * receivers.ndim, bool)
+        return np.logical_and.outer(sources, whole if receivers.all() else receivers)
 
 
-class Dataset(Protocol):
-    @property
-    def geometry(self) -> Geometry: ...
+class Dataset(BaseModel):
+    """The recipe of a `synthetic`, whose slices are computed by whoever needs them, or else the
+    slices of some `stored_bins` in `folder`. The description changes whenever the slices do."""
 
-    @property
-    def identity(self) -> Any:
-        """Plain values that differ whenever the slices do."""
+    geometry: Geometry
+    synthetic: SyntheticSurvey | None = None
+    stored_bins: list[int] = []
+    digest: str = ""
+    folder: Path = Field(default=Path(), exclude=True, repr=False)
+
+    @classmethod
+    def generated(cls, synthetic: Mapping[str, Any], band: tuple[float, float]) -> Self:
+        given = {k: tuple(v) if isinstance(v, list) else v for k, v in synthetic.items()}
+        survey = SyntheticSurvey(sample_count=given.pop("samples"), **given)
+        grids = survey.sources, survey.receivers, survey.station_spacing
+        geometry = Geometry(*grids, survey.dt, survey.sample_count, band)
+        return cls(geometry=geometry, synthetic=survey)
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        dataset = cls.model_validate_json((folder / _DESCRIPTION).read_bytes())
+        return dataset.model_copy(update={"folder": folder})
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        with atomic(folder / _DESCRIPTION) as draft:
+            draft.write_text(self.model_dump_json(indent=2), encoding="utf-8")
 
     @property
     def known(self) -> np.ndarray:
         """Where there is a truth to score against; it broadcasts to a slice."""
-
-    @property
-    def is_noisy(self) -> bool:
-        """Whether a recording differs from the truth."""
+        return np.ones((1, 1, 1, 1), bool) if self.synthetic else np.load(self.folder / _KNOWN)
 
     def truth(self, bin: int) -> np.ndarray:
-        """The whole slice. Do not write to it."""
+        """The whole slice, on the grid and free of noise. Do not write to it."""
+        if self.synthetic:
+            return _signal(replace(self.synthetic, scatter=0), bin / self.geometry.duration)
+        return np.array(np.load(self.folder / _SPECTRA, "r")[self.stored_bins.index(bin)])
 
     def recording(self, bin: int, mask: np.ndarray) -> np.ndarray:
         """What an acquisition records: zero outside its mask."""
-
-
-class SyntheticData:
-    def __init__(self, synthetic: Mapping[str, Any], band: Sequence[float]) -> None:
-        parameters = {k: tuple(v) if isinstance(v, list) else v for k, v in synthetic.items()}
-        parameters["sample_count"] = parameters.pop("samples")
-        self._parameters = tuple(parameters.items())
-        survey = _survey(self._parameters)
-        self.geometry = Geometry(
-            survey.shape, survey.station_spacing, survey.dt, survey.sample_count, (band[0], band[1])
-        )
-        self.identity = self._parameters
-        self.known = np.ones((1, 1, 1, 1), bool)
-        self.is_noisy = survey.noise > 0 or survey.scatter > 0
-
-    def truth(self, bin: int) -> np.ndarray:
-        return _signal(self._parameters, self.geometry.frequency(bin))
-
-    def recording(self, bin: int, mask: np.ndarray) -> np.ndarray:
+        if not self.synthetic:
+            return self.truth(bin) * mask
         fired = np.asarray(mask.any(axis=(2, 3)))
-        gathers = _survey(self._parameters).recording(self.geometry.frequency(bin), fired)
-        if mask.size > fired.size:
-            gathers *= mask
-        return gathers
-
-    def positions(self, traces: np.ndarray, on_grid: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The sources and the receivers, each (n, 2), of a mask in the slice's shape."""
-        survey = _survey(_on_grid(self._parameters) if on_grid else self._parameters)
-        sx, sy, rx, ry = np.nonzero(traces)
-        return survey.source_positions[sx, sy], survey.receiver_positions[rx, ry]
-
-
-def _on_grid(parameters: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ...]:
-    return tuple((key, 0.0 if key == "scatter" else value) for key, value in parameters)
+        gathers = _with_tables(self.synthetic).recording(bin / self.geometry.duration, fired)
+        return gathers * mask if mask.size > fired.size else gathers
 
 
 # A worker keeps the earth's tables from task to task, and the slice that several trials share.
 @lru_cache(maxsize=2)
-def _survey(parameters: tuple[tuple[str, Any], ...]) -> SyntheticSurvey:
-    return SyntheticSurvey(**dict(parameters))
+def _with_tables(survey: SyntheticSurvey) -> SyntheticSurvey:
+    return replace(survey)
 
 
 @lru_cache(maxsize=1)
-def _signal(parameters: tuple[tuple[str, Any], ...], frequency: float) -> np.ndarray:
-    signal = _survey(_on_grid(parameters)).signal(frequency)
+def _signal(survey: SyntheticSurvey, frequency: float) -> np.ndarray:
+    signal = _with_tables(survey).signal(frequency)
     signal.flags.writeable = False
     return signal
-
-
-@dataclass(frozen=True)
-class StoredData:
-    """The slices of a file, or of a modelled survey."""
-
-    folder: Path
-    geometry: Geometry
-    stored_bins: list[int]
-    identity: str
-    is_noisy = False
-
-    @property
-    def known(self) -> np.ndarray:
-        return np.load(self.folder / KNOWN)
-
-    def truth(self, bin: int) -> np.ndarray:
-        return np.array(np.load(self.folder / SPECTRA, mmap_mode="r")[self.stored_bins.index(bin)])
-
-    def recording(self, bin: int, mask: np.ndarray) -> np.ndarray:
-        return self.truth(bin) * mask
-
-
-def describe(folder: Path, geometry: Geometry, **source: Any) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    save_record(folder / DESCRIPTION, {"geometry": asdict(geometry), **source})
 
 
 @contextmanager
 def stored_slices(
     folder: Path, geometry: Geometry, bins: list[int], known: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """Yield the slices of these bins to fill. `folder` then opens as a `StoredData`."""
+    """Yield the slices of these bins to fill. `folder` then opens as a `Dataset`."""
     folder.mkdir(parents=True, exist_ok=True)
     shape = (len(bins), *geometry.shape)
-    slices = np.lib.format.open_memmap(folder / SPECTRA, "w+", np.complex64, shape)
+    slices = np.lib.format.open_memmap(folder / _SPECTRA, "w+", np.complex64, shape)
     yield slices
     slices.flush()
-    np.save(folder / KNOWN, known)
-    describe(folder, geometry, bins=bins, digest=fingerprint(slices, bins))
-
-
-def generate(folder: Path, synthetic: Mapping[str, Any], band: Sequence[float]) -> None:
-    """Store the synthetic's recipe. Its slices are computed by whoever needs them."""
-    describe(folder, SyntheticData(synthetic, band).geometry, synthetic=synthetic)
-
-
-def open_dataset(folder: Path) -> Dataset:
-    record = load_record(folder / DESCRIPTION)
-    axes = record["geometry"]
-    if "synthetic" in record:
-        return SyntheticData(record["synthetic"], axes["band"])
-    spacing = Spacing(**{key: value and tuple(value) for key, value in axes["spacing"].items()})
-    geometry = Geometry(
-        tuple(axes["shape"]), spacing, axes["dt"], axes["sample_count"], tuple(axes["band"])
-    )
-    return StoredData(folder, geometry, record["bins"], record["digest"])
+    np.save(folder / _KNOWN, known)
+    Dataset(geometry=geometry, stored_bins=bins, digest=fingerprint(slices)).save(folder)

@@ -1,77 +1,46 @@
 """A data set with some of its traces withheld, and trials of methods on it."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from time import thread_time
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from seisfill.errors import SeisfillWarning
 from seisfill.estimators.slices.methods import complete_slice
 from seisfill.lowrank.result import Completion
-from seisfill.study.acquisition import Acquisition
-from seisfill.study.dataset import Dataset, Geometry, open_dataset
-from seisfill.study.job import Workers
-from seisfill.study.scores import Scorer
-from seisfill.study.storage import Row
+from seisfill.snr import decibels, energy
+from seisfill.study.dataset import Dataset
+from seisfill.study.storage import Row, load_arrays
 
-Solver = Mapping[str, Any]  # the keyword arguments of `complete_slice`
+Solver = dict[str, Any]  # the keyword arguments of `complete_slice`
 
 
-@dataclass(frozen=True)
-class Trial:
-    """One method on one slice. `labels` lead its row in the table."""
-
-    bin: int
-    solver: Solver
-    labels: Mapping[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class Experiment:
-    dataset: Dataset
-    acquisition: Acquisition
+    def __init__(self, dataset: Dataset, kept: np.ndarray) -> None:
+        self.dataset, self.geometry = dataset, dataset.geometry
+        self.mask = kept & dataset.known  # the traces that a method is given
 
     @classmethod
-    def open(cls, survey: Path, mask: Path) -> Self:
-        return cls(open_dataset(survey), Acquisition.load(mask))
-
-    @classmethod
-    def repeats(
-        cls, survey: Path, seeds: Iterable[int], sampling: Mapping[str, Any]
-    ) -> dict[int, Self]:
-        """The same data under the mask of each seed."""
-        data = open_dataset(survey)
-        return {n: cls(data, Acquisition.decimated(data.geometry, n, **sampling)) for n in seeds}
-
-    @property
-    def geometry(self) -> Geometry:
-        return self.dataset.geometry
-
-    @property
-    def mask(self) -> np.ndarray:
-        """The traces that a method is given."""
-        return self.acquisition.mask & self.dataset.known
+    def open(cls, survey: Path, mask: Path) -> "Experiment":
+        return cls(Dataset.open(survey), load_arrays(mask)["kept"])
 
     def solve(self, bin: int, solver: Solver) -> tuple[Completion, Row]:
         """Complete a slice from its recorded traces alone, and say what that cost.
 
         A solve has one thread, whose processor time hardly depends on what else the machine does.
         """
-        mask = self.mask
-        observed = self.dataset.recording(bin, mask)
+        observed, spacing = self.dataset.recording(bin, self.mask), self.geometry.spacing
         with warnings.catch_warnings(action="ignore", category=SeisfillWarning):  # the row says it
             start = thread_time()
-            completion = complete_slice(observed, mask, spacing=self.geometry.spacing, **solver)
+            completion = complete_slice(observed, self.mask, spacing=spacing, **solver)
             seconds = thread_time() - start
         last = completion.history[-1] if completion.history else None
         return completion, {
             "method": solver["method"],
-            "frequency": self.geometry.frequency(bin),
+            "frequency": bin / self.geometry.duration,
             "rank": solver.get("rank"),
             "misfit": float(completion.misfit),
             "status": str(completion.status),
@@ -82,17 +51,24 @@ class Experiment:
             "operator_calls": last and last.operator_calls,
         }
 
-    def scorer(self, bin: int) -> Scorer:
-        return Scorer(self.dataset.truth(bin), self.dataset.known, self.mask)
+    def trial(self, bin: int, solver: Solver) -> Row:
+        completion, row = self.solve(bin, solver)
+        return row | self.scorer(bin)(completion.to_array())
 
-    def run(self, trials: Iterable[Trial], workers: Workers) -> list[Row]:
-        """A scored row for each trial, in order."""
-        rows = dict(workers.run(partial(_attempt, self), enumerate(trials)))
-        return [rows[place] for place in sorted(rows)]
+    def scorer(self, bin: int) -> Callable[[np.ndarray], Row]:
+        """An estimate's SNR on all the known traces, as in the paper, and on those removed."""
+        truth, known = self.dataset.truth(bin), self.dataset.known
+        row_shape = self.mask.shape[1:]
+        alike = tuple(axis for axis, length in enumerate(row_shape) if length == 1)
 
+        def energies(rows: Iterable[np.ndarray]) -> list[float]:
+            """A row of sources at a time, to stay within the cache."""
+            each = np.array([energy(row, axis=alike) for row in rows]).reshape(-1, *row_shape)
+            return [(each * part).sum() for part in (known, known & ~self.mask)]
 
-def _attempt(experiment: Experiment, task: tuple[int, Trial]) -> tuple[int, Row]:
-    place, trial = task
-    completion, row = experiment.solve(trial.bin, trial.solver)
-    scores = experiment.scorer(trial.bin)(completion.to_array())
-    return place, {**trial.labels, **row, **scores}
+        def score(estimate: np.ndarray) -> Row:
+            whole, removed = decibels(signal, energies(map(np.subtract, truth, estimate)))
+            return {"snr_whole": float(whole), "snr_removed": float(removed)}
+
+        signal = energies(truth)
+        return score

@@ -1,6 +1,5 @@
 """A user's file as the data of a study."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -26,7 +25,10 @@ def data_files(data: Mapping[str, Any]) -> list[str]:
     return [str(Path(name).expanduser()) for name in [*(data["file"] or []), *beside]]
 
 
-def open_file(data: Mapping[str, Any]) -> Recording:
+def open_file(
+    data: Mapping[str, Any], band: tuple[float, float]
+) -> tuple[Recording, Geometry, np.ndarray]:
+    """With a mask of the live traces, of length 1 along each axis that it does not vary on."""
     paths = [Path(name).expanduser() for name in data["file"]]
     for path in paths:
         if not path.exists():
@@ -38,45 +40,30 @@ def open_file(data: Mapping[str, Any]) -> Recording:
     if len(survey.parts) > 1:
         raise SeisfillError("data.file has several components. Name one in data.read.trace_code.")
     try:
-        return survey.binned(survey.parts[0])
+        recording = survey.binned(survey.parts[0])
     except SeisfillError as error:
         cause = str(error).removesuffix(" Leave out --method.").replace("This method", "The study")
         raise SeisfillError(f"In data.file: {cause}") from None
-
-
-def geometry_of(recording: Recording, band: Sequence[float]) -> Geometry:
-    layout = recording.layout
-    shape = tuple(map(int, layout.shape))
-    return Geometry(shape, layout.spacing, recording.dt, recording.sample_count, (band[0], band[1]))
+    known = np.zeros(recording.layout.shape, bool)
+    known.flat[recording.layout.recorded] = True
+    grids = known.shape[: known.ndim // 2], known.shape[known.ndim // 2 :], recording.layout.spacing
+    for axis in range(known.ndim):
+        if (known == (first := known.take([0], axis))).all():
+            known = first
+    return recording, Geometry(*grids, recording.dt, recording.sample_count, band), known
 
 
 def load_file(
-    folder: Path,
-    data: Mapping[str, Any],
-    band: Sequence[float],
-    frequencies: Sequence[float] | None = None,
+    folder: Path, data: Mapping[str, Any], band: tuple[float, float], only: Sequence[float] = ()
 ) -> None:
-    """Store the file's slices: all those of the band, or those nearest to some frequencies."""
-    recording = open_file(data)
-    geometry, cells = geometry_of(recording, band), recording.layout.recorded
-    bins = geometry.bins if frequencies is None else geometry.nearest_bins(frequencies)
+    """Store the file's slices: all those of the band, or `only` the nearest to some frequencies."""
+    recording, geometry, known = open_file(data, band)
+    bins, cells = geometry.nearest_bins(only) or geometry.bins, recording.layout.recorded
     step = max(_SAMPLES_AT_ONCE // geometry.sample_count, 1)
-    with stored_slices(folder, geometry, bins, known_traces(recording)) as slices:
+    with stored_slices(folder, geometry, bins, known) as slices:
         for some in np.split(cells, range(step, len(cells), step)):
             spectra = to_spectra(recording.read(some), np.array(bins))
             slices.reshape(len(bins), -1)[:, some] = spectra.T
-
-
-def known_traces(recording: Recording) -> np.ndarray:
-    """A mask of the live traces, with length 1 along each axis that it does not vary on."""
-    known = np.zeros(math.prod(recording.layout.shape), bool)
-    known[recording.layout.recorded] = True
-    known = known.reshape(recording.layout.shape)
-    for axis in range(known.ndim):
-        first = known.take([0], axis)
-        if (known == first).all():
-            known = first
-    return known
 
 
 def _read_options(read: Mapping[str, Any]) -> ReadOptions:

@@ -1,28 +1,23 @@
-"""Small experiments, on a few slices, that test single claims of the paper."""
+"""Small experiments, on a few slices, that test single claims of the paper or go beyond it."""
 
 from collections.abc import Mapping
-from functools import partial
 from itertools import product
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import svdvals
 
 from seisfill.lowrank.matricization import matricize
+from seisfill.study import LR_BPDN, Map
 from seisfill.study.dataset import Geometry
-from seisfill.study.experiment import Experiment, Solver, Trial
-from seisfill.study.job import Workers
-from seisfill.study.ranks import load_ranks
+from seisfill.study.experiment import Experiment, Solver
 from seisfill.study.storage import Row
 
-SAMPLINGS = ("full", "subsampled")
-_SCHEDULES = ("geometric", "printed", "none")
-_WRONG_MATRICIZATION = {"method": "lr-bpdn", "matricization": "sx-sy", "iterations": 30}
 
-
-def matricizations(geometry: Geometry) -> tuple[str, str]:
-    """The matricization that should fail, and the one that should work."""
-    return ("source-receiver", "midpoint-offset") if geometry.is_line else ("sx-sy", "sx-rx")
+def matrices_to_compare(geometry: Geometry) -> list[tuple[str, str]]:
+    """The matricization that should fail and the one that should work, with each sampling."""
+    names = ("source-receiver", "midpoint-offset") if geometry.is_line else ("sx-sy", "sx-rx")
+    return list(product(names, ("full", "subsampled")))
 
 
 def as_matrix(experiment: Experiment, bin: int, matricization: str, sampling: str) -> np.ndarray:
@@ -34,83 +29,59 @@ def as_matrix(experiment: Experiment, bin: int, matricization: str, sampling: st
     return matricize(matricization, geometry.shape, geometry.spacing).to_matrix(values)
 
 
-def singular_values(experiment: Experiment, frequency: float, workers: Workers) -> list[Row]:
-    """Those of each matricization, full and subsampled, as fractions of the largest."""
+def singular_values(experiment: Experiment, frequency: float, workers: Map) -> pd.DataFrame:
+    """Those of each matrix, as fractions of the largest."""
     (bin,) = experiment.geometry.nearest_bins([frequency])
-    cases = list(product(matricizations(experiment.geometry), SAMPLINGS))
-    found = dict(workers.run(partial(_singular_values, experiment, bin), cases))
-    return [
-        {
-            "frequency": experiment.geometry.frequency(bin),
-            "matricization": case[0],
-            "sampling": case[1],
-            "index": index,
-            "value": value,
-        }
-        for case in cases
-        for index, value in enumerate(found[case], start=1)
-    ]
 
+    def decay(case: tuple[str, str]) -> pd.DataFrame:
+        values = svdvals(as_matrix(experiment, bin, *case))
+        return pd.DataFrame(
+            {"frequency": bin / experiment.geometry.duration}
+            | {"matricization": case[0], "sampling": case[1]}
+            | {"index": np.arange(len(values)) + 1, "value": values / (values[0] or 1)}
+        )
 
-def _singular_values(
-    experiment: Experiment, bin: int, case: tuple[str, str]
-) -> tuple[tuple[str, str], np.ndarray]:
-    values = svdvals(as_matrix(experiment, bin, *case))
-    return case, values / (values[0] or 1)
+    return pd.concat(workers(decay, matrices_to_compare(experiment.geometry)))
 
 
 def variants(
-    repeats: Mapping[int, Experiment],
-    solver: Solver,
-    ranks: Mapping[int, int],
-    spare_rank: int,
-    workers: Workers,
+    spare_rank: int, experiment: Experiment, bin: int, solver: Solver, is_first: bool
 ) -> list[Row]:
-    """Primal-dual with other eta schedules, with rank to spare, and in the wrong matricization.
+    """Primal-dual with other eta schedules, and with rank to spare; and the wrong matricization.
 
     Given time, even no relaxation may converge. So it is also cut short at the geometric's sweeps.
     """
-    changes: dict[str, Solver] = {name: {"schedule": name} for name in _SCHEDULES}
-    changes["spare"] = {"schedule": "geometric", "rank": spare_rank}
-    rows: list[Row] = []
-    for seed, experiment in repeats.items():
-        cases = list(product(ranks, changes.items()))
-        if not (experiment.geometry.is_line or rows):  # once, for it takes longest
-            most = min(*matricize("sx-sy", experiment.geometry.shape).shape, ranks[min(ranks)])
-            cases.insert(0, (min(ranks), ("sx-sy", {"rank": most, **_WRONG_MATRICIZATION})))
-        trials = [
-            Trial(
-                bin,
-                {"eta": solver["eta"], **change}
-                if "method" in change
-                else {**solver, "seed": seed, "rank": ranks[bin], **change},
-                {"variant": name, "seed": seed},
-            )
-            for bin, (name, change) in cases
-        ]
-        done = experiment.run(trials, workers)
-        cut_short = [
-            Trial(
-                trial.bin,
-                {**trial.solver, "schedule": "none", "sweeps": row["steps"]},
-                {"variant": "none-cut-short", "seed": seed},
-            )
-            for trial, row in zip(trials, done, strict=True)
-            if row["variant"] == "geometric"
-        ]
-        rows += done + experiment.run(cut_short, workers)
-    return rows
+
+    def trial(**changes: object) -> Row:
+        return experiment.trial(bin, solver | changes)
+
+    geometry = experiment.geometry
+    rows = {name: trial(schedule=name) for name in ("geometric", "printed", "none")}
+    rows["spare"] = trial(schedule="geometric", rank=spare_rank)
+    rows["none-cut-short"] = trial(schedule="none", sweeps=rows["geometric"]["steps"])
+    if is_first and bin <= np.mean(geometry.bins) and not geometry.is_line:  # once: it is slow
+        rank = min(*matricize("sx-sy", geometry.shape).shape, solver["rank"])
+        wrong = {"method": LR_BPDN, "matricization": "sx-sy", "iterations": 30}
+        rows["sx-sy"] = experiment.trial(bin, wrong | {"eta": solver["eta"], "rank": rank})
+    return [{"variant": name} | row for name, row in rows.items()]
 
 
 def further_method(
-    experiment: Experiment, solver: Solver, ranks: Path | None, count: int, workers: Workers
-) -> list[Row]:
+    experiment: Experiment, solver: Solver, ranks: Mapping[int, int], count: int, workers: Map
+) -> pd.DataFrame:
     """A method that the paper does not have, at `count` frequencies spread evenly over the band."""
     band = experiment.geometry.bins
-    bins = np.unique(
-        np.linspace(band[0], band[-1], min(count, len(band))).round().astype(int)
-    ).tolist()
-    rank_at = load_ranks(ranks, bins) if ranks else {}
-    return experiment.run(
-        [Trial(bin, {**solver, "rank": rank_at.get(bin)}) for bin in bins], workers
+    bins = sorted({round(bin) for bin in np.linspace(band[0], band[-1], count)})
+    solvers = [solver | {"rank": ranks.get(bin)} for bin in bins]
+    return pd.DataFrame(workers(experiment.trial, bins, solvers))
+
+
+def compare_methods(scores: pd.DataFrame, further: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows of all methods at the further ones' frequencies, and each method's means."""
+    rows = pd.concat([scores[scores.frequency.isin(further.frequency)], further])
+    means = rows.groupby("method", sort=False, as_index=False).agg(
+        frequencies=("frequency", "count"),
+        **{f"snr_{how}": ("snr_removed", how) for how in ("mean", "min", "max")},
+        seconds=("seconds", "mean"),
     )
+    return [rows, means]

@@ -5,9 +5,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-import seisfill
-
-_PACKAGE = Path(seisfill.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 
 
 def code_digest(module: str) -> str:
@@ -16,29 +14,26 @@ def code_digest(module: str) -> str:
     Snakemake watches a rule's script but not what the script imports, so rules carry this as a
     parameter.
     """
-    found, waiting = set(), [_source(module)]
+    found, waiting = set(), _sources(module)
     while waiting:
-        if (path := waiting.pop()) and path not in found:
-            found.add(path)
-            waiting.extend(map(_source, _imports(path)))
+        found |= waiting
+        waiting = set().union(*map(_imports, waiting)) - found
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(found))).hexdigest()[:12]
 
 
-def _source(module: str) -> Path | None:
-    package, *parts = module.split(".")
-    # The package's own __init__ only re-exports, and would tie every module to every other.
-    if package != "seisfill" or not parts:
-        return None
-    stem = _PACKAGE.joinpath(*parts)
-    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+def _sources(*modules: str) -> set[Path]:
+    """Not the package's own __init__, which only re-exports and would tie all modules together."""
+    ours = [name.split(".")[1:] for name in modules if name.startswith("seisfill.")]
+    stems = [_PACKAGE.joinpath(*parts) for parts in ours]
+    return {
+        p for stem in stems for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()
+    }
 
 
 @cache
-def _imports(path: Path) -> list[str]:
-    names = []
+def _imports(path: Path) -> set[Path]:
+    found = set()
     for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return names
+        if isinstance(node, ast.ImportFrom) and node.module:
+            found |= _sources(node.module, *(f"{node.module}.{each.name}" for each in node.names))
+    return found

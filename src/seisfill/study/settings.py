@@ -1,9 +1,12 @@
 """The keys of a study's config, and what each may hold. config/config.yaml has the defaults."""
 
-import contextlib
 import copy
+import hashlib
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,68 +14,72 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
 from seisfill.errors import SeisfillError, unknown
-from seisfill.geometry.sampling import SCHEMES
+from seisfill.files import format_size
 from seisfill.study import RANKED_METHODS
 
 PUBLISHED = "published"  # the folder of results/ that is kept in git
+# The sections on which a score depends, and so a sweep may vary.
+PARAMETERS = ("data", "synthetic", "band", "sampling", "eta", "rank", "options")
+_CURES = {
+    **dict.fromkeys(["missing", "too_long"], "Give two values"),
+    **dict.fromkeys(
+        ["model_type", "dict_type"], "It holds keys: indent them beneath it, or leave it out"
+    ),
+    "tuple_type": "Give a list of two values, such as [3, 70]",
+    "list_type": "Give a list, in square brackets",
+    "too_short": "Give at least one value",
+    "float_parsing": "Give a number, with a decimal point and no unit",
+    "int_parsing": "Give a whole number",
+}
 
 
-def _not_yes_or_no(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("Give a number")
-    return value
+def _such_that(holds: Callable[[Any], object], cure: str, when: Any = AfterValidator) -> Any:
+    def check(value: Any) -> Any:
+        if not holds(value):
+            raise ValueError(cure)
+        return value
+
+    return when(check)
 
 
 def _number_if_spelt_as_one(value: Any) -> Any:
     """YAML reads 3e-2 as text."""
     for kind in (int, float) if isinstance(value, str) else ():
-        with contextlib.suppress(ValueError):
+        with suppress(ValueError):
             return kind(value)
     return value
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("Give the lower frequency first, then a higher one")
-    return pair
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    if any(value in values[:place] for place, value in enumerate(values)):
-        raise ValueError("Give each value once")
-    return values
-
-
-def _sorted(options: dict[str, Any]) -> dict[str, Any]:
-    """Snakemake would take another order of the same keys for a change."""
-    return dict(sorted(options.items()))
-
-
-_Number = BeforeValidator(_not_yes_or_no)
-Index = Annotated[int, Field(ge=0), _Number]
-Count = Annotated[int, Field(ge=1), _Number]
-Stations = Annotated[int, Field(ge=3), _Number]
-Amount = Annotated[float, Field(ge=0), _Number]
-Positive = Annotated[float, Field(gt=0), _Number]
-Fraction = Annotated[float, Field(ge=0, lt=1), _Number]
-Frequencies = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
-Free = Annotated[Any, BeforeValidator(_number_if_spelt_as_one)]
-Distinct = AfterValidator(_distinct)
-Sorted = AfterValidator(_sorted)
+Number = _such_that(lambda value: not isinstance(value, bool), "Give a number", BeforeValidator)
+Rising = _such_that(lambda pair: pair[0] < pair[1], "Give the lower frequency first, then a higher")
+Distinct = _such_that(lambda each: all(each.count(x) == 1 for x in each), "Give each value once")
+FolderName = _such_that(
+    lambda name: name.lower() != PUBLISHED and re.fullmatch(r"\w([\w .,+()-]{0,98}[\w)])?", name),
+    "It names a folder in results/: use letters, digits, spaces and . , + ( ) - _, "
+    f"and not {PUBLISHED!r}",
+)
+# Snakemake would take another order of the same keys for a change.
+Sorted = AfterValidator(lambda options: dict(sorted(options.items())))
+OneOrMany = BeforeValidator(lambda file: [file] if isinstance(file, str) else file)
+OneForBoth = BeforeValidator(lambda rank: (rank, rank) if isinstance(rank, int | str) else rank)
 NotEmpty = Field(min_length=1)
+Index = Annotated[int, Field(ge=0), Number]
+Count = Annotated[int, Field(ge=1), Number]
+Stations = Annotated[int, Field(ge=3), Number]
+Amount = Annotated[float, Field(ge=0), Number]
+Positive = Annotated[float, Field(gt=0), Number]
+Fraction = Annotated[float, Field(ge=0, lt=1), Number]
+Frequencies = Annotated[tuple[Positive, Positive], Rising]
+Free = Annotated[Any, BeforeValidator(_number_if_spelt_as_one)]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
-
+class Section(BaseModel, allow_inf_nan=False, coerce_numbers_to_str=True):
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, given: Any) -> Any:
@@ -83,13 +90,8 @@ class Section(BaseModel):
 
 
 class Data(Section):
-    file: Annotated[list[str], NotEmpty] | None
+    file: Annotated[Annotated[list[str], NotEmpty] | None, OneOrMany]
     read: Annotated[dict[str, Any], Sorted]
-
-    @field_validator("file", mode="before")
-    @classmethod
-    def _one_or_many(cls, file: Any) -> Any:
-        return [file] if isinstance(file, str) else file
 
 
 class Synthetic(Section):
@@ -131,23 +133,15 @@ class Sampling(Section):
     sources_removed: Fraction
     receivers_removed: Fraction
 
-    @field_validator("scheme")
-    @classmethod
-    def _known_scheme(cls, scheme: str) -> str:
-        if scheme not in SCHEMES:
-            raise unknown("scheme", scheme, SCHEMES)
-        return scheme
-
 
 class Rank(Section):
     frequencies: Frequencies
     candidates: Annotated[list[Count], NotEmpty, Distinct]
-    fixed: tuple[Count, Count] | None
+    fixed: Annotated[tuple[Count, Count] | None, OneForBoth]
 
-    @field_validator("fixed", mode="before")
-    @classmethod
-    def _one_for_both(cls, fixed: Any) -> Any:
-        return (fixed, fixed) if isinstance(fixed, int | str) else fixed
+    @property
+    def anchors(self) -> dict[float, int]:
+        return dict(zip(self.frequencies, self.fixed, strict=True)) if self.fixed else {}
 
 
 class Further(Section):
@@ -168,14 +162,27 @@ class Sweep(Section):
     frequencies: Annotated[list[Positive], NotEmpty, Distinct]
     methods: Annotated[list[str], NotEmpty, Distinct]
 
+    def points(self) -> dict[str, dict[str, Any]]:
+        """Each combination, named by its values: adding one leaves the others done."""
+        combinations = product(*self.vary.values()) if self.vary else ()
+        points = [dict(zip(self.vary, values, strict=True)) for values in combinations]
+        return {hashlib.sha256(json.dumps([p]).encode()).hexdigest()[:12]: p for p in points}
+
 
 class Limits(Section):
     worker_memory_gb: Positive
     disk_gb: Positive
 
+    def check_memory(self, needed: float, purpose: str, cure: str) -> None:
+        if needed > 1e9 * self.worker_memory_gb:
+            raise SeisfillError(
+                f"A worker needs about {format_size(needed)} for {purpose}. "
+                f"Raise limits.worker_memory_gb, or {cure}."
+            )
+
 
 class Settings(Section):
-    name: str
+    name: Annotated[str, FolderName]
     data: Data
     synthetic: Synthetic
     wave_equation: WaveEquation
@@ -193,34 +200,22 @@ class Settings(Section):
     scheduler: str | None
     limits: Limits
 
-    @field_validator("name")
-    @classmethod
-    def _usable_as_a_folder(cls, name: str) -> str:
-        if name.lower() == PUBLISHED or not re.fullmatch(r"\w([\w .,+()-]{0,98}[\w)])?", name):
-            raise ValueError(
-                "It names a folder in results/: use letters, digits, spaces and . , + ( ) - _, "
-                f"and not {PUBLISHED!r}"
-            )
-        return name
-
     @property
     def seeds(self) -> list[int]:
         """Those of the repeats."""
         return list(range(self.seed, self.seed + self.repeats))
 
     def plain(self, key: str | None = None) -> Any:
-        """The config, or the value of a dotted key, as lists and dicts that Snakemake can track."""
-        value = self.model_dump(mode="json")
-        for part in key.split(".") if key else ():
-            value = value[part]
-        return value
+        """The config, or one section, as lists and dicts that Snakemake can track."""
+        config = self.model_dump(mode="json")
+        return config[key] if key else config
 
     def solver(self, method: str) -> dict[str, Any]:
         """The arguments of `complete_slice` for a method, all but the rank."""
         eta = {"eta": self.eta} if method in RANKED_METHODS else {}
         return {"method": method, "seed": self.seed, **eta, **self.options.get(method, {})}
 
-    def replaced(self, changes: Mapping[str, Any]) -> Self:
+    def replaced(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with new values at some dotted keys."""
         config = self.plain()
         for key, value in changes.items():
@@ -231,44 +226,25 @@ class Settings(Section):
                 if not isinstance(place, dict):
                     raise SeisfillError(f"There is no key {key!r}: {section} holds no keys.")
             place[last] = copy.deepcopy(value)
-        return self.checked(config)
-
-    @classmethod
-    def checked(cls, config: Mapping[str, Any]) -> Self:
-        try:
-            return cls.model_validate(config)
-        except ValidationError as error:
-            raise SeisfillError("\n".join(map(_explain, error.errors()))) from None
+        return read_settings(config)
 
 
-def read_settings(config: Mapping[str, Any], configfiles: list[Path]) -> Settings:
+def read_settings(config: Mapping[str, Any], configfiles: list[Path] | None = None) -> Settings:
     """Check a merged config. A study with no `name` takes that of its file."""
-    stem = Path(configfiles[-1]).stem if configfiles else "config"
-    name = config.get("name")
-    if name is None:
-        name = "default" if stem == "config" else stem
-    return Settings.checked({**config, "name": name})
+    if config.get("name") is None:
+        stem = Path(configfiles[-1]).stem if configfiles else "config"
+        config = {**config, "name": "default" if stem == "config" else stem}
+    try:
+        return Settings.model_validate(config)
+    except ValidationError as error:
+        raise SeisfillError("\n".join(map(_explain, error.errors()))) from None
 
 
 def _explain(problem: Any) -> str:
     key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
-    cause = problem.get("ctx", {}).get("error")
+    cause, kind = problem.get("ctx", {}).get("error"), problem["type"]
     if isinstance(cause, SeisfillError):
         return f"In {key}: {cause}" if key else str(cause)
-    kind = problem["type"]
     if kind == "missing" and isinstance(problem["input"], Mapping):
         return f"{key} is missing. Copy it from config/config.yaml."
     return f"{key} is {problem['input']!r}. {cause or _CURES.get(kind, problem['msg'])}."
-
-
-_CURES = {
-    "missing": "Give two values",
-    "too_long": "Give two values",
-    "tuple_type": "Give a list of two values, such as [3, 70]",
-    "list_type": "Give a list, in square brackets",
-    "too_short": "Give at least one value",
-    "model_type": "It holds keys: indent them beneath it, or leave it out",
-    "dict_type": "It holds keys: indent them beneath it, or leave it out",
-    "float_parsing": "Give a number, with a decimal point and no unit",
-    "int_parsing": "Give a whole number",
-}

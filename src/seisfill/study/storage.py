@@ -1,19 +1,15 @@
-"""The study's intermediate files: versioned, and either whole or absent."""
+"""The study's intermediate files, each either whole or absent."""
 
-import csv
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from seisfill.errors import SeisfillError
 from seisfill.files import atomic
 from seisfill.pipeline.store import Store, fingerprint
-
-VERSION = 1
 
 Row = dict[str, Any]
 
@@ -26,33 +22,15 @@ def load_arrays(path: Path, *names: str) -> dict[str, np.ndarray]:
     return Store(path.parent).get(path.stem, *names)
 
 
-def save_record(path: Path, record: Mapping[str, Any]) -> None:
+def save_table(path: Path, table: pd.DataFrame) -> None:
+    """Six digits are all that single precision holds."""
     with atomic(path) as draft:
-        draft.write_text(json.dumps({"version": VERSION, **record}, indent=2), encoding="utf-8")
+        table.to_csv(draft, index=False, float_format="%.6g", lineterminator="\n")
 
 
-def load_record(path: Path) -> dict[str, Any]:
-    record = json.loads(path.read_text(encoding="utf-8"))
-    if record.pop("version", None) != VERSION:
-        raise SeisfillError(
-            f"{path} was written by another version of seisfill. Run the study with --forceall."
-        )
-    return record
-
-
-def save_rows(path: Path, rows: Sequence[Row]) -> None:
-    """A CSV table. Six digits are all that single precision holds."""
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as stream:
-        table = csv.DictWriter(stream, columns, lineterminator="\n")
-        table.writeheader()
-        table.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
-
-
-def load_rows(path: Path) -> list[Row]:
-    """The rows of a CSV table, as text."""
-    with path.open(newline="", encoding="utf-8") as stream:
-        return list(csv.DictReader(stream))
+def load_table(paths: Path | Iterable[Path]) -> pd.DataFrame:
+    parts = [paths] if isinstance(paths, Path) else paths
+    return pd.concat(map(pd.read_csv, parts), ignore_index=True)
 
 
 @contextmanager
@@ -65,9 +43,3 @@ def resumable(folder: Path, *request: object) -> Iterator[Store]:
     store.adopt(fingerprint(*request))
     yield store
     store.folder.rename(folder)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else f"{value:.6g}"
-    return value

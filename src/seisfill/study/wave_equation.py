@@ -2,26 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from seisfill.errors import SeisfillError
-from seisfill.files import format_size
 from seisfill.geometry.layout import Spacing
 from seisfill.io.contents import open_contents
-from seisfill.io.inputs import list_inputs
+from seisfill.io.inputs import Input, list_inputs
 from seisfill.io.scan import Scan
 from seisfill.io.variables import list_variables
 from seisfill.pipeline.store import Store
+from seisfill.study import Map
 from seisfill.study.dataset import Geometry, stored_slices
-from seisfill.study.job import Workers
 from seisfill.study.settings import Settings, WaveEquation
 from seisfill.study.storage import load_arrays, resumable, save_arrays
 from seisfill.synthetic.earth import WATER_VELOCITY, Earth
-from seisfill.synthetic.modelling import SPONGE, Propagator, Recorder, cell_size, check_tools
+from seisfill.synthetic.modelling import SPONGE, Propagator, cell_size, check_tools
 
 _SWEEP = 0.35  # a 2D section slides this far in x for each metre of y, so that lines differ
 _BLOCK_BYTES, _CELL_BYTES = 2**28, 60
@@ -43,8 +42,7 @@ def survey_geometry(settings: Settings) -> Geometry:
     grids, step = settings.synthetic, (settings.synthetic.spacing,) * 2
     shift = grids.spacing * (np.subtract(grids.sources, grids.receivers) // 2)
     spacing = Spacing(step, step, tuple(shift.tolist()))
-    shape = (*grids.sources, *grids.receivers)
-    return Geometry(shape, spacing, grids.dt, grids.samples, settings.band)
+    return Geometry(grids.sources, grids.receivers, spacing, grids.dt, grids.samples, settings.band)
 
 
 def velocity_grid(path: Path, settings: Settings) -> None:
@@ -52,7 +50,7 @@ def velocity_grid(path: Path, settings: Settings) -> None:
     geometry, wave = survey_geometry(settings), settings.wave_equation
     model = read_velocity(wave) if wave.file else None
     slowest = WATER_VELOCITY if model is None else float(model[0].min())
-    cell = cell_size(settings.synthetic.spacing, slowest, geometry.frequency(geometry.bins[-1]))
+    cell = cell_size(settings.synthetic.spacing, slowest, geometry.bins[-1] / geometry.duration)
     stride = round(settings.synthetic.spacing / cell)
     sources, nodes = (
         stride * np.indices(counts).reshape(2, -1).T
@@ -63,13 +61,8 @@ def velocity_grid(path: Path, settings: Settings) -> None:
     sources, nodes = sources - first, nodes - first
     counts = np.maximum(sources[-1], nodes[-1]) + SPONGE + 1
     depth = cell * np.arange(round(wave.depth / cell) + SPONGE)[:, None, None]
-    if (
-        needed := _CELL_BYTES * depth.size * counts.prod()
-    ) > 1e9 * settings.limits.worker_memory_gb:
-        raise SeisfillError(
-            f"Cells of {cell:.3g} m need about {format_size(needed)}. "
-            "Raise limits.worker_memory_gb, or lower the band or wave_equation.depth."
-        )
+    needed, cure = _CELL_BYTES * depth.size * counts.prod(), "lower the band or wave_equation.depth"
+    settings.limits.check_memory(needed, f"cells of {cell:.3g} m", cure)
     x, y = cell * (np.indices(counts) - (counts[:, None, None] - 1) / 2)
     if model is None:
         velocity = Earth(settings.synthetic.seed).velocity(depth, x, y)
@@ -96,11 +89,9 @@ def read_velocity(wave: WaveEquation) -> tuple[np.ndarray, np.ndarray]:
     """The user's velocities in m/s as (z, x) or (z, x, y), and their spacing."""
     assert wave.file and wave.axes and wave.spacing
     path = Path(wave.file).expanduser()
-    values = (
-        _array(path, wave)
-        if list_inputs([path])[0].kind == "array"
-        else _columns(path, len(wave.axes))
-    )
+    source, count = list_inputs([path])[0], len(wave.axes)
+    is_array = source.kind == "array"
+    values = _array(source, count, wave.variable) if is_array else _columns(path, count)
     order = [wave.axes.index(axis) for axis in "zxy" if axis in wave.axes]
     values = values.transpose(order).astype(np.float32)
     values *= 1000 if values.max() < 20 else 1  # km/s
@@ -117,13 +108,13 @@ def read_velocity(wave: WaveEquation) -> tuple[np.ndarray, np.ndarray]:
     return values, np.take(wave.spacing, order)
 
 
-def _array(path: Path, wave: WaveEquation) -> np.ndarray:
-    variables, count = list_variables(list_inputs([path])[0])[1], len(wave.axes or "")
+def _array(source: Input, count: int, variable: str | None) -> np.ndarray:
+    variables = list_variables(source)[1]
     fitting = [n for n, v in variables.items() if len(v.shape) == count and min(v.shape) > 1]
-    names = [name for name in fitting if wave.variable in (name, None)]
+    names = [name for name in fitting if variable in (name, None)]
     if len(names) != 1:
         raise SeisfillError(
-            f"The arrays of {count} axes in {path} are: {', '.join(fitting) or 'none'}. "
+            f"The arrays of {count} axes in {source.name} are: {', '.join(fitting) or 'none'}. "
             "Name one in wave_equation.variable, or check wave_equation.axes."
         )
     return variables[names[0]].load()
@@ -159,28 +150,27 @@ def _resampled(
     return 1 / ndimage.map_coordinates(slowness, where, order=1, mode="nearest")
 
 
-def model_batch(folder: Path, grid: Path, settings: Settings, batch: int, workers: Workers) -> None:
+def model_batch(folder: Path, grid: Path, settings: Settings, batch: int, workers: Map) -> None:
     """Fill `folder` with the gathers of every so-manyth node, resuming an interrupted attempt."""
-    geometry = survey_geometry(settings)
-    nodes = range(batch, math.prod(geometry.receivers), settings.wave_equation.batches)
+    geometry, places = survey_geometry(settings), load_arrays(grid, "nodes")["nodes"]
+    nodes = range(batch, len(places), settings.wave_equation.batches)
+
+    def shoot(node: int) -> int:
+        propagator = _propagator(grid, grid.stat().st_mtime_ns, geometry)
+        store.put(f"node-{node}", spectra=propagator.shoot(places[node]))
+        return node
+
     with resumable(folder, geometry, *load_arrays(grid).values()) as store:
-        tasks = [node for node in nodes if f"node-{node}" not in store]
-        print(f"{len(nodes) - len(tasks)} of {len(nodes)} nodes were modelled before")
-        for node in workers.run(partial(_shoot, store, grid, geometry), tasks):
+        left = [node for node in nodes if f"node-{node}" not in store]
+        print(f"{len(nodes) - len(left)} of {len(nodes)} nodes were modelled before")
+        for node in workers(shoot, left):
             print(f"Node {node}")
 
 
-def _shoot(store: Store, grid: Path, geometry: Geometry, node: int) -> int:
-    propagator, nodes = _propagator(grid, grid.stat().st_mtime_ns, geometry)
-    store.put(f"node-{node}", spectra=propagator.shoot(nodes[node]))
-    return node
-
-
 @lru_cache(maxsize=1)  # a worker compiles once
-def _propagator(path: Path, written: int, geometry: Geometry) -> tuple[Propagator, np.ndarray]:
-    grid = load_arrays(path)
-    record = Recorder(geometry.dt, geometry.duration, np.divide(geometry.bins, geometry.duration))
-    return Propagator(grid["velocity"], float(grid["cell"]), grid["sources"], record), grid["nodes"]
+def _propagator(path: Path, written: int, geometry: Geometry) -> Propagator:
+    grid, record = load_arrays(path), (geometry.dt, geometry.duration, geometry.bins)
+    return Propagator(grid["velocity"], float(grid["cell"]), grid["sources"], *record)
 
 
 def gather_nodes(folder: Path, batches: Sequence[Path], settings: Settings) -> None:

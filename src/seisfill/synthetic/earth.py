@@ -6,7 +6,6 @@ property is a function of position, so one seed is one earth whatever grid sampl
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,19 +31,12 @@ def _fault_position(y: np.ndarray, depth: np.ndarray | float) -> np.ndarray:
     return 60 + FAULT_STRIKE * y + 0.15 * depth
 
 
-class Rays(NamedTuple):
-    """One arrival in the flat earth, at each offset asked for."""
-
-    time: np.ndarray
-    sediment_time: np.ndarray  # the part of `time` that absorbs
-    amplitude: np.ndarray  # geometrical spreading; zero where no ray arrives
-    slowness: np.ndarray  # horizontal, the same all along the ray
-
-
-def trace_reflection(offset: np.ndarray, depth: float, water_legs: int) -> Rays:
+def trace_reflection(offset: np.ndarray, depth: float, water_legs: int) -> np.ndarray:
     """Rays that reflect at `depth`, cross the water `water_legs` times and end on the sea bed.
 
-    They are straight in the water and arcs of circles in the sediments.
+    They are straight in the water and arcs of circles in the sediments. The rows are, at each
+    offset: the time, its part in the sediments, the geometrical spreading (zero where no ray
+    arrives) and the horizontal slowness.
     """
     bottom_velocity = sediment_velocity(depth)
     incidence = np.linspace(1e-4, np.pi / 2 - 1e-2, 2000)
@@ -62,12 +54,9 @@ def trace_reflection(offset: np.ndarray, depth: float, water_legs: int) -> Rays:
     wavefront_area = reach * np.gradient(reach, slowness) / slowness * in_water * at_seabed
     # Fading the last, grazing rays keeps the arrival from ending on a cliff.
     amplitude = WATER_VELOCITY / np.sqrt(wavefront_area) * np.tanh(4 * at_reflector) ** 2
-    return Rays(
-        time=np.interp(offset, reach, water_path / WATER_VELOCITY + sediment_time),
-        sediment_time=np.interp(offset, reach, sediment_time),
-        amplitude=np.interp(offset, reach, amplitude, right=0),
-        slowness=np.interp(offset, reach, slowness),
-    )
+    time = water_path / WATER_VELOCITY + sediment_time
+    rows = (time, None), (sediment_time, None), (amplitude, 0), (slowness, None)
+    return np.array([np.interp(offset, reach, row, right=beyond) for row, beyond in rows])
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,9 @@ import ctypes
 import math
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from ctypes.util import find_library
-from dataclasses import dataclass
 from importlib.util import find_spec
 
 import numpy as np
@@ -52,37 +51,35 @@ def check_tools() -> None:
         )
 
 
-@dataclass(frozen=True)
-class Recorder:
-    """The record to make: its sampling, and the frequencies wanted of it, in rising order."""
-
-    dt: float
-    duration: float
-    frequencies: np.ndarray
-
-
 class Propagator:
     """Shots in `velocity` (z, x, y), on cubes of side `cell` with the sea surface at z = 0.
 
-    The velocity includes the sponge. `listeners` are rows of (z, x, y) indices.
+    The velocity includes the sponge. `listeners` are rows of (z, x, y) indices. Of a record with
+    this `dt` and `duration`, a shot gives the FFT's `bins`, which must rise.
     """
 
     def __init__(
-        self, velocity: np.ndarray, cell: float, listeners: np.ndarray, record: Recorder
+        self,
+        velocity: np.ndarray,
+        cell: float,
+        listeners: np.ndarray,
+        dt: float,
+        duration: float,
+        bins: Sequence[int],
     ) -> None:
         import devito
 
         devito.configuration["log-level"] = "WARNING"
-        step = _COURANT * cell / float(velocity.max())
-        peak = PEAK_FREQUENCY * record.frequencies[-1] / HIGHEST_FREQUENCY
-        times = np.arange(-1.2 / peak, record.duration, step)
+        step, frequencies = _COURANT * cell / float(velocity.max()), np.divide(bins, duration)
+        peak = PEAK_FREQUENCY * frequencies[-1] / HIGHEST_FREQUENCY
+        times = np.arange(-1.2 / peak, duration, step)
         ricker = (1 - 2 * (np.pi * peak * times) ** 2) * np.exp(-((np.pi * peak * times) ** 2))
         # Time stepping makes each frequency act as a slightly lower one. Asking the transform for
         # a higher one undoes that exactly.
-        omega = 2 / step * np.arcsin(np.pi * record.frequencies * step)
+        omega = 2 / step * np.arcsin(np.pi * frequencies * step)
         transform = np.exp(-1j * np.outer(omega, times))
-        shaping = wavelet(record.frequencies, record.dt, peak) / (transform @ ricker)
-        self._transform = shaping[:, None] * transform * fade(times, record.duration)
+        shaping = wavelet(frequencies, dt, peak) / (transform @ ricker)
+        self._transform = shaping[:, None] * transform * fade(times, duration)
 
         # Above the surface stands the field's negative mirror image. Lengths are in cells.
         mirrored = np.pad(velocity * step / cell, [(_REACH, 0), (0, 0), (0, 0)], "reflect")

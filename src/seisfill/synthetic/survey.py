@@ -61,6 +61,11 @@ class SyntheticSurvey:
         """(rx, ry, 2): x and y in metres from the middle of the survey."""
         return np.moveaxis(self._spread.receiver_map(), 0, -1)
 
+    def positions(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sources and the receivers, each (n, 2), of a mask in the slice's shape."""
+        sx, sy, rx, ry = np.nonzero(traces)
+        return self.source_positions[sx, sy], self.receiver_positions[rx, ry]
+
     @property
     def receiver_depths(self) -> np.ndarray:
         return Earth(self.seed).water_depth(*self._spread.receiver_map())
@@ -70,18 +75,19 @@ class SyntheticSurvey:
         shift = self.spacing * np.subtract(self.sources, self.receivers) / 2
         return Spacing((self.spacing,) * 2, (self.spacing,) * 2, tuple(shift.tolist()))
 
-    def signal(self, frequency: float, fired: np.ndarray | None = None) -> np.ndarray:
-        """The noise-free slice (sx, sy, rx, ry); zero at sources outside the mask `fired`."""
-        shots = self._shots(fired)
-        return self._spread_out(self._gathers(frequency, shots), shots)
+    def signal(self, frequency: float) -> np.ndarray:
+        """The noise-free slice (sx, sy, rx, ry)."""
+        return self._gathers(frequency, np.argwhere(np.ones(self.sources))).reshape(self.shape)
 
-    def recording(self, frequency: float, fired: np.ndarray | None = None) -> np.ndarray:
-        """`signal` with its noise. A shot's noise does not depend on which others are fired."""
-        shots = self._shots(fired)
-        gathers = self._gathers(frequency, shots)
+    def recording(self, frequency: float, fired: np.ndarray | bool = True) -> np.ndarray:
+        """`signal` with its noise, and zero at the sources outside the mask `fired`. A shot's noise
+        does not depend on which others are fired."""
+        shots = np.argwhere(np.broadcast_to(fired, self.sources))
+        gathers, whole = self._gathers(frequency, shots), np.zeros(self.shape, np.complex64)
         if self.noise:
             self._add_noise(gathers, shots, frequency)
-        return self._spread_out(gathers, shots)
+        whole[tuple(shots.T)] = gathers
+        return whole
 
     def shot_gathers(self, band: tuple[float, float] = (0.0, 75.0)) -> np.ndarray:
         """The whole recording in time, (sx, sy, rx, ry, sample): for small surveys only.
@@ -99,14 +105,11 @@ class SyntheticSurvey:
         gathers = np.zeros((len(shots), *self.receivers), np.complex64)
         for family in self._waves:
             family.add(gathers, shots, frequency)
-        response = wavelet(frequency, self.dt) * self._node_response(frequency)
-        gathers *= response.astype(np.complex64)
-        return gathers
-
-    def _node_response(self, frequency: float) -> np.ndarray:
         rng = np.random.default_rng([self.seed, 1])
         delay, gain = self.statics * rng.standard_normal((2, *self.receivers))
-        return np.exp(GAIN_SPREAD_PER_SECOND * gain - 2j * np.pi * frequency * delay)
+        nodes = np.exp(GAIN_SPREAD_PER_SECOND * gain - 2j * np.pi * frequency * delay)
+        gathers *= (wavelet(frequency, self.dt) * nodes).astype(np.complex64)
+        return gathers
 
     def _add_noise(self, gathers: np.ndarray, shots: np.ndarray, frequency: float) -> None:
         middle_shot = self._gathers(frequency, np.array([self.sources]) // 2)
@@ -115,16 +118,6 @@ class SyntheticSurvey:
             rng = np.random.default_rng([self.seed, 2, round(frequency * 1e6), *shot])
             parts = gather.view(np.float32)
             parts += deviation * rng.standard_normal(parts.shape, np.float32)
-
-    def _shots(self, fired: np.ndarray | None) -> np.ndarray:
-        return np.argwhere(np.ones(self.sources, bool) if fired is None else fired)
-
-    def _spread_out(self, gathers: np.ndarray, shots: np.ndarray) -> np.ndarray:
-        if len(shots) == np.prod(self.sources):
-            return gathers.reshape(self.shape)
-        whole = np.zeros(self.shape, np.complex64)
-        whole[tuple(shots.T)] = gathers
-        return whole
 
     @cached_property
     def _spread(self) -> Spread:

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from seisfill.snr import energy, snr
-from seisfill.study import PAPER_METHODS
-from seisfill.study.dataset import open_dataset
+from seisfill.study import PAPER_METHODS, PRIMAL_DUAL
+from seisfill.study.assembly import GAIN_POWER, middle
+from seisfill.study.dataset import Dataset
 from seisfill.study.figures.style import Plot, colour, name, panels, title
 from seisfill.study.storage import load_arrays
-from seisfill.study.views import GAIN_POWER, middle
 
 _CLIP_PERCENTILE = 96
 _IMAGE_COLUMNS = 600
@@ -25,7 +25,7 @@ class _Gather:
     """One receiver's traces as (line, source, time); a 2D survey is a single line."""
 
     def __init__(self, survey: Path, gathers: Path) -> None:
-        self.geometry = geometry = open_dataset(survey).geometry
+        self.geometry = geometry = Dataset.open(survey).geometry
         self.stored = load_arrays(gathers)
         self.shape = (-1, geometry.sources[-1], geometry.sample_count)
         self.times = geometry.dt * np.arange(geometry.sample_count)
@@ -69,21 +69,19 @@ def volume(survey: Path, gathers: Path, series: str) -> Plot:
     """The truth, or what was recorded of it, at three zooms; a 2D line has only two."""
     gather = _Gather(survey, gathers)
     receiver = f"Gather of receiver ({', '.join(map(str, gather.stored['receiver']))})"
-    if gather.geometry.is_line:
+    if is_line := gather.geometry.is_line:
         figure, ((time_slice, lines),) = panels(1, 2, 3.6)
-        title(lines, 1, receiver)
     else:
         figure, ((time_slice, lines), lower) = panels(2, 2, 7.4, width_ratios=[1.3, 1])
+    _show_time_slice(time_slice, gather, series)
+    if not is_line:
         for half in lower:
             half.remove()
         whole = figure.add_subplot(lines.get_gridspec()[1, :])
         gather.show(whole, gather[series], gather.geometry.spacing.source[0])
-        whole.set(xlabel="Source x (m), source y within", ylabel="Time (s)")
-        title(whole, 1, receiver)
-        title(lines, 2, "The middle three lines of (b)")
-    _show_time_slice(time_slice, gather, series)
+        title(whole, receiver, xlabel="Source x (m), source y within", ylabel="Time (s)")
     gather.show_lines(lines, gather[series])
-    lines.set_ylabel("Time (s)")
+    title(lines, receiver if is_line else "The middle three lines of (b)", ylabel="Time (s)")
     return figure, gather.trace_rms({"rms": gather[series]})
 
 
@@ -105,14 +103,14 @@ def _show_time_slice(axes: Axes, gather: _Gather, series: str) -> None:
         values = values.transpose(0, 2, 1, 3).reshape(values.shape[0] * values.shape[2], -1)
         axes.set(xlabel="Source y (m), receiver y within", ylabel="Source x (m), receiver x within")
     axes.imshow(values, vmin=-clip, vmax=clip, extent=extent)
-    title(axes, 0, f"Time slice at {gather.times[gather.stored['sample']]:.3g} s")
+    title(axes, f"Time slice at {gather.times[gather.stored['sample']]:.3g} s")
 
 
 def reconstructions(survey: Path, gathers: Path) -> Plot:
     gather = _Gather(survey, gathers)
     figure, grid = panels(2, 3, 7, sharex=True, sharey=True)
     table: dict[str, np.ndarray] = {}
-    for row, method in enumerate(PAPER_METHODS):
+    for row, method in zip(grid, PAPER_METHODS, strict=True):
         residual = gather.residual(method)
         score = snr(gather["truth"], gather["truth"] - residual)
         contents = {
@@ -120,27 +118,25 @@ def reconstructions(survey: Path, gathers: Path) -> Plot:
             "Residual": residual,
             f"Residual × {_AMPLIFICATION}": _AMPLIFICATION * residual,
         }
-        for column, (heading, traces) in enumerate(contents.items()):
-            gather.show_lines(grid[row, column], traces)
-            title(grid[row, column], 3 * row + column, heading, color=colour(method))
-        grid[row, 0].set_ylabel("Time (s)")
+        for axes, (heading, traces) in zip(row, contents.items(), strict=True):
+            gather.show_lines(axes, traces)
+            title(axes, heading, colour(method), ylabel="Time (s)")
+            axes.label_outer()
         table |= {f"{method} rms": gather[method], f"{method} residual rms": residual}
-    for axes in grid.flat:
-        axes.label_outer()
     return figure, gather.trace_rms(table)
 
 
 def before_and_after(survey: Path, gathers: Path) -> Plot:
-    gather, method = _Gather(survey, gathers), PAPER_METHODS[0]
+    gather, method = _Gather(survey, gathers), PRIMAL_DUAL
     headings = {
         "recorded": f"Recorded: {100 - 100 * gather.stored['kept'].mean():.0f} % of shots missing",
         method: f"Filled in by {method}",
         "truth": "The truth",
     }
     figure, (row,) = panels(1, 3, 3.8, sharey=True)
-    for place, (series, heading) in enumerate(headings.items()):
-        gather.show_lines(row[place], gather[series])
-        title(row[place], place, heading)
+    for axes, (series, heading) in zip(row, headings.items(), strict=True):
+        gather.show_lines(axes, gather[series])
+        title(axes, heading)
     row[0].set(ylabel="Time (s)", ylim=(min(gather.geometry.duration, _OVERVIEW_SECONDS), 0))
     return figure, gather.trace_rms({f"{series} rms": gather[series] for series in headings})
 
@@ -159,19 +155,18 @@ def wiggles(survey: Path, gathers: Path) -> Plot:
 
     figure, grid = panels(2, 2, 6, sharex=True, sharey=True)
     table = pd.MultiIndex.from_product([positions, times], names=["position", "time"]).to_frame()
-    for row, method in enumerate(PAPER_METHODS):
+    for row, method in zip(grid, PAPER_METHODS, strict=True):
         inks = np.where(kept, "black", colour(method))
         contents = {"reconstruction": gather[method], "residual": gather.residual(method)}
-        for column, (heading, traces) in enumerate(contents.items()):
-            axes = grid[row, column]
+        for axes, (heading, traces) in zip(row, contents.items(), strict=True):
             for position, trace, ink in zip(positions, scale * traces[zoom], inks, strict=True):
                 axes.plot(position + trace, times, color=ink, linewidth=0.5)
                 lobes = {"where": trace > 0, "interpolate": True, "color": ink, "linewidth": 0}
                 axes.fill_betweenx(times, position, position + trace, **lobes)
-            axes.set(xlabel="Source position (m)", ylabel="Time (s)", ylim=(times[-1], times[0]))
+            title(axes, f"{name(method)}, {heading}", xlabel="Source position (m)")
+            axes.set(ylabel="Time (s)", ylim=(times[-1], times[0]))
             axes.set_xlim(positions[0] - spacing, positions[-1] + spacing)
             axes.label_outer()
-            title(axes, 2 * row + column, f"{name(method)}, {heading}")
             table[f"{method} {heading}"] = traces[zoom].ravel()
     return figure, table
 

@@ -1,6 +1,5 @@
 """Figures of the sampling and of what it does to a slice's rank."""
 
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from seisfill.study.acquisition import gaps
+from seisfill.study.assembly import middle
 from seisfill.study.experiment import Experiment
-from seisfill.study.figures.style import Plot, panels, shared_legend, title
-from seisfill.study.probes import SAMPLINGS, as_matrix, matricizations
-from seisfill.study.storage import load_arrays
-from seisfill.study.tables import read_table
-from seisfill.study.views import middle
+from seisfill.study.figures.style import Plot, panels, title
+from seisfill.study.probes import as_matrix, matrices_to_compare
+from seisfill.study.storage import load_arrays, load_table
 
 _AXIS_NAMES = {
     "sx-sy": ("(sx, sy)", "(rx, ry)"),
@@ -23,9 +20,7 @@ _AXIS_NAMES = {
     "source-receiver": ("source", "receiver"),
     "midpoint-offset": ("midpoint", "offset"),
 }
-_MOST_PIXELS = 1600
-_INSET_SOURCES = 4
-_PROFILE_POINTS = 40
+_MOST_PIXELS, _INSET_SOURCES, _PROFILE_POINTS = 1600, 4, 40
 
 
 def matrices(survey: Path, mask: Path, frequency: float) -> Plot:
@@ -35,21 +30,21 @@ def matrices(survey: Path, mask: Path, frequency: float) -> Plot:
     clip = float(np.percentile(np.abs(experiment.dataset.truth(bin).real), 90)) or 1.0
     figure, grid = panels(2, 2, 6.6)
     profiles = []
-    for place, (layout, sampling) in enumerate(product(matricizations(geometry), SAMPLINGS)):
-        axes, matrix = grid.flat[place], as_matrix(experiment, bin, layout, sampling).real
+    for axes, (layout, sampling) in zip(grid.flat, matrices_to_compare(geometry), strict=True):
+        matrix = as_matrix(experiment, bin, layout, sampling).real
         rows, columns = _AXIS_NAMES[layout]
         extent = (0, matrix.shape[1], matrix.shape[0], 0)
         image = axes.imshow(_shrunk(matrix), cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent)
         if not geometry.is_line:
             _magnify(axes, matrix, clip, share=_INSET_SOURCES / geometry.sources[0])
         axes.set(ylabel=f"Row: {rows}", xlabel=f"Column: {columns}")
-        title(axes, place, f"{rows} × {columns}, {sampling}")
+        title(axes, f"{rows} × {columns}, {sampling}")
         bands = np.array_split(np.arange(len(matrix)), min(_PROFILE_POINTS, len(matrix)))
         profiles += [
             (layout, sampling, band[0], np.sqrt(np.mean(np.square(matrix[band], dtype=float))))
             for band in bands
         ]
-    label = f"Real part of the {geometry.frequency(bin):.1f} Hz slice"
+    label = f"Real part of the {bin / geometry.duration:.1f} Hz slice"
     figure.colorbar(image, ax=grid, label=label, location="bottom", shrink=0.5, aspect=35)
     return figure, pd.DataFrame(profiles, columns=["matricization", "sampling", "first_row", "rms"])
 
@@ -74,18 +69,17 @@ def _magnify(axes: Axes, matrix: np.ndarray, clip: float, share: float) -> None:
 
 
 def singular_values(decay: Path) -> Plot:
-    table = read_table(decay)
+    table = load_table(decay)
     figure, (row,) = panels(1, 2, 2.9, sharex=True, sharey=True)
-    for place, sampling in enumerate(SAMPLINGS):
-        curves = table[table.sampling == sampling].groupby("matricization", sort=False)
-        for (layout, curve), shade in zip(curves, ("#E69F00", "black"), strict=True):
+    for axes, (sampling, both) in zip(row, table.groupby("sampling"), strict=True):
+        curves = both.groupby("matricization", sort=False)
+        for (layout, curve), ink in zip(curves, ("#E69F00", "black"), strict=True):
             label = " × ".join(_AXIS_NAMES[layout])
-            row[place].loglog(curve["index"], curve.value, color=shade, label=label)
-        row[place].set(xlabel="Index", ylim=(1e-4, 1.5))
-        row[place].grid()
-        title(row[place], place, f"{sampling.capitalize()}, {table.frequency.iloc[0]:.1f} Hz")
+            axes.loglog(curve["index"], curve.value, color=ink, label=label)
+        heading = f"{sampling.capitalize()}, {table.frequency.iloc[0]:.1f} Hz"
+        title(axes, heading, xlabel="Index", ylim=(1e-4, 1.5))
+        axes.grid()
     row[0].set_ylabel("Singular value over the largest")
-    shared_legend(figure)
     return figure, table
 
 
@@ -94,19 +88,17 @@ def velocity(grid: Path) -> Plot:
     values, cell = stored["velocity"], float(stored["cell"])
     figure, (row,) = panels(1, 2, 2.7, sharey=True)
     _, x, y = np.array(values.shape) // 2
-    for axis, section in enumerate([values[:, :, y], values[:, x]]):
+    shading = {"cmap": "viridis", "vmin": values.min(), "vmax": values.max()}
+    for axis, (axes, section) in enumerate(zip(row, [values[:, :, y], values[:, x]], strict=True)):
         extent = cell * (np.array([0, section.shape[1], len(section), 0]) - 0.5)
-        image = row[axis].imshow(
-            section, "viridis", vmin=values.min(), vmax=values.max(), extent=extent
-        )
+        image = axes.imshow(section, extent=extent, **shading)
         for name, marker in (("sources", "r."), ("nodes", "wv")):
-            row[axis].plot(*(cell * stored[name][:, [axis + 1, 0]].T), marker, markersize=2)
-        row[axis].set(xlabel=f"{'xy'[axis]} (m)", ylabel="" if axis else "Depth (m)")
-        title(row[axis], axis, f"Through the middle, along {'xy'[axis]}")
+            axes.plot(*(cell * stored[name][:, [axis + 1, 0]].T), marker, markersize=2)
+        title(axes, f"Through the middle, along {'xy'[axis]}", xlabel=f"{'xy'[axis]} (m)")
+    row[0].set_ylabel("Depth (m)")
     figure.colorbar(image, ax=row, label="Velocity (m/s)")
-    return figure, pd.DataFrame(
-        {"depth": cell * np.arange(len(values)), "velocity": values[:, x, y]}
-    )
+    depth = cell * np.arange(len(values))
+    return figure, pd.DataFrame({"depth": depth, "velocity": values[:, x, y]})
 
 
 def source_mask(survey: Path, mask: Path) -> Plot:
@@ -120,20 +112,14 @@ def source_mask(survey: Path, mask: Path) -> Plot:
         label = f"{'Kept' if fired is kept else 'Removed'} ({fired.sum()})"
         plan.scatter(x, y[0] if y else np.zeros_like(x), linewidths=0, label=label, **style)
     if geometry.is_line:
-        plan.set(xlabel="Source position (m)", yticks=[])
+        title(plan, "Sources", xlabel="Source position (m)", yticks=[])
     else:
-        plan.set(xlabel="Source x (m)", ylabel="Source y (m)", aspect="equal")
-    title(plan, 0, "Sources")
+        title(plan, "Sources", xlabel="Source x (m)", ylabel="Source y (m)", aspect="equal")
 
-    steps, counts = np.unique(gaps(kept), return_counts=True)
-    table = pd.DataFrame({"gap": steps * spacing[-1], "count": counts})
-    histogram.bar(table.gap, table["count"], width=0.8 * spacing[-1], color="0.35")
-    histogram.set(xlabel="Gap between kept sources along a line (m)", ylabel="Count")
+    gaps = np.concatenate([np.diff(np.flatnonzero(line)) for line in np.atleast_2d(kept)])
+    gaps, counts = np.unique(gaps * spacing[-1], return_counts=True)
+    histogram.bar(gaps, counts, width=0.8 * spacing[-1], color="0.35")
     histogram.yaxis.set_major_locator(MaxNLocator(integer=True))
-    title(
-        histogram,
-        1,
-        f"Gaps of {table.gap.min():.4g} to {table.gap.max():.4g} m" if len(table) else "No gaps",
-    )
-    shared_legend(figure)
-    return figure, table
+    heading = f"Gaps of {gaps[0]:.4g} to {gaps[-1]:.4g} m" if len(gaps) else "No gaps"
+    title(histogram, heading, xlabel="Gap between kept sources along a line (m)", ylabel="Count")
+    return figure, pd.DataFrame({"gap": gaps, "count": counts})

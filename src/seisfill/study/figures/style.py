@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seisfill.files import atomic
+from seisfill.study.storage import save_table
 
 Plot = tuple[Figure, pd.DataFrame]
 
-PAGE_WIDTH = 7.2  # inches: both columns of a journal page
-SNR_REMOVED = "SNR on removed traces (dB)"
+_PAGE_WIDTH = 7.2  # inches: both columns of a journal page
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = {
@@ -54,36 +54,32 @@ def name(method: str) -> str:
     return method.upper() if method == "lr-bpdn" else method.capitalize()
 
 
-def look(method: str) -> dict[str, Any]:
-    return {"color": colour(method), "label": name(method)}
-
-
 def panels(rows: int, columns: int, height: float, **layout: Any) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(_PAGE_WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **layout)
 
 
-def title(axes: Axes, place: int, text: str, **style: Any) -> None:
-    axes.set_title(f"({ascii_lowercase[place % 26]}) {text}", parse_math=False, **style)
-
-
-def shared_legend(figure: Figure) -> None:
-    """One legend under the panels, with each label once."""
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
+def title(axes: Axes, text: str, ink: str = "black", **properties: Any) -> None:
+    """Head a panel with the figure's next letter, and set its labels or limits."""
+    place = sum(bool(other.get_title("left")) for other in axes.figure.axes)
+    axes.set_title(f"({ascii_lowercase[place % 26]}) {text}", parse_math=False, color=ink)
+    axes.set(**properties)
 
 
 def save_plot(draw: Callable[[], Plot], png: Path, pdf: Path, table: Path) -> None:
+    """One legend goes under the panels, with each label once."""
     with matplotlib.style.context(["default", _STYLE]):
         figure, numbers = draw()
+        entries = {
+            label: handle
+            for axes in figure.axes
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if entries:
+            figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
         with atomic(png) as draft:
             figure.savefig(draft)
         figure.set_layout_engine("none")  # it is laid out now
         with atomic(pdf) as draft:
             figure.savefig(draft, metadata={"CreationDate": None})
-    with atomic(table) as draft:
-        numbers.to_csv(draft, index=False, float_format="%.6g", lineterminator="\n")
+    save_table(table, numbers)
