@@ -3,6 +3,8 @@
 import gzip
 import pickle
 import struct
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
 from importlib.util import find_spec
@@ -196,6 +198,19 @@ def test_a_store_is_read_from_elsewhere(tmp_path, monkeypatch):
     stored = pickle.dumps(open_contents([write_segy(Path("a.sgy"), CLEAN)]).store)
     monkeypatch.chdir(tmp_path.parent)
     assert np.array_equal(pickle.loads(stored).read_samples(np.array([7, 2])), NOISE[[7, 2]])
+
+
+def test_a_file_that_shrinks_is_not_read_as_zeros(path):
+    store = open_contents([write_segy(path, CLEAN)]).store
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(SeisfillError, match="shrank"):
+        store.read_samples(np.arange(20))
+
+
+def test_the_readers_load_no_library_that_few_files_need():
+    code = "import sys, seisfill.io.contents; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"h5py", "pyproj", "scipy.io"} & set(loaded)
 
 
 def test_stuck_and_null_traces(path):

@@ -144,6 +144,8 @@ def test_several_words_after_one_flag(tmp_path, monkeypatch):
         CSV.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         ("Línea 7\n\n" + CSV.replace(",", ";").replace(".", ",") + ";;;;;\n").encode("cp1252"),
         CSV.replace(",", ";").replace(".", ",").replace(";512", ";512.").encode(),
+        (CSV.replace("\n", ',"a, b"\n') + "#9,9,0,0,0,0,left out\n").encode(),
+        ("L7," + CSV.replace("\n", "\nL7,")[:-3] + "#L7,9,9,0,0,0,0\n").encode(),
         ("# " + CSV.replace(",", "   ")).encode(),
         CSV.replace(COLUMNS, '"FFID", Channel, Source X (m), SY, gx, receiver-y, note').encode(),
     ],

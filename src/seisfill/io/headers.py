@@ -26,6 +26,7 @@ _SCALED_BY = {
     "elevation-scalar": HEIGHTS["source"] + HEIGHTS["receiver"],
     "time-scalar": ["delay", "mute-start", "mute-end"],
 }
+SCALAR_OF = {name: scalar for scalar, names in _SCALED_BY.items() for name in names}
 _LARGEST = 2**31 - 1
 
 
@@ -69,10 +70,6 @@ class Fields:
         byte, kind = self.places[name]
         return slice(byte - 1, byte - 1 + int(kind[1]))
 
-    def overlap(self, name: str, other: str) -> bool:
-        one, two = self.span(name), self.span(other)
-        return one.start < two.stop and two.start < one.stop
-
     def get(self, headers: np.ndarray, name: str) -> np.ndarray:
         kind = self.places[name][1]
         return headers[..., self.span(name)].view(">" + kind)[..., 0].astype(kind)
@@ -93,17 +90,13 @@ class Fields:
         """A field with its scalar applied, if it has one; or one of the `POINTS`, as x + iy."""
         if name in POINTS:
             return self.measure(headers, f"{name}-x") + 1j * self.measure(headers, f"{name}-y")
-        for scalar, names in _SCALED_BY.items():
-            if name in names:
-                return apply_scalar(self.get(headers, name), self.get(headers, scalar))
+        if name in SCALAR_OF:
+            return apply_scalar(self.get(headers, name), self.get(headers, SCALAR_OF[name]))
         return self.get(headers, name)
 
     def put_measures(self, headers: np.ndarray, measures: Mapping[str, np.ndarray]) -> None:
         """Store true values under the finest scalars that hold them. NaN keeps a header's value."""
-        if not (given := dict(measures)):
-            return
-        for point in given.keys() & POINTS:
-            given[f"{point}-x"], given[f"{point}-y"] = given[point].real, given.pop(point).imag
+        given = by_axis(measures)
 
         def take(name: str) -> np.ndarray:
             new = given.pop(name, np.nan)
@@ -115,7 +108,7 @@ class Fields:
                 )
             return values
 
-        for name in given.keys() - {name for names in _SCALED_BY.values() for name in names}:
+        for name in given.keys() - SCALAR_OF.keys():
             self.put(headers, name, take(name))
         for scalar, names in _SCALED_BY.items():
             if not given.keys() & names:
@@ -179,9 +172,17 @@ BINARY = Fields.of(
 # The size of every field in turn, named above or not. SU goes its own way from byte 181.
 _SHARED_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
 SEGY_WIDTHS = [*_SHARED_WIDTHS, *[4] * 5, 2, 2, 4, *[2] * 5, 4, 2, 4, 2, 2, 4, 4]
-SU_WIDTHS = [*_SHARED_WIDTHS, *[4] * 7, *[2] * 16]
+_SU_WIDTHS = [*_SHARED_WIDTHS, *[4] * 7, *[2] * 16]
 SU_AXES = slice(180, 204)
 BINARY_WIDTHS = [4, 4, 4, *[2] * 24, 4, 4, 4, 8, 8, 4, 4, 4, *[1] * 202, 2, 2, 4, 2, 8, 8, 4]
+
+
+def by_axis(measures: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """With a field for the x and one for the y of each of the `POINTS`."""
+    fields = dict(measures)
+    for point in fields.keys() & POINTS:
+        fields[f"{point}-x"], fields[f"{point}-y"] = fields[point].real, fields.pop(point).imag
+    return fields
 
 
 def byte_swap(widths: list[int]) -> np.ndarray:
@@ -190,7 +191,7 @@ def byte_swap(widths: list[int]) -> np.ndarray:
     return np.repeat(2 * ends - widths - 1, widths) - np.arange(ends[-1])
 
 
-_SEGY_SWAP, _SU_SWAP = byte_swap(SEGY_WIDTHS), byte_swap(SU_WIDTHS)
+_SEGY_SWAP, _SU_SWAP = byte_swap(SEGY_WIDTHS), byte_swap(_SU_WIDTHS)
 
 
 def apply_scalar(values: ArrayLike, scalars: ArrayLike) -> np.ndarray:

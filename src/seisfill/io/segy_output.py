@@ -5,23 +5,17 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.plan import Plan
 from seisfill.io.contents import Contents
 from seisfill.io.headers import (
     BINARY,
-    DEAD_CODE,
-    DENOISED_FLAG,
     FILE_HEADER_BYTES,
-    NEW_FLAG,
     SU_AXES,
-    SU_WIDTHS,
     TEXT_BYTES,
     TRACE,
     TRACE_HEADER_BYTES,
-    byte_swap,
 )
 from seisfill.io.merging import Block, Merge
 from seisfill.io.new_headers import NewHeaders
@@ -72,8 +66,8 @@ class SegyWriter:
 
     def check(self) -> None:
         """Make the headers that hold the extreme values, so that a range error comes early."""
-        for name in self.contents.options.header_bytes:
-            if self.fields.overlap(name, "flag"):
+        for name in self.fields.moves:
+            if self.fields.span(name).stop > self.fields.span("flag").start:
                 raise SeisfillError(
                     f"Bytes 237-240 hold the {name}, where the flag of new traces must go. "
                     "Write a .npz file instead."
@@ -90,28 +84,7 @@ class SegyWriter:
         return pack_traces(self._trace_headers(block), block.samples)
 
     def _trace_headers(self, block: Block) -> np.ndarray:
-        headers, rows, bare = block.headers, block.rows, ~block.has_header
-        if bare.any():
-            headers[bare] = self.new.make(rows[bare])
-        if (revived := block.has_header & ~block.recorded).any():
-            headers[revived] = self.new.revive(headers[revived], rows[revived])
-        self.new.put_bins(headers, rows)
-        made = ~block.recorded & (block.filled | bare)
-        changes: list[tuple[str, ArrayLike, ArrayLike]] = [
-            ("trace-code", block.filled & ~block.recorded, self.new.trace_codes(rows)),
-            ("trace-code", block.dead, DEAD_CODE),
-            ("flag", made, NEW_FLAG),
-            ("flag", block.filled & block.recorded, DENOISED_FLAG),
-            ("line-sequence", self._renumbers, rows + 1),
-            ("file-sequence", self._renumbers, rows + 1),
-        ]
-        if "distance" in self.plan.numbers:
-            hundredths = 100 * self.plan.numbers["distance"][rows].astype(float)
-            changes.append(("distance", made, np.fmin(hundredths, 2**31 - 1)))
-        for name, where, value in changes:
-            old = self.fields.get(headers, name)
-            self.new.put(headers, {name: np.where(where, value, old)})
-        return self._correct(headers)
+        return self._correct(self.new.of(block, self._renumbers))
 
     def _correct(self, headers: np.ndarray) -> np.ndarray:
         """Set the fields that readers rely on and the input may have had blank or wrong."""
@@ -192,13 +165,11 @@ class SuWriter(SegyWriter):
 
     def records(self, span: slice, merge: Merge) -> memoryview:
         order = self.first.byte_order if self.first and self._was_su else sys.byteorder
-        swap, cleared = byte_swap(SU_WIDTHS), np.zeros(TRACE_HEADER_BYTES, bool)
+        swap, cleared = self.fields.swap(is_su=True), np.zeros(TRACE_HEADER_BYTES, bool)
         cleared[_SU_PRIVATE] = True  # SU would take SEG-Y's fields there for its plotting steps
         if has_bins := self._was_su and bool({"inline", "midpoint"} & self._stated):
             cleared[_BINS] = False  # where `segyread` left them
-        for name in self.contents.options.header_bytes:
-            at = self.fields.span(name)
-            cleared[at], swap[at] = False, np.arange(at.start, at.stop)[::-1]
+        cleared &= ~self.fields.is_moved
         headers = self._trace_headers(block := merge(span))
         if self.plan.coordinates == "midpoints":
             self._place_at_midpoints(headers)

@@ -93,10 +93,10 @@ def _read_plain(lines: Iterable[str], delimiter: str, names: list[str]) -> Table
     """A full table of sound numbers, which most are, is read ten times as fast."""
     lines = (line for line in lines if not _COMMENT.match(line))
     lines = (line.replace(",", ".") for line in lines) if delimiter == ";" else lines
-    unread = {column: len for column, name in enumerate(names) if not name}  # which may be text
-    form: dict[str, Any] = {"delimiter": delimiter.strip(" ") or None, "quotechar": '"'}
+    unread: Any = {column: len for column, name in enumerate(names) if not name}  # may be text
+    between = delimiter.strip(" ") or None
     with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-        plain = np.loadtxt(lines, comments=None, converters=unread, ndmin=2, **form)
+        plain = np.loadtxt(lines, delimiter=between, comments=None, converters=unread, ndmin=2)
         table = {name: values for name, values in zip(names, plain.T, strict=True) if name}
         is_whole = not any((table[name] % 1).any() for name in table.keys() & NUMBERS)
         if is_whole and (abs(plain) < 2**31).all():
