@@ -50,6 +50,12 @@ class Acquisition:
                 points[self.seismic] = centres[record]
         return points
 
+    def gathers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct shot points, and the receivers of the one with most traces."""
+        points = self.shot_points()[self.seismic]
+        shots, folds = np.unique(points, return_counts=True)
+        return shots, np.unique(self.receivers[self.seismic][points == shots[folds.argmax()]])
+
 
 def screen(found: Acquisition, targets: list[Target]) -> Acquisition:
     """The acquisition less the traces whose coordinates say nothing of the layout."""

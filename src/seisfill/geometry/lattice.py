@@ -31,7 +31,7 @@ class Lattice:
     origin: float
     evidence: float = 0.0
     scatter: float = 0.0  # root mean square, in cells
-    width: float = 0.0  # the share of a cell that the stations take up
+    width: float = 1.0  # the share of a cell that the stations take up
     skids: int = 0
     tied: bool = False  # whether the spacing is a simple multiple of the other grid's
     doubtful: bool = False  # whether chance or another spacing explains them nearly as well
@@ -40,8 +40,9 @@ class Lattice:
         self.index = np.rint((self.places.real - self.origin) / self.spacing)
         self.misses = self.places.real - self.origin - self.spacing * self.index
         # Among enough stations, those that miss by far more than is usual were skidded.
-        near = abs(self.misses) <= max(8 * np.median(abs(self.misses)), 2 * self.precision)
-        self.sound = near | (near.mean() < 0.75) | (len(near) < 7)
+        sizes, count = np.abs(self.misses), len(self.misses)
+        near = sizes <= max(8 * np.sort(sizes)[count // 2], 2 * self.precision)
+        self.sound = near | (np.count_nonzero(near) < 0.75 * count or count < 7)
 
     @property
     def exists(self) -> bool:
@@ -52,6 +53,16 @@ class Lattice:
         spacing = stretch * self.spacing
         origin = np.mean((self.places.real - spacing * self.index)[self.sound])
         return replace(self, spacing=spacing, origin=float(origin))
+
+    def facing(self, sign: int) -> "Lattice":
+        return replace(self, places=sign * self.places, origin=sign * self.origin)
+
+    def in_step(self, other: float) -> "Lattice":
+        """With an exact multiple or part of the `other` spacing, if it nearly has one."""
+        ratio = self.spacing / other
+        exact = other * round(ratio) if ratio > 1 else other / round(1 / ratio)
+        slip = abs(exact - self.spacing) * np.ptp(self.index)
+        return self.respaced(exact) if slip < 0.2 * exact else self
 
     def respaced(self, spacing: float) -> "Lattice":
         """With a chosen spacing: as close to the stations as can be, or else from the first."""
@@ -79,26 +90,71 @@ def stretched(*lattices: Lattice) -> list[Lattice]:
     return [one.centred(stretch) for one in lattices]
 
 
-def find_lattice(
-    places: np.ndarray, precision: float, row: float, finest: float, hint: float | None = None
-) -> Lattice:
-    """The likeliest lattice no finer than `finest`. Stations may share a node if they are a `row`
-    apart across the axis. `hint` is the spacing of the other grid."""
-    found = [weigh(places, precision, row, spacing) for spacing in peaks(places.real, finest)]
-    if hint:
-        tied = [weigh(places, precision, row, hint * r, chance) for r, chance in _RATIOS.items()]
-        # On the other grid's own spacing, a lone station is where it was meant to be.
-        on_hint = tied[0].scatter < EXACT and not tied[0].skids
-        found = [lattice for lattice in found + tied if not (on_hint and lattice.skids)]
-    best = max(found, key=lambda lattice: lattice.evidence)
-    # A whole number of nodes between the same stations is no rival account of them.
-    ratios = [(best.spacing / other.spacing, other.evidence) for other in found]
-    rivals = [odds for ratio, odds in ratios if abs(ratio / max(round(ratio), 1) - 1) > 0.03]
-    best.doubtful = best.evidence < 3 + max([*rivals, 0 if best.tied else 3])
-    return best
+@dataclass(frozen=True, eq=False)
+class Search:
+    places: np.ndarray
+    precision: float
+    row: float  # stations so far apart across the axis may share a node
+
+    def best(self, finest: float, hint: float = 0) -> Lattice:
+        """The likeliest lattice no finer than `finest`. `hint` is the other grid's spacing."""
+        found = list(map(self.weigh, _peaks(self.places.real, finest)))
+        if hint:
+            tied = [self.weigh(hint * ratio, chance) for ratio, chance in _RATIOS.items()]
+            # On the other grid's own spacing, a lone station is where it was meant to be.
+            on_hint = tied[0].scatter < EXACT and not tied[0].skids
+            found = [lattice for lattice in found + tied if not (on_hint and lattice.skids)]
+        best = max(found, key=lambda lattice: lattice.evidence)
+        # A whole number of nodes between the same stations is no rival account of them.
+        ratios = [(best.spacing / other.spacing, other.evidence) for other in found]
+        rivals = [odds for ratio, odds in ratios if abs(ratio / max(round(ratio), 1) - 1) > 0.03]
+        best.doubtful = best.evidence < 3 + max([*rivals, 0 if best.tied else 3])
+        return best
+
+    def unrounded(self, found: Lattice, hint: float) -> Lattice:
+        """Rounding puts any stations on a lattice of one. Theirs is a coarser one if it is the
+        other grid's, or nearly full, and rounding alone takes them off its nodes."""
+        if abs(found.spacing - 1) > 0.01:
+            return found
+        for spacing in [hint] if hint else _peaks(self.places.real, 1.1):
+            true = replace(self, precision=1.0).weigh(spacing, 0.5 if hint else 0)
+            nodes, least = len(set(true.index)), 0 if hint else 0.9 * (np.ptp(true.index) + 1)
+            fits = true.spacing > 1.1 and np.ptp(true.misses) < 1.2
+            if fits and nodes == len(set(found.index)) > least:
+                return replace(true, evidence=found.evidence, width=found.width)
+        return found
+
+    def weigh(self, spacing: float, chance: float = 0) -> Lattice:
+        """Fit a lattice near `spacing`; or at it exactly, given the `chance` of that spacing."""
+        places, total = self.places, len(self.places)
+        phase = np.angle(np.exp(2j * np.pi / spacing * places.real).sum()) / (2 * np.pi)
+        fit = Lattice(places, self.precision, spacing, phase * spacing, tied=chance > 0)
+        for _ in range(2):
+            fit = fit.centred() if chance else stretched(fit)[0]
+        if not np.ptp(fit.index[fit.sound]):
+            return replace(fit, evidence=-math.inf)
+        kept = fit.sound | (total - np.count_nonzero(fit.sound) > max(_SKIDDED * total, 1))
+        misses, index = fit.misses[kept] / fit.spacing, fit.index[kept]
+        count, unknowns, span = len(index), 1 if chance else 2, np.ptp(index) + 1
+        fit.skids, fit.scatter = (
+            total - count,
+            math.sqrt(misses @ misses / max(count - unknowns, 1)),
+        )
+        # The scatter may be even or Gaussian; the better fit counts.
+        even, gaussian = np.ptp(misses) * (count + 1) / (count - 1), math.sqrt(2 * np.pi * np.e)
+        fit.width = max(min(even, gaussian * fit.scatter), self.precision / fit.spacing)
+        error = fit.scatter * fit.spacing / (index.std() * math.sqrt(count))
+        chance = chance or _roundness(fit.spacing, error) / (3 * span)
+        chance *= min(1, len(np.unique(index)) / span / _SPARSEST) ** 2
+        stations = len(
+            np.unique(index + span * np.rint((places - places[0]).imag[kept] / self.row))
+        )
+        picking = fit.skids * math.log(total / max(fit.skids, 1))
+        fit.evidence = math.log(chance) - picking - (stations - unknowns) * math.log(fit.width)
+        return fit
 
 
-def peaks(values: np.ndarray, finest: float) -> list[float]:
+def _peaks(values: np.ndarray, finest: float) -> list[float]:
     """Spacings at which the positions nearly repeat: the 30 coarsest and the 30 strongest."""
     extent = float(np.ptp(values))
     if len(np.unique(values)) <= 2:  # they repeat at every part of their distance alike
@@ -112,35 +168,6 @@ def peaks(values: np.ndarray, finest: float) -> list[float]:
     tops = tops[power[tops] >= 0.5 * power[tops].max(initial=0)]
     tops = np.union1d(tops[:30], tops[np.argsort(-power[tops])[:30]])
     return (size * pixel / tops).tolist() or [extent]
-
-
-def weigh(
-    places: np.ndarray, precision: float, row: float, spacing: float, chance: float | None = None
-) -> Lattice:
-    """Fit a lattice near `spacing`; or at it exactly, given the `chance` of that spacing."""
-    phase = np.angle(np.exp(2j * np.pi * places.real / spacing).sum())
-    fit = Lattice(places, precision, spacing, phase / (2 * np.pi) * spacing, tied=bool(chance))
-    for _ in range(2):
-        fit = fit.centred() if chance else stretched(fit)[0]
-    if not np.ptp(fit.index[fit.sound]):
-        return replace(fit, evidence=-math.inf)
-    counts = fit.sound | (np.count_nonzero(~fit.sound) > max(_SKIDDED * len(places), 1))
-    misses, index = fit.misses[counts] / fit.spacing, fit.index[counts]
-    count, unknowns, span = len(index), 1 if chance else 2, np.ptp(index) + 1
-    fit.skids, fit.scatter = (
-        len(places) - count,
-        (misses @ misses / max(count - unknowns, 1)) ** 0.5,
-    )
-    # The scatter may be even or Gaussian; the better fit counts.
-    even, gaussian = np.ptp(misses) * (count + 1) / (count - 1), (2 * np.pi * np.e) ** 0.5
-    fit.width = max(min(even, gaussian * fit.scatter), precision / fit.spacing)
-    error = fit.scatter * fit.spacing / (index.std() * count**0.5)
-    chance = chance or _roundness(fit.spacing, error) / (3 * span)
-    chance *= min(1, len(np.unique(index)) / span / _SPARSEST) ** 2
-    stations = len(np.unique(index + span * np.rint((places - places[0]).imag[counts] / row)))
-    picking = fit.skids * math.log(len(places) / max(fit.skids, 1))
-    fit.evidence = math.log(chance) - picking - (stations - unknowns) * math.log(fit.width)
-    return fit
 
 
 def _roundness(spacing: float, error: float) -> float:

@@ -3,25 +3,17 @@ along each axis, and then what the user asks for."""
 
 import math
 from dataclasses import replace
+from itertools import chain, product
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.acquisition import Acquisition, wild
 from seisfill.geometry.grid import Geometry, Grid, along, as_xy, direction, long_axis, neighbours
-from seisfill.geometry.lattice import (
-    CONVINCING,
-    EXACT,
-    Lattice,
-    drift,
-    find_lattice,
-    peaks,
-    stretched,
-    weigh,
-)
+from seisfill.geometry.lattice import CONVINCING, EXACT, Lattice, Search, drift, stretched
 from seisfill.geometry.options import ENDS, Target
 
-Axes = tuple[complex, ...]
+Frame = dict[complex, list[Lattice]]  # along each axis, that of the sources and of the receivers
 _SAMPLE = 3000  # so many random positions fix a grid to a small fraction of a cell
 
 
@@ -35,7 +27,7 @@ class _Stations:
         self.places = places - self.centre
         self.gather = gather - self.centre if len(gather) > 2 else self.places
         some = np.random.default_rng(0).permutation(len(places))[:_SAMPLE]
-        self.sample, self.numbers, self.turns = self.places[some], numbers[first[some]], first[some]
+        self.sample, self.counts = self.places[some], (numbers[first[some]], first[some])
         apart = neighbours(self.gather, self.gather[:_SAMPLE], 2)[0][:, 1]
         self.step = float(np.quantile(apart, 0.25, method="lower"))
         # Coordinates in whole metres fit a lattice of one metre, and its aliases up to two.
@@ -49,27 +41,15 @@ class _Stations:
         return bool(width <= max(0.25 * length, 0.7 * self.step) and sideways.mean() < 0.15)
 
     def lattice(self, axis: complex, precision: float, areal: bool, hint: float = 0) -> Lattice:
-        places, row = self.sample / axis, self.step if areal else math.inf
-        found = find_lattice(places, precision, row, self.finest, hint)
-        if self.rounded and abs(found.spacing - 1) < 0.01:
-            # Rounding puts any stations on a lattice of one. Theirs is a coarser one if it is the
-            # other grid's, or nearly full, and rounding alone takes them off its nodes.
-            for spacing in [hint] if hint else peaks(places.real, 1.1):
-                true = weigh(places, 1.0, row, spacing, 0.5 if hint else None)
-                nodes = len(np.unique(true.index))
-                full = (
-                    nodes
-                    == len(np.unique(found.index))
-                    > 0.9 * (np.ptp(true.index) + 1) * (not hint)
-                )
-                if full and true.spacing > 1.1 and np.ptp(true.misses) < 1.2:
-                    return replace(true, evidence=found.evidence, width=found.width)
+        search = Search(self.sample / axis, precision, self.step if areal else math.inf)
+        found = search.best(self.finest, hint)
+        found = search.unrounded(found, hint) if self.rounded else found
         if found.scatter > EXACT and len(self.places) > 2 * len(self.gather):
             # A streamer carries its shot's scatter, and a fine lattice can fit a few such shifts.
-            rigid = find_lattice(self.gather / axis, precision, row, self.finest)
+            rigid = replace(search, places=self.gather / axis).best(self.finest)
             is_exact = rigid.evidence > CONVINCING and rigid.scatter < EXACT
             if is_exact and rigid.spacing > 1.4 * found.spacing:
-                return weigh(places, precision, row, rigid.spacing, chance=1.0)
+                return search.weigh(rigid.spacing, chance=1.0)
         return found
 
     def across_row(self, axis: complex, precision: float) -> Lattice:
@@ -95,35 +75,24 @@ def locate_grids(
     sources, receivers = found.sources[used], found.receivers[used]
     if (sources == sources[0]).all() or (receivers == receivers[0]).all():
         raise SeisfillError("Grids need several sources and several receivers.")
-    points = replace(found, seismic=used).shot_points()[used]
-    shots, folds = np.unique(points, return_counts=True)
-    fullest = np.unique(receivers[points == shots[folds.argmax()]])
+    shots, fullest = replace(found, seismic=used).gathers()
     ends = [
         _Stations(sources, shots, found.records[used]),
         _Stations(receivers, fullest, found.channels[used]),
     ]
     axis = _line_axis(ends) if bearing is None else direction(bearing)
     areal = any(len(target.shape or ()) == 2 for target in targets)
-    axes = (axis, 1j * axis) if areal or not all(end.is_line(axis) for end in ends) else (axis,)
-    if bearing is None:
-        axes = _as_numbered(ends, axes if len(axes) == 1 else _find_axes(ends))
-    # Axes point from the corner that the user gave towards the stations.
-    pairs = zip(ends, targets, strict=True)
-    inward = np.sum(
-        [end.centre - target.origin for end, target in pairs if target.origin is not None]
-    )
-    fixed = int(bearing is not None)
-    axes = (*axes[:fixed], *(-axis if along(inward, axis) < 0 else axis for axis in axes[fixed:]))
-    return _lay(ends, targets, axes)
+    areal |= not all(end.is_line(axis) for end in ends)
+    frame = _find_frame(ends) if areal and bearing is None else _fit(ends, axis, areal)
+    return _lay(ends, targets, _oriented(ends, targets, frame, bearing is not None))
 
 
-def _fit(ends: list[_Stations], axes: Axes) -> list[list[Lattice]]:
-    """Along each axis, the lattices of the sources and of the receivers."""
-    step, areal, by_axis = min(end.step for end in ends), len(axes) == 2, []
+def _fit(ends: list[_Stations], first: complex, areal: bool = True) -> Frame:
+    step, frame = min(end.step for end in ends), {}
     # Coordinates in whole units are rounded, unless stations may truly stand on every one.
-    oblique = min(abs(axes[0].real), abs(axes[0].imag)) > 0.01
+    oblique = min(abs(first.real), abs(first.imag)) > 0.01
     precision = max(0.01 * step, 0.8 * (any(e.rounded for e in ends) and (step > 3.5 or oblique)))
-    for axis in axes:
+    for axis in (first, 1j * first)[: 1 + areal]:
         one_row = [areal and end.is_line(1j * axis) for end in ends]
         found = [
             end.across_row(axis, precision) if is_row else end.lattice(axis, precision, areal)
@@ -133,38 +102,37 @@ def _fit(ends: list[_Stations], axes: Axes) -> list[list[Lattice]]:
         weak, strong = np.argsort([lattice.evidence for lattice in found])
         if found[strong].evidence > 0 and not any(one_row):
             found[weak] = ends[weak].lattice(axis, precision, areal, found[strong].spacing)
-            found = stretched(*found) if found[weak].tied else found
-        by_axis.append(found)
-    return by_axis
+        frame[axis] = stretched(*found) if found[weak].tied else found
+    return frame
 
 
 def _line_axis(ends: list[_Stations]) -> complex:
     """The direction of a 2D line. The straighter end counts for more: streamers feather."""
-    widths = [np.hypot((e.sample / long_axis(e.sample)).imag.std(), 0.05 * e.step) for e in ends]
-    scaled = [
-        e.sample / width / len(e.sample) ** 0.5 for e, width in zip(ends, widths, strict=True)
-    ]
+    scaled = []
+    for end in ends:
+        width = np.hypot((end.sample / long_axis(end.sample)).imag.std(), 0.05 * end.step)
+        scaled.append(end.sample / width / math.sqrt(len(end.sample)))
     return long_axis(np.concatenate(scaled))
 
 
-def _find_axes(ends: list[_Stations]) -> Axes:
-    """Of the directions in which most stations line up, each turned to fit its lattices, the one
-    where random stations are least likely to lie as near to nodes, and which takes fewest."""
-    looseness = {}
-    for axis in _likely_axes(ends):
-        for _ in range(3):
-            axes = (axis, 1j * axis)
-            lattices = [lattice for pair in _fit(ends, axes) for lattice in pair]
-            axis *= np.exp(-1j * drift(lattices, [lattice.places.imag for lattice in lattices]))
-        looseness[axes] = sum(
-            len(one.index) * math.log(one.width or 1) + 2 * math.log1p(np.ptp(one.index))
-            for one in lattices
+def _find_frame(ends: list[_Stations]) -> Frame:
+    def turned(frame: Frame) -> Frame:
+        lattices = list(chain(*frame.values()))
+        turn = drift(lattices, [lattice.places.imag for lattice in lattices])
+        return _fit(ends, complex(next(iter(frame)) * np.exp(-1j * turn)))
+
+    def looseness(frame: Frame) -> float:
+        """How likely random stations are to lie as near to nodes, and how many nodes it takes."""
+        return sum(
+            len(lattice.index) * math.log(lattice.width) + 2 * math.log1p(np.ptp(lattice.index))
+            for lattice in chain(*frame.values())
         )
-    return min(looseness, key=looseness.__getitem__)
+
+    return turned(min((turned(_fit(ends, axis)) for axis in _likely_axes(ends)), key=looseness))
 
 
 def _likely_axes(ends: list[_Stations]) -> list[complex]:
-    """Each stands for its perpendicular too."""
+    """Those along and across which most stations line up."""
 
     def aligned_pairs(values: np.ndarray) -> float:
         counts = np.convolve(np.bincount((3 * (values - values.min())).astype(int)), np.ones(3))
@@ -183,42 +151,44 @@ def _likely_axes(ends: list[_Stations]) -> list[complex]:
     return [*axes[best[score[best] >= 0.5 * score.max()]], axes[best[0]] * 1j**0.5]
 
 
-def _as_numbered(ends: list[_Stations], axes: Axes) -> Axes:
-    """Order and direct the axes so that stations count up as records do, or else channels, or
-    else the traces of the file."""
-    indices = [
-        np.transpose([one.index for one in own]) for own in zip(*_fit(ends, axes), strict=True)
-    ]
-    trends = []
-    for index, numbers in zip(
-        2 * indices, [e.numbers for e in ends] + [e.turns for e in ends], strict=True
-    ):
+def _oriented(ends: list[_Stations], targets: list[Target], frame: Frame, fixed: bool) -> Frame:
+    """Unless they are `fixed`, order and direct the axes so that stations count up as records do,
+    or else channels, or else the file. But from a corner that is given, they face the stations."""
+    axes, trends = np.array(list(frame)), [np.eye(len(frame))[0] * fixed]
+    for end, target in zip(ends, targets, strict=True):
+        if target.origin is not None:
+            trends.append(along(np.array(end.centre - target.origin), axes))
+    given = len(trends)
+    for kind, k in product((0, 1), repeat=2) if not fixed else ():
+        index, numbers = (
+            np.array([pair[k].index for pair in frame.values()]).T,
+            ends[k].counts[kind],
+        )
         index, numbers = index - index.mean(axis=0), numbers - numbers.mean()
         slopes = np.linalg.lstsq(index, numbers)[0]
         noise = (numbers - index @ slopes).std()
         trends.append(slopes * (np.abs(slopes) * np.linalg.norm(index, axis=0) > 5 * noise + 1e-6))
-    signs = [next(filter(None, np.sign(slopes)), 1) for slopes in np.transpose(trends)]
-    pace = next((np.abs(trend) for trend in trends if trend.all()), np.zeros(len(axes)))
-    return tuple(complex(signs[k] * axes[k]) for k in np.argsort(-pace, kind="stable"))
+    signs = [int(next(filter(None, np.sign(slopes)), 1)) for slopes in np.transpose(trends)]
+    pace = next((np.abs(trend) for trend in trends[given:] if trend.all()), np.zeros(len(axes)))
+    return {
+        complex(signs[k] * axes[k]): [lattice.facing(signs[k]) for lattice in frame[axes[k]]]
+        for k in np.argsort(-pace, kind="stable")
+    }
 
 
-def _lay(ends: list[_Stations], targets: list[Target], axes: Axes) -> Geometry:
+def _lay(ends: list[_Stations], targets: list[Target], frame: Frame) -> Geometry:
     """Grids that span the stations, or those that the user asked for."""
-    by_axis, grids, doubts = _fit(ends, axes), [], []
-    asked = [
-        target.spacing_for(len(axes), name) for name, target in zip(ENDS, targets, strict=True)
-    ]
-    for k, (name, end, target) in enumerate(zip(ENDS, ends, targets, strict=True)):
+    axes, grids, doubts = tuple(frame), [], []
+    asked = [targets[k].spacing_for(len(axes), name) for k, name in enumerate(ENDS)]
+    for k, (end, target) in enumerate(zip(ends, targets, strict=True)):
         if target.origin is not None and target.shape:
             grids.append(Grid(target.origin, axes, target.spacing, target.shape))
             continue
-        lattices = [pair[k] for pair in by_axis]
-        if spacing := asked[k]:
-            lattices = list(map(Lattice.respaced, lattices, spacing))
-        else:
-            doubts += _doubts(name, lattices)
-            lattices = (
-                list(map(_in_step, lattices, others)) if (others := asked[1 - k]) else lattices
+        lattices = [pair[k] for pair in frame.values()]
+        doubts += [] if asked[k] else _doubts(ENDS[k], lattices)
+        if spacing := asked[k] or asked[1 - k]:
+            lattices = list(
+                map(Lattice.respaced if asked[k] else Lattice.in_step, lattices, spacing)
             )
         origin, shape = end.centre, []
         for axis, lattice in zip(axes, lattices, strict=True):
@@ -227,8 +197,8 @@ def _lay(ends: list[_Stations], targets: list[Target], axes: Axes) -> Geometry:
             shape.append(int(np.ptp(index)) + 1)
         spacing = tuple(float(lattice.spacing) for lattice in lattices)
         grids.append(Grid(complex(origin), axes, spacing, tuple(shape)))
-    for k, lattices in enumerate(by_axis):
-        _align(grids, targets, k, lattices)
+    for k, pair in enumerate(frame.values()):
+        _align(grids, targets, k, pair)
     return Geometry(grids[0], grids[1], doubts=tuple(doubts))
 
 
@@ -239,14 +209,6 @@ def _doubts(name: str, lattices: list[Lattice]) -> list[str]:
     spacing = " × ".join(f"{lattice.spacing:.4g}" for lattice in lattices)
     doubt = f"The {name}s are too few or too scattered to be sure of their spacing, taken as"
     return [f"{doubt} {spacing}. {cure}"] * any(lattice.doubtful for lattice in lattices)
-
-
-def _in_step(lattice: Lattice, other: float) -> Lattice:
-    """With an exact multiple or part of the `other` spacing, if it nearly has one."""
-    ratio = lattice.spacing / other
-    exact = other * round(ratio) if ratio > 1 else other / round(1 / ratio)
-    slip = abs(exact - lattice.spacing) * np.ptp(lattice.index)
-    return lattice.respaced(exact) if slip < 0.2 * exact else lattice
 
 
 def _align(grids: list[Grid], targets: list[Target], k: int, lattices: list[Lattice]) -> None:
@@ -273,18 +235,13 @@ def explains(grid: Grid, places: np.ndarray) -> bool:
     nodes, places = nodes[nodes >= 0], places[nodes >= 0]
     if len(places) < 2:
         return False
-    errors, cell, sides = (
-        places - grid.positions()[nodes],
-        min(grid.spacing),
-        np.resize(grid.spacing, 2),
-    )
-    rounding = 0.5 / cell * (places == places.round()).all()
+    errors, sides = places - grid.positions()[nodes], np.resize(grid.spacing, 2)
+    rounding = 0.5 / (cell := sides.min()) * (places == places.round()).all()
     misses = (np.abs(as_xy(errors / grid.axes[0])) / sides - rounding).clip(0)
     # Stations half-way between two widely spaced lines were moved, and belong to neither.
-    moved = misses > np.maximum(6 * np.median(misses, axis=0), (0.6 * cell / sides).clip(0.37))
-    if np.quantile(misses.max(axis=1), 0.9) > 0.4 or moved.any(axis=1).sum() > max(
-        len(moved) / 100, 1
-    ):
+    halfway = np.maximum(6 * np.median(misses, axis=0), (0.6 * cell / sides).clip(0.37))
+    moved = np.count_nonzero((misses > halfway).any(axis=1))
+    if np.quantile(misses.max(axis=1), 0.9) > 0.4 or moved > max(0.01 * len(places), 1):
         return False
     # Scatter differs from one station to the next. A line that wanders carries them all along.
     changes = errors - errors[neighbours(places, places, 2)[1][:, 1]]

@@ -1,6 +1,5 @@
 """The design of a survey of many shots: on grids if those account for it, and otherwise as shot."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -39,18 +38,16 @@ def design_prestack(
 
 def _grids_of_receivers(found: Acquisition, asked: Target) -> Geometry | None:
     """The grids, if at least the receivers were planned on theirs."""
-    with suppress(SeisfillError):
+    try:
         grids = locate_grids(found, [asked, AS_FOUND])
-        sources, receivers = found.sources[found.seismic], found.receivers[found.seismic]
-        shots, folds = np.unique(sources, return_counts=True)
-        gather = np.unique(receivers[sources == shots[folds.argmax()]])
-        # A streamer's stations fall between one another, on a grid far finer than its channels.
-        if len(gather) > 8 and folds.max() < 0.4 * grids.receiver.size:
-            apart = neighbours(gather, gather, 2)[0][:, 1]
-            if apart.min() > 1.5 * min(grids.receiver.spacing) and apart.max() < 1.2 * apart.min():
-                return None
-        return grids if explains(grids.receiver, ascending(receivers)) else None
-    return None
+    except SeisfillError:
+        return None
+    # A streamer's stations fall between one another, on a grid far finer than its channels.
+    if 8 < len(gather := found.gathers()[1]) < 0.4 * grids.receiver.size:
+        apart = neighbours(gather, gather, 2)[0][:, 1]
+        if apart.min() > 1.5 * min(grids.receiver.spacing) and apart.max() < 1.2 * apart.min():
+            return None
+    return grids if explains(grids.receiver, ascending(found.receivers[found.seismic])) else None
 
 
 def _on_grids(found: Acquisition, grids: Geometry, options: TargetOptions) -> Design:

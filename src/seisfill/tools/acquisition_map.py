@@ -20,7 +20,10 @@ def save_map(contents: Contents, survey: Survey | None, path: Path) -> None:
     recorded = wanted = Positions.of(np.empty(0), np.empty(0))
     if survey:
         part, wanted, unit = survey.parts[0], survey.plan.positions, f" ({survey.unit})"
-        recorded, share = part.recorded.positions, f", {survey.missing_share:.1%} of traces missing"
+        recorded, share = (
+            part.recorded.positions,
+            f", {100 * survey.missing_share:.1f} % of traces missing",
+        )
         title += f": {survey.plan.layout}{share * (not survey.listed)}"
         chart = survey.binned(part).layout if part.grids and len(part.grids.shape) == 2 else None
     elif found := contents.acquisition:
@@ -55,7 +58,7 @@ def _draw(
     panel: Axes, what: str, had: np.ndarray, has: np.ndarray, colour: str, marker: str, ink: float
 ) -> None:
     kinds = {"recorded": np.unique(had), "missing": np.setdiff1d(has, had)}
-    size = np.clip(ink / (1 + sum(map(len, kinds.values()))), 1, 40)
+    size = np.clip(ink / (1 + sum(map(len, kinds.values()))), 1, min(ink / 80, 70))
     for (kind, places), shade in zip(kinds.items(), (colour, "#b0b5bd"), strict=True):
         if len(shown := places[:: 1 + len(places) // _MOST_POINTS]):
             label = f"{kind} {what}: {len(places):,}"
