@@ -12,7 +12,7 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.acquisition import Acquisition, screen
-from seisfill.geometry.binned import Binned, bin_traces
+from seisfill.geometry.binned import Binned
 from seisfill.geometry.grid import Geometry
 from seisfill.geometry.locating import locate_grids
 from seisfill.geometry.nominal import Placed, place, place_array
@@ -77,7 +77,7 @@ class Survey:
         wanted, new = self.plan.positions[part.rows], ~self.plan.recorded[part.rows]
         recorded, found, targets = part.recorded, part.acquisition, self._flags.targets
         if part.grids:
-            return bin_traces(part.grids, recorded, wanted, new)
+            return Binned(part.grids, recorded, wanted, new)
         if wanted.depths.any() or _is_one_gather(recorded.positions):
             raise SeisfillError(
                 "This method needs several shots into several receivers at the surface. "
@@ -91,7 +91,7 @@ class Survey:
                     grids = locate_grids(screen(stations, targets), targets, self._flags.bearing)
             except SeisfillError as error:
                 raise SeisfillError(f"This method works on grids. {error}") from None
-            return bin_traces(grids, recorded, wanted, new)
+            return Binned(grids, recorded, wanted, new)
 
         numbers = found.records[recorded.stored_as], found.channels[recorded.stored_as]
         with suppress(SeisfillError):

@@ -9,7 +9,7 @@ from segy_files import UTM, end_on, fixed_spread, line, stations
 
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.geometry.acquisition import screen
-from seisfill.geometry.binned import bin_traces
+from seisfill.geometry.binned import Binned
 from seisfill.geometry.layout import Spacing
 from seisfill.geometry.locating import locate_grids
 from seisfill.geometry.options import Target
@@ -31,7 +31,7 @@ def grid(traces, source=INFER, receiver=INFER, bearing=None, live=None):
 def binned(geometry, traces, found):
     at = Positions.of(found.sources, found.receivers)
     recorded = Traces.of(traces.samples, at, 0.004)[found.live]
-    return bin_traces(geometry, recorded, at, np.zeros(len(at), bool))
+    return Binned(geometry, recorded, at, np.zeros(len(at), bool))
 
 
 def scatter(count, spacing, seed, amount=0.2):
@@ -197,6 +197,10 @@ def test_shots_on_no_grid_need_a_spacing():
 def test_no_shots_are_made_up_between_the_only_two(apart):
     with pytest.warns(SeisfillWarning, match=f"taken as {apart}"):
         assert plan_of(fixed_spread(np.array([0j, apart]), stations([20], 5))).shape == (2, 20)
+
+
+def test_four_shots_on_a_long_line_still_show_its_grid():
+    assert plan_of(line(42, 16).shots([1, 22, 39, 42])).shape == (42, 16)
 
 
 def test_a_few_scattered_shots_raise_a_doubt():

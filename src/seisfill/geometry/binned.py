@@ -1,7 +1,5 @@
 """Traces moved to the nodes of two grids, for the methods that need them there."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from seisfill.errors import SeisfillError
@@ -12,32 +10,36 @@ from seisfill.traces import Positions, Traces
 _ON_GRID, _OFF_GRID = 0.05, 0.25  # of a cell: rms, and at most
 
 
-@dataclass(frozen=True, eq=False)
 class Binned:
-    """A `Recording`. Of the traces that share a cell, it draws on the nearest to the nodes."""
+    """A `Recording`. Of the traces that share a cell, it draws on the nearest to the nodes. The
+    `new` among the wanted traces must lie as near to nodes as the recorded ones do."""
 
-    grids: Geometry
-    layout: Layout
-    traces: Traces  # parallel to `layout.recorded`
-    cells: np.ndarray  # of each wanted trace; -1 for a recorded one beyond the grids
-    rms_error: tuple[float, float]  # from the sources and the receivers to their nodes
-    max_error: tuple[float, float]
-    unused: int  # recorded traces that lost their cell or have none
-
-    @property
-    def dt(self) -> float:
-        return self.traces.dt
-
-    @property
-    def sample_count(self) -> int:
-        return self.traces.sample_count
-
-    @property
-    def is_close(self) -> bool:
-        """Whether binning moves next to nothing, on grids that are not next to empty."""
-        cells = [min(grid.spacing) for grid in self.grids.grids.values()]
-        filled = len(self.layout.recorded) / len(self.layout.wanted)
-        return bool((np.divide(self.rms_error, cells) < _ON_GRID).all()) and filled > 0.02
+    def __init__(
+        self, grids: Geometry, recorded: Traces, wanted: Positions, new: np.ndarray
+    ) -> None:
+        held, errors = nearest_cells(grids, recorded.positions)
+        rows = np.flatnonzero(held >= 0)
+        rows = rows[np.lexsort([errors.sum(axis=0)[rows], held[rows]])]
+        rows = rows[np.diff(held[rows], prepend=-1) != 0]
+        held, errors = held[rows], errors[:, rows]
+        self.cells, misses = nearest_cells(grids, wanted)  # -1 for a recorded one beyond the grids
+        sides = np.array([min(grid.spacing) for grid in grids.grids.values()])
+        usual = np.quantile(errors, 0.98, axis=1) if rows.size else np.nan
+        near = (np.maximum(1.5 * usual, _OFF_GRID * sides) >= misses.T).all(axis=1)
+        if (off := new & ~(near & (self.cells >= 0))).any() or not rows.size:
+            raise SeisfillError(
+                f"This method works on grids, and {off.sum():,} wanted traces lie off them. "
+                "Leave out --method, or give --source-grid and --receiver-grid."
+            )
+        every = ascending(np.r_[held, self.cells[self.cells >= 0]])
+        self.grids, self.layout = grids, Layout(grids.shape, grids.spacing, held, every)
+        self.traces, self.unused = recorded[rows], len(recorded) - len(rows)
+        self.dt, self.sample_count = recorded.dt, recorded.sample_count
+        # From the sources and from the receivers to their nodes.
+        self.rms_error = np.sqrt(np.square(errors).mean(axis=1)).tolist()
+        self.max_error = errors.max(axis=1).tolist()
+        # Whether binning moves next to nothing, on grids that are not next to empty.
+        self.is_close = all(self.rms_error < _ON_GRID * sides) and len(held) > 0.02 * len(every)
 
     def read(self, cells: np.ndarray) -> np.ndarray:
         recorded = self.layout.recorded
@@ -52,36 +54,6 @@ class Binned:
         parts = (f"{end}s {rms:.2f} rms, {most:.2f} at most" for end, rms, most in errors)
         shared = f"; {self.unused:,} traces have no cell of their own" if self.unused else ""
         return f"binning error ({unit}): {'; '.join(parts)}{shared}"
-
-
-def bin_traces(grids: Geometry, recorded: Traces, wanted: Positions, new: np.ndarray) -> Binned:
-    """The `new` among the wanted traces must lie as near to nodes as the recorded ones do."""
-    cells, errors = nearest_cells(grids, recorded.positions)
-    rows = np.flatnonzero(cells >= 0)
-    rows = rows[np.lexsort([errors.sum(axis=0)[rows], cells[rows]])]
-    rows = rows[np.diff(cells[rows], prepend=-1) != 0]
-    targets, misses = nearest_cells(grids, wanted)
-    most = errors[:, rows].max(axis=1, initial=0)
-    usual = np.quantile(errors[:, rows], 0.98, axis=1) if rows.size else most
-    cell = np.array([min(grid.spacing) for grid in grids.grids.values()])
-    allowed = np.maximum(1.5 * usual, _OFF_GRID * cell)[:, None]
-    off = new & ((targets < 0) | (misses > allowed).any(axis=0) | (not rows.size))
-    if off.any() or not rows.size:
-        raise SeisfillError(
-            f"This method works on grids, and {off.sum():,} wanted traces lie off them. "
-            "Leave out --method, or give --source-grid and --receiver-grid."
-        )
-    every = ascending(np.r_[cells[rows], targets[targets >= 0]])
-    rms = np.sqrt(np.square(errors[:, rows]).mean(axis=1))
-    return Binned(
-        grids,
-        Layout(grids.shape, grids.spacing, cells[rows], every),
-        recorded[rows],
-        targets,
-        tuple(rms.tolist()),
-        tuple(most.tolist()),
-        len(recorded) - len(rows),
-    )
 
 
 def nearest_cells(grids: Geometry, positions: Positions) -> tuple[np.ndarray, np.ndarray]:

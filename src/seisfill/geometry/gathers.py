@@ -13,7 +13,7 @@ from seisfill.geometry.pegs import Pegs, find_pegs, plane
 from seisfill.geometry.plan import Design
 from seisfill.traces import Positions
 
-_BIN_NUMBERS = ("cdp", "inline", "crossline")
+_NUMBERED = ("source-point", "cdp", "inline", "crossline")
 # Source and receiver are each a centre, plus so many times the one position that moves.
 _GAINS = {"shot gather": (0, 1), "receiver gather": (1, 0), "midpoint gather": (-1, 1)}
 _SPARSEST = 50  # bins for each trace; sparser numbers are junk
@@ -21,16 +21,14 @@ _SPARSEST = 50  # bins for each trace; sparser numbers are junk
 
 def design_gather(kind: str, found: Acquisition, target: Target, densify: int) -> Design:
     live, used, gains = found.live, found.seismic, _GAINS.get(kind, (1, 1))
-    own = {"record": found.records, "channel": found.channels}
-    own |= {
-        name: at for name, at in found.numbers.items() if name in ("source-point", *_BIN_NUMBERS)
-    }
+    own = {name: at for name, at in found.numbers.items() if name in _NUMBERED}
+    own = {"record": found.records, "channel": found.channels, **own}
     ends = np.array([found.sources, found.receivers])
     moving = gains @ ends / np.dot(gains, gains)
     rest = (ends - np.outer(gains, moving))[:, live]
     centres = rest[:, 0] + (rest - rest[:, :1]).mean(axis=1)  # exact if they all agree
 
-    bins = [] if kind in _GAINS else bin_numbers(found)
+    bins, is_denser = [] if kind in _GAINS else bin_numbers(found), densify > 1 or target.spacing
     if bins and not target.spacing:
         pegs = _by_numbers(bins, used & (live | np.all(bins, axis=0)), moving, densify)
     else:
@@ -46,18 +44,14 @@ def design_gather(kind: str, found: Acquisition, target: Target, densify: int) -
     wanted, shape = _enclosed(pegs), pegs.shape or (len(pegs),)
     positions = Positions.of(*(centres[:, None] + np.outer(gains, pegs.places[wanted])))
     numbers = {name: _continued(pegs, values, live)[wanted] for name, values in own.items()}
-    renumbered: tuple[str, ...] = ()
-    # Bin numbers must stay in order, but for a cube's CDP numbers, which only name its bins.
-    for name in _BIN_NUMBERS[len(bins) - 1 :] if bins and (densify > 1 or target.spacing) else ():
-        if name in own and (factor := _room(trend := pegs.trend(own[name], live)[wanted])) > 1:
-            numbers[name], renumbered = np.rint(factor * np.nan_to_num(trend)), (*renumbered, name)
-            warn(f"To make room for the new bins, every {name} number is multiplied by {factor}.")
+    renumbered = _make_room(pegs, own, live, len(bins) == 2) if bins and is_denser else {}
+    numbers |= {name: values[wanted] for name, values in renumbered.items()}
     if (offsets := found.numbers.get("offset")) is not None and kind in _GAINS:
         signs = np.nan_to_num(pegs.trend(offsets, live))[wanted]
         numbers["offset"] = np.rint(np.copysign(positions.offsets, signs))
     layout = ("stacked line", "stacked cube")[len(shape) - 1] if kind == "stack" else kind
     rows = np.where(pegs.of >= 0, np.searchsorted(wanted, pegs.of), -1)
-    return Design(layout, rows, positions, numbers, shape, wanted, renumbered=renumbered)
+    return Design(layout, rows, positions, numbers, shape, wanted, renumbered=tuple(renumbered))
 
 
 def bin_numbers(found: Acquisition) -> list[np.ndarray]:
@@ -120,7 +114,17 @@ def _continued(pegs: Pegs, numbers: np.ndarray, live: np.ndarray) -> np.ndarray:
     return trend.astype(np.int64)
 
 
-def _room(trend: np.ndarray) -> int:
-    """By what to multiply numbers, to make the least step of their trend whole."""
-    steps = np.diff(np.unique(trend[np.isfinite(trend)].round(6)))
-    return Fraction(steps.min()).limit_denominator(1000).denominator if steps.size else 1
+def _make_room(
+    pegs: Pegs, numbers: dict[str, np.ndarray], live: np.ndarray, is_cube: bool
+) -> dict[str, np.ndarray]:
+    """Bin numbers must stay whole and in order, so those too close for that are multiplied. A
+    cube's CDP numbers only name its bins."""
+    renumbered = {}
+    names = {"inline", "crossline"} if is_cube else {"inline", "crossline", "cdp"}
+    for name in sorted(numbers.keys() & names):
+        trend = np.nan_to_num(pegs.trend(numbers[name], live))
+        step = np.diff(np.unique(trend.round(6))).min(initial=2**31)
+        if (factor := Fraction(step).limit_denominator(1000).denominator) > 1:
+            renumbered[name] = np.rint(factor * trend).astype(np.int64)
+            warn(f"To make room for the new bins, every {name} number is multiplied by {factor}.")
+    return renumbered

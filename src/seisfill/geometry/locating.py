@@ -247,6 +247,8 @@ def explains(grid: Grid, places: np.ndarray) -> bool:
     changes = errors - errors[neighbours(places, places, 2)[1][:, 1]]
     if np.median(np.abs(errors)) > max(0.3 * cell, 1.5 * np.median(np.abs(changes))):
         return False
+    if len(places) < 8 and grid.size < 12 * len(places):  # too few to fill its rows evenly
+        return True
     # Any positions lie near the nodes of a fine grid, but then in few of its rows.
     counts = [np.bincount(place) for place in np.unravel_index(np.unique(nodes), grid.shape)]
     evenness = min(n.sum() ** 2 / (n @ n) / len(np.trim_zeros(n)) for n in counts)
