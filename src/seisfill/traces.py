@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 Rows = np.ndarray | slice
+_BATCH = 400_000  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,3 +116,8 @@ class Traces:
     def loaded(self) -> "Traces":
         """The same traces held in memory, with no need of their files."""
         return Traces.of(self.read(), self.positions, self.dt, self.delay)
+
+
+def batches(rows: np.ndarray, samples_each: int) -> list[np.ndarray]:
+    """Parts of the rows whose samples fit the processor's cache, however long the traces are."""
+    return np.array_split(rows, min(1 + len(rows) * samples_each // _BATCH, max(len(rows), 1)))

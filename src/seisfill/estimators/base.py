@@ -38,7 +38,7 @@ class Model(Protocol):
     def predict(self, targets: Positions) -> Prediction:
         """At the position of a recorded trace, this is its signal without its noise."""
 
-    def with_traces(self, recorded: Traces) -> "Model":
+    def with_traces(self, recorded: Traces, run: Map = map) -> "Model":
         """The same parameters, drawing on other traces of the same survey."""
 
     def near(self, targets: Positions) -> "Model":

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 
 from seisfill.estimators.base import Estimator, Learnt, Map, Model, Prediction
 from seisfill.geometry.gaps import hold_out
@@ -29,14 +29,14 @@ class Blender:
         held = hold_out(region.positions, gaps, seed + 1)
         if not held.scored.size:
             return models[0]
-        tuning, rest = (
-            region[held.scored[:: 1 + len(held.scored) // _MOST_TRACES]],
-            region[~held.mask],
-        )
-        guesses = run(
-            lambda model: model.with_traces(rest).predict(tuning.positions).samples, models
-        )
-        weights = _weights(np.array([*guesses, tuning.read()], float))
+        every = 1 + len(held.scored) // _MOST_TRACES
+        tuning, rest = region[held.scored[::every]], region[~held.mask]
+        parts = [tuning.positions[rows] for rows in np.array_split(np.arange(len(tuning)), 2)]
+        guesses = [
+            np.concatenate([made.samples for made in run(blinded.predict, parts)])
+            for blinded in (model.with_traces(rest, run) for model in models)
+        ]
+        weights = _weights(np.array([*guesses, tuning.read()]))
         if (weights[0] == 1).all() and not weights[1:].any():
             return models[0]
         return Blended(recorded, dict(zip(self.members, models, strict=True)), weights)
@@ -62,12 +62,12 @@ def _weights(traces: np.ndarray) -> np.ndarray:
     weights = np.zeros((len(windows), len(traces) - 1))
     weights[:, 0] = 1
     for row, times in zip(weights, windows, strict=True):
-        part = traces[..., times]
+        part = traces[..., times].astype(float)
         # No one trace may rule, nor may those that are silent here.
         energy = np.square(part).sum(axis=(0, 2))
         levels = np.sqrt(energy + _FAINT * energy.mean() + 1e-300)[:, None]
         *guesses, truth = (part / levels).reshape(len(traces), -1)
-        fit = lsq_linear(np.transpose(guesses), truth, (0, 1), "bvls")
+        fit = scipy.optimize.lsq_linear(np.transpose(guesses), truth, (0, 1), "bvls")
         error = np.square(truth - guesses[0]).sum()
         if 2 * fit.cost < (1 - _LEAST_GAIN) * error or error > (1 - _LEAST_GAIN) * (truth @ truth):
             row[:] = fit.x
@@ -86,8 +86,8 @@ class Blended:
         samples = np.einsum("mt,mnt->nt", self.weights, [one.samples for one in made])
         return Prediction(samples, made[0].doubt)
 
-    def with_traces(self, recorded: Traces) -> "Blended":
-        models = {name: model.with_traces(recorded) for name, model in self.models.items()}
+    def with_traces(self, recorded: Traces, run: Map = map) -> "Blended":
+        models = {name: model.with_traces(recorded, run) for name, model in self.models.items()}
         return Blended(recorded, models, self.weights)
 
     def near(self, targets: Positions) -> "Blended":

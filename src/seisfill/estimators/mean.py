@@ -37,7 +37,7 @@ class MeanModel:
         samples /= 1 + (distance[:, None] / (_FAR * self.spacing)) ** 4
         return Prediction(samples, distance**2 / (distance**2 + (3 * self.spacing) ** 2))
 
-    def with_traces(self, recorded: Traces) -> "MeanModel":
+    def with_traces(self, recorded: Traces, run: Map = map) -> "MeanModel":
         return replace(self, recorded=recorded)
 
     def near(self, targets: Positions) -> "MeanModel":

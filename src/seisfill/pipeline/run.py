@@ -103,7 +103,7 @@ class Route:
 
                 shop.store.put("race", won=slices_win(component, *self.slices, fitted))
             if not (self.slices and shop.store.get("race")["won"]):
-                model = fitted.model.with_traces(recorded)
+                model = fitted.model.with_traces(recorded, journal.about("all").map(self.workers))
                 traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers)
                 expected, lost = (
                     forecast(fitted.evidence, doubt[judged]),

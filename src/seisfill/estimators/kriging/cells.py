@@ -38,6 +38,11 @@ class Cells:
         """Of the traces that it takes, which start one hop ahead of the record."""
         return (self.windows + 1) * self.hop
 
+    @property
+    def angular(self) -> np.ndarray:
+        """The frequencies, in radians a sample."""
+        return np.pi / self.hop * np.arange(self.frequencies, dtype=np.float32)
+
     @cached_property
     def _basis(self) -> np.ndarray:
         """(2, hop, 2 · frequencies): a window's two halves, to real and imaginary parts."""
@@ -61,3 +66,10 @@ class Cells:
         for half, place in zip(self._basis, (np.s_[:, :-1], np.s_[:, 1:]), strict=True):
             out[place] += (parts @ half.T).reshape(len(spectra), self.windows, self.hop)
         return out.reshape(len(spectra), -1)
+
+
+def turns(angles: np.ndarray) -> np.ndarray:
+    """exp(i angles). NumPy vectorises the sine and the cosine, but not the complex exponential."""
+    out = np.empty(angles.shape, np.complex64)
+    out.real, out.imag = np.cos(angles), np.sin(angles)
+    return out

@@ -2,35 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from seisfill.errors import SeisfillError
 from seisfill.estimators.base import Map
-from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.ground import Ground
-from seisfill.estimators.kriging.hiding import hide
-from seisfill.estimators.kriging.learning import Examples, Kernels, learn, starting_parameters
+from seisfill.estimators.kriging.hiding import EXAMPLES, hide
+from seisfill.estimators.kriging.learning import Examples, Kernels, learn
 from seisfill.estimators.kriging.model import KrigingModel
-from seisfill.estimators.kriging.moveout import Moveout, scan_slowness
-from seisfill.estimators.kriging.neighbours import (
-    OFFSET,
-    Frame,
-    Neighbours,
-    canonical_order,
-    points_of,
-)
+from seisfill.estimators.kriging.neighbours import OFFSET, Neighbours
 from seisfill.estimators.kriging.patches import Patches
 from seisfill.estimators.kriging.prediction import Parameters
-from seisfill.estimators.kriging.screening import energies
+from seisfill.estimators.kriging.screening import energies, offset_trend
 from seisfill.estimators.kriging.site_terms import strength
-from seisfill.traces import Positions, Traces
+from seisfill.estimators.kriging.waveform import Waveform
+from seisfill.geometry.canonical import Frame, canonical_order
+from seisfill.traces import Positions, Traces, batches
 
-# Twice the examples and three times the steps gained under 0.1 dB on a swath and a field line.
-_EXAMPLES, _NEIGHBOURS, _CELLS = 1200, 48, 32
-_TRIAL, _BATCH, _SCANNED = 160, 20, 150  # traces
+_CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
 # Statics must cut the error to this share. At sea they cut it to 0.95 by taking in the structure,
 # and cost 4 dB; on land they cut it to 0.7.
 _STATICS_PAY = 0.9
@@ -46,37 +36,32 @@ class MoveoutKriging:
                 f"{len(recorded)} traces are too few to learn from. Use the method mean."
             )
         rng, frame = np.random.default_rng(seed), Frame.of(recorded.positions)
-        ground = Ground.of(recorded, frame, unit=1e-3)
-        energy = energies(ground.traces)
+        ground, gaps = Ground.of(recorded, frame), frame.rounded(wanted)
+        positions, gaps = ground.search.positions, gaps[canonical_order(gaps)]
+        energy = energies(ground.traces, run)
         whole = energy.sum(axis=1)
         amplitude = float(np.sqrt(np.median(whole[whole > 0]))) if whole.any() else 1.0
-        positions = ground.search.positions
-        order = np.argsort(positions.offsets, kind="stable")
-        trend = ndimage.median_filter(whole[order] / amplitude**2, 15, mode="mirror") + 1e-30
-        loudness: Any = partial(np.interp, xp=positions.offsets[order], fp=trend)
-        gaps = frame.rounded(wanted)
-        gaps = gaps[canonical_order(gaps)]
         # A large survey is learnt on a few districts of it.
         centres = rng.choice((gaps if len(gaps) else positions).midpoints, _DISTRICTS)
-        cells, moveout, unit = _waveform(ground.around(centres, 0), amplitude, rng, run)
-        ground = replace(ground, search=Neighbours(positions, unit))
-        ground = ground.surveyed(cells, moveout, energy)
+        part = ground.around(centres)
+        waveform = Waveform.of(part.traces, part.search, amplitude, rng, run)
+        ground = replace(ground, search=Neighbours(positions, waveform.unit))
+        ground = ground.surveyed(waveform, energy, run)
 
-        part = ground.around(centres, 0)
+        part = ground.around(centres)
         gaps = _gaps(gaps, part, ground, centres, rng)
-        known, start = min(_NEIGHBOURS, len(part.traces) - 1), starting_parameters(unit)
-        rows, hidden = hide(part.search, gaps, _EXAMPLES, known, loudness, rng, start, run)
-        lessons = _Lessons(cells, moveout, amplitude, rows, hidden, rng.random((len(rows), 1)), run)
+        order = np.argsort(offsets := positions.offsets, kind="stable")
+        trend = offset_trend(whole / amplitude**2, order)[order] + 1e-30
+        loudness = np.interp(gaps.offsets, offsets[order], trend)
+        rows, hidden = hide(part.search, gaps, loudness, rng, run)
+        lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)), run)
         has_statics = lessons.trial(part) < _STATICS_PAY * lessons.trial(part.without_statics())
         if not has_statics:
             ground, part = ground.without_statics(), part.without_statics()
         examples = lessons.examples(part, len(rows))
-        kernels, error = learn(examples, unit, rng, run)
-        typical = kernels.typical(examples)
-        site_terms = 0.0 if has_statics else strength(error)
-        learnt = Parameters(
-            frame, cells, moveout, unit, amplitude, has_statics, site_terms, kernels, typical, error
-        )
+        kernels, error = learn(examples, waveform.unit, rng, run)
+        site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
+        learnt = Parameters(frame, waveform, has_statics, site_terms, kernels, typical, error)
         return KrigingModel(ground.traces, learnt, len(wanted), ground)
 
 
@@ -86,7 +71,7 @@ def _gaps(
     """The targets in the part that is learnt on; with none, new shots beside the recorded ones."""
     recorded = part.search.positions
     if not len(wanted):
-        some = recorded[rng.integers(len(recorded), size=_EXAMPLES)]
+        some = recorded[rng.integers(len(recorded), size=EXAMPLES)]
         return replace(some, sources=some.sources + 0.1 * part.search.unit)
     if part is whole:
         return wanted
@@ -94,34 +79,11 @@ def _gaps(
     return wanted[new <= 0.7 * known.max()]
 
 
-def _waveform(
-    ground: Ground, amplitude: float, rng: np.random.Generator, run: Map
-) -> tuple[Cells, Moveout, float]:
-    """The cells and the moveout that suit the traces, and the size of a neighbourhood."""
-    positions, traces = ground.search.positions, ground.traces
-    some = rng.integers(len(traces), size=_SCANNED)
-    points = points_of(positions[some])
-    near = ground.search.ranked(points, 12)
-    apart = points_of(positions[near.ravel()]).reshape(*near.shape, -1) - points[:, None]
-    unit = float(np.sqrt(np.median(np.square(apart[..., :3]).sum(axis=-1)))) or 1.0
-    pairs = np.stack(np.broadcast_arrays(some[:, None], near[:, 4::9])).reshape(2, -1)
-    used, local = np.unique(pairs, return_inverse=True)
-    limit = min(1e6 * amplitude, 1e38)  # nothing is screened yet, and a spike must not overflow
-    samples = traces.read(used).clip(-limit, limit) / np.float32(amplitude)
-    cells, start = Cells.of(samples), traces.delay / traces.dt
-    offsets = positions.offsets[pairs] * (not cells.aliased)
-    slowness = scan_slowness(samples, local, offsets, start, 2 * cells.hop, run)
-    slowness = np.pad(slowness, (cells.hop, cells.length - cells.hop - len(slowness)), "edge")
-    return cells, Moveout(slowness, start, cells.hop), unit
-
-
 @dataclass(frozen=True, eq=False)
 class _Lessons:
     """Hidden traces, as `hide` gives them, and a random number for each."""
 
-    cells: Cells
-    moveout: Moveout
-    amplitude: float
+    waveform: Waveform
     rows: np.ndarray
     hidden: np.ndarray
     draws: np.ndarray
@@ -130,24 +92,23 @@ class _Lessons:
     def trial(self, ground: Ground) -> float:
         """The error before any learning."""
         examples = self.examples(ground, _TRIAL)
-        kernels = Kernels.start(examples, ground.search.unit, np.random.default_rng(0))
+        kernels = Kernels.start(examples, self.waveform.unit, np.random.default_rng(0))
         return float(kernels.errors(examples).clip(max=4).mean())
 
     def examples(self, ground: Ground, count: int) -> Examples:
-        parts = self.run(partial(self._some, ground), np.arange(count).reshape(-1, _BATCH))
-        return Examples(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = batches(np.arange(count), self.rows.shape[1] * ground.traces.sample_count)
+        made = self.run(partial(self._some, ground), parts)
+        return Examples(*map(np.concatenate, zip(*made, strict=True)))
 
     def _some(self, ground: Ground, part: np.ndarray) -> Examples:
-        rows, search = self.rows[part], ground.search
+        rows, positions = self.rows[part], ground.search.positions
         used, local = np.unique(rows, return_inverse=True)
-        own = ground.table(search.positions[rows[:, -1]], self.hidden[part])
-        table = ground.table(search.positions[used]).take(local[:, :-1])
+        own = ground.table(positions[rows[:, -1]], self.hidden[part])
+        table = ground.table(positions[used]).take(local[:, :-1])
         table = table.beside(own.take(np.arange(len(part))[:, None]))
-        samples = ground.traces.read(used) / np.float32(self.amplitude)
+        samples = ground.traces.read(used) / np.float32(self.waveform.amplitude)
         known, reference = rows.shape[1] - 1, own.points[:, OFFSET]
-        patches = Patches.of(
-            self.cells, self.moveout, search.unit, samples, local, table, known, reference
-        )
+        patches = Patches(self.waveform, samples, local, table, known, reference)
         chosen = _draw_cells(patches.energy, self.draws[part])[:, None]
         truth = patches.gather(chosen, np.s_[-1:]) * np.array([[1], [-1]], np.float32)
         described = patches.describe(chosen, np.full(len(part), _CELLS))

@@ -1,16 +1,19 @@
 """The recorded traces that kriging draws on, screened, and what is known of their stations."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from seisfill.estimators.kriging.cells import Cells
-from seisfill.estimators.kriging.moveout import Moveout
-from seisfill.estimators.kriging.neighbours import Frame, Neighbours, canonical_order, points_of
+from seisfill.estimators.base import Map
+from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.kriging.patches import Table
 from seisfill.estimators.kriging.screening import wild_traces
 from seisfill.estimators.kriging.statics import Sites, Statics, solve_statics
+from seisfill.estimators.kriging.waveform import Waveform
+from seisfill.geometry.canonical import PRECISION, Frame, canonical_order
+from seisfill.geometry.grid import as_xy
 from seisfill.traces import Positions, Traces
 
 REGION, _MARGIN = 40_000, 6.0  # traces, and neighbourhoods
@@ -27,17 +30,18 @@ class Ground:
     screened: Positions
 
     @classmethod
-    def of(cls, recorded: Traces, frame: Frame, unit: float) -> "Ground":
+    def of(cls, recorded: Traces, frame: Frame, unit: float = PRECISION) -> "Ground":
+        """Until the size of a neighbourhood is known, no offset counts as near."""
         positions = frame.rounded(recorded.positions)
         order = canonical_order(positions)
         statics = Statics.none(Sites.of(positions))
         return cls(recorded[order], Neighbours(positions[order], unit), statics, positions[:0])
 
-    def surveyed(self, cells: Cells, moveout: Moveout, energy: np.ndarray) -> "Ground":
+    def surveyed(self, waveform: Waveform, energy: np.ndarray, run: Map) -> "Ground":
         """With its statics solved, and without the wild traces and the incoherent stations."""
         positions, sites = self.search.positions, self.statics.sites
-        numbers = sites.numbers(positions)
-        statics = solve_statics(self.traces, self.search, sites, numbers, cells, moveout)
+        numbers = sites.numbers(positions, run)
+        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, run)
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))
@@ -47,22 +51,25 @@ class Ground:
         sound = Neighbours(positions[~wild], self.search.unit)
         return Ground(self.traces[~wild], sound, statics, self.traces.positions[wild])
 
-    def around(self, centres: np.ndarray, radius: float) -> "Ground":
+    @cached_property
+    def _midpoints(self) -> KDTree:
+        return KDTree(as_xy(self.search.positions.midpoints), leafsize=256, balanced_tree=False)
+
+    def around(self, centres: np.ndarray, radius: float = 0.0) -> "Ground":
         """The part of a large survey about some midpoints. Searching it takes far less memory."""
         if len(self.traces) <= REGION:
             return self
-        positions, unit = self.search.positions, self.search.unit
-        midpoints = positions.midpoints
-        distances = reduce(np.minimum, (np.abs(midpoints - centre) for centre in centres))
-        reach = max(radius + _MARGIN * unit, np.partition(distances, REGION)[REGION])
-        rows = np.flatnonzero(distances <= reach)
-        return replace(self, traces=self.traces[rows], search=Neighbours(positions[rows], unit))
+        places, unit = as_xy(centres), self.search.unit
+        enough = self._midpoints.query(places, [REGION // len(centres)])[0][:, 0]
+        reach = np.maximum(enough, radius + _MARGIN * unit) + PRECISION / 4
+        rows = np.unique(np.concatenate(self._midpoints.query_ball_point(places, reach)))
+        search = Neighbours(self.search.positions[rows], unit)
+        return replace(self, traces=self.traces[rows], search=search)
 
     def without_statics(self) -> "Ground":
         """Only the polarities stay."""
-        return replace(
-            self, statics=replace(Statics.none(self.statics.sites), signs=self.statics.signs)
-        )
+        plain = replace(Statics.none(self.statics.sites), signs=self.statics.signs)
+        return replace(self, statics=plain)
 
     def table(self, positions: Positions, hidden: np.ndarray | None = None) -> Table:
         numbers = self.statics.sites.numbers(positions)

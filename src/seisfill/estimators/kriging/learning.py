@@ -26,8 +26,8 @@ _START = np.array(
 _PILOT_WIDTH = np.array([0.15, 2])  # in offset and in midpoint
 _LEAST_NUGGET = 1e-5  # of the variance; single precision cannot factorise with less
 _TANH_UNITS = 12  # they gain 1 dB on a swath's median trace
-_STEPS, _BATCH = 70, 64
-_RATE_OF_CONSTANTS, _RATE, _DECAY = 0.2, 0.04, 0.02
+_STEPS, _BATCH = 140, 32
+_RATE_OF_CONSTANTS, _RATE, _DECAY = 0.2, 0.04, 0.015
 _OUTLIER = 3  # a cell with so many times the usual error has half the say
 
 
@@ -127,10 +127,12 @@ def learn(
     rates: tuple = (_RATE, np.where(np.arange(kernels.outer.shape[1]), _RATE, _RATE_OF_CONSTANTS))
     order = np.concatenate([rng.permutation(count) for _ in range(_STEPS * _BATCH // count + 1)])
     usual = float(kernels.errors(examples.take(np.s_[:_BATCH])).clip(max=4).mean()) + 1e-9
+    errors = []
     for step, rows in enumerate(order[: _STEPS * _BATCH].reshape(_STEPS, 2, -1), 1):
         halves = run(partial(kernels.slopes, usual), map(examples.take, rows))
         *slopes, error = map(sum, zip(*halves, strict=True))
-        usual += 0.3 * (error / 2 + 1e-9 - usual)
+        errors.append(error / 2 + 1e-9)
+        usual += 0.3 * (errors[-1] - usual)
         ease = min(1, 2 * (1 - step / _STEPS) + 0.02)
         for w, slope, mean, square, rate in zip(
             weights, slopes, means, squares, rates, strict=True
@@ -139,4 +141,4 @@ def learn(
             square += 0.05 * (slope**2 - square)
             w -= ease * rate * mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 1e-3)
         kernels.outer[:, 1:] *= 1 - ease * _DECAY
-    return kernels, usual
+    return kernels, float(np.mean(errors[-_STEPS // 3 :]))

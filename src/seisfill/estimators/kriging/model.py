@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisfill.estimators.base import Learnt, Prediction
+from seisfill.estimators.base import Learnt, Map, Prediction
 from seisfill.estimators.kriging.covariance import EARTH, STRIDE
 from seisfill.estimators.kriging.ground import REGION, Ground
-from seisfill.estimators.kriging.neighbours import SIZES, Blocks, canonical_order
+from seisfill.estimators.kriging.neighbours import SIZES, Blocks
 from seisfill.estimators.kriging.prediction import Parameters, Tile, carry_mutes, krige_blocks
 from seisfill.estimators.kriging.screening import energies
 from seisfill.estimators.kriging.site_terms import delayed, find_witnesses
+from seisfill.geometry.canonical import canonical_order
 from seisfill.geometry.grid import as_xy
-from seisfill.traces import Positions, Traces
+from seisfill.traces import Positions, Traces, batches
 
 _HORIZON = 8.0  # neighbourhoods; a target this far from every trace has half its amplitude
-_BATCH_SAMPLES, _TILE_SAMPLES = 400_000, 4_000_000
+_TILE_SAMPLES = 4_000_000
 # Smaller blocks are more accurate, so a job gets as many as its size can pay for.
 _BLOCKS, _TRACES_A_BLOCK = 1600, 24
 _MOST_REGIONS = 3
@@ -29,10 +30,10 @@ class KrigingModel:
     ground: Ground | None  # None once the model is cut down to a tile
     tile: Tile | None = None
 
-    def with_traces(self, recorded: Traces) -> "KrigingModel":
+    def with_traces(self, recorded: Traces, run: Map = map) -> "KrigingModel":
         learnt = self.parameters
-        ground = Ground.of(recorded, learnt.frame, learnt.unit)
-        ground = ground.surveyed(learnt.cells, learnt.moveout, energies(ground.traces))
+        ground = Ground.of(recorded, learnt.frame, learnt.waveform.unit)
+        ground = ground.surveyed(learnt.waveform, energies(ground.traces, run), run)
         ground = ground if learnt.has_statics else ground.without_statics()
         return KrigingModel(ground.traces, learnt, self.wanted, ground)
 
@@ -79,35 +80,29 @@ class KrigingModel:
         return out
 
     def _fill(self, tile: Tile, out: Prediction) -> Prediction:
-        learnt = self.parameters
+        learnt, waveform = self.parameters, self.parameters.waveform
         samples = self.recorded.read()
-        samples /= np.float32(learnt.amplitude)
+        samples /= np.float32(waveform.amplitude)
         for blocks in tile.blocks:
-            step = max(_BATCH_SAMPLES // (samples.shape[1] * blocks.neighbours.shape[1]), 1)
-            for first in range(0, len(blocks.counts), step):
-                batch = Blocks(*(part[first : first + step] for part in blocks))
+            count, known = blocks.neighbours.shape
+            for some in batches(np.arange(count), known * samples.shape[1]):
+                batch = Blocks(*(part[some] for part in blocks))
                 rows = batch.targets[np.arange(batch.targets.shape[1]) < batch.counts[:, None]]
                 out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)
         if tile.witnesses:
             out.samples[:] = delayed(
-                out.samples,
-                tile.witnesses,
-                samples,
-                tile.neighbours,
-                learnt.cells,
-                learnt.moveout,
-                learnt.site_terms,
+                out.samples, tile.witnesses, samples, tile.neighbours, waveform, learnt.site_terms
             )
         carry_mutes(samples, tile, out.samples)
-        fade = 1 / (1 + (tile.gaps / (_HORIZON * learnt.unit)) ** 4)
-        out.samples[:] *= (fade * learnt.amplitude).astype(np.float32)[:, None]
+        fade = 1 / (1 + (tile.gaps / (_HORIZON * waveform.unit)) ** 4)
+        out.samples[:] *= (fade * waveform.amplitude).astype(np.float32)[:, None]
         return Prediction(out.samples, 1 - fade * (1 - out.doubt))
 
     def learnt(self, unit: str) -> Learnt:
         learnt, dt, times = self.parameters, self.recorded.dt, self.recorded.times
-        length, cells = abs(learnt.frame.step), learnt.cells
+        length, cells = abs(learnt.frame.step), learnt.waveform.cells
         marks = np.arange(1, 8, 2) * len(times) // 8
-        slowness = learnt.moveout.slowness[marks + cells.hop] * dt / length
+        slowness = learnt.waveform.moveout.slowness[marks + cells.hop] * dt / length
         velocities = [
             f"{1 / s:,.0f} {unit}/s at {time:.3g} s"
             for s, time in zip(slowness, times[marks], strict=True)

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
@@ -11,13 +10,13 @@ from scipy.spatial import KDTree
 
 from seisfill.estimators.kriging.covariance import EARTH, EDGES, SEPARATIONS
 from seisfill.estimators.kriging.selection import most_informative
+from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grid import as_xy
 from seisfill.traces import Positions
 
 # The columns of a point.
 MIDPOINT, OFFSET, OFFSET_VECTOR, AZIMUTH = slice(0, 2), 2, slice(3, 6), slice(6, 8)
 SOURCE, RECEIVER, DEPTH = slice(8, 10), slice(10, 13), 12
-_PRECISION = 2.0**-10  # of the frame's unit
 # Targets that share a neighbourhood share its factorisations: how many, and how many neighbours.
 SIZES = {4: 64, 12: 68, 32: 80, 64: 96}
 CANDIDATES = 3  # for each neighbour
@@ -28,50 +27,12 @@ _BUILDING = threading.Lock()
 _WIDEST_BLOCK = 1.5  # neighbourhoods
 
 
-@dataclass(frozen=True)
-class Frame:
-    """Coordinates that are the same however the map is shifted, turned or scaled.
-
-    They are rounded, so that ties between equally distant traces fall the same way too.
-    """
-
-    origin: complex
-    step: complex  # one unit along the first axis
-
-    @classmethod
-    def of(cls, positions: Positions) -> "Frame":
-        places = np.concatenate([positions.sources, positions.receivers])
-        origin = complex(places.mean())
-        sources, receivers = np.split(places - origin, 2)
-        radius = (
-            np.sqrt(np.mean(abs(places - origin) ** 2 + positions.depths.var(dtype=float))) or 1
-        )
-        lean = np.mean(sources * (radius + abs(sources)) + receivers * abs(receivers) / 2)
-        if abs(lean) < 1e-6 * radius**2:  # a symmetric layout
-            lean = np.sqrt(np.mean(sources**2 + receivers**2 / 2) + 1e-6 * radius**2)
-        return cls(origin, complex(lean / abs(lean) * radius / 64))
-
-    def rounded(self, positions: Positions) -> Positions:
-        def snap(values: np.ndarray) -> np.ndarray:
-            return np.round(values / _PRECISION) * _PRECISION
-
-        return Positions(
-            snap((positions.sources - self.origin) / self.step),
-            snap((positions.receivers - self.origin) / self.step),
-            snap(positions.depths.astype(float) / abs(self.step)),
-        )
-
-
 def points_of(positions: Positions) -> np.ndarray:
     """All that the kernels know of each trace."""
     vector = positions.receivers - positions.sources
-    doubled = vector**2 / np.maximum(2 * abs(vector), _PRECISION)
+    doubled = vector**2 / np.maximum(2 * abs(vector), PRECISION)
     columns = [as_xy(positions.midpoints), positions.offsets, as_xy(vector), positions.depths]
     return np.column_stack([*columns, as_xy(doubled), positions.coordinates()])
-
-
-def canonical_order(positions: Positions) -> np.ndarray:
-    return np.lexsort(positions.coordinates().T)
 
 
 class Blocks(NamedTuple):
@@ -157,25 +118,24 @@ class Neighbours:
         for size, known in SIZES.items():
             alike, smaller = np.flatnonzero((counts > smaller) & (counts <= size)), size
             size, wide = min(size, most), min(CANDIDATES * known, len(self.positions))
+            probes = min(size, _PROBES)
             for part in np.array_split(alike, 1 + len(alike) // 100) if alike.size else ():
-                targets, probes = (
-                    np.array([np.resize(groups[k], size) for k in part]),
-                    min(size, _PROBES),
-                )
+                targets = np.array([np.resize(groups[k], size) for k in part])
                 places = ((np.arange(probes) + 0.5) / probes * counts[part, None]).astype(int)
                 some = points[np.take_along_axis(targets, places, 1)]
-                asked = some[:, :: 1 + probes // _ASKED]
-                rows, depth = (
-                    np.full((len(part), wide), -1),
-                    int(wide / 3.5 / asked.shape[1] ** 0.5) + 1,
-                )
-                while (todo := np.flatnonzero(rows[:, -1] < 0)).size:
-                    lists = self.ranked(asked[todo].reshape(-1, points.shape[1]), depth)
-                    lists = lists.reshape(len(todo), asked.shape[1], -1).mT.reshape(len(todo), -1)
-                    rows[todo], depth = first_distinct(lists, wide), 2 * depth
+                rows = self._candidates(some[:, :: 1 + probes // _ASKED], wide)
                 chosen = self.choose(rows, some, min(known, wide), typical)
                 found.append(Blocks(targets, counts[part], chosen))
         return found
+
+    def _candidates(self, asked: np.ndarray, count: int) -> np.ndarray:
+        """So many traces for each group of points, which name them in turn."""
+        rows, depth = np.full((len(asked), count), -1), int(count / 3.5 / asked.shape[1] ** 0.5) + 1
+        while (todo := np.flatnonzero(rows[:, -1] < 0)).size:
+            lists = self.ranked(asked[todo].reshape(-1, asked.shape[2]), depth)
+            lists = lists.reshape(len(todo), asked.shape[1], -1).mT.reshape(len(todo), -1)
+            rows[todo], depth = first_distinct(lists, count), 2 * depth
+        return rows
 
 
 def _tree(positions: Positions, metric: Metric, unit: float) -> KDTree:

@@ -1,13 +1,13 @@
 """Neighbourhoods made ready for kriging: flattened, levelled, cut into cells and described."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from seisfill.estimators.kriging.cells import Cells
-from seisfill.estimators.kriging.moveout import Moveout
+from seisfill.estimators.kriging.cells import turns
+from seisfill.estimators.kriging.dips import window_lags
 from seisfill.estimators.kriging.neighbours import OFFSET, near_field
+from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.estimators.kriging.waves import beam_weights, local_waves
 
 _TINY = 1e-20
@@ -28,51 +28,51 @@ class Table(NamedTuple):
         return Table(*(np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True)))
 
 
-class Described(NamedTuple):
-    """The chosen cells of some patches, with cells along the last axis."""
-
-    conjugates: np.ndarray
-    waves: np.ndarray
-    features: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
 class Patches:
-    """Neighbourhoods of one size. In `table`, the targets follow the `known` neighbours."""
+    """Neighbourhoods of one size. In `table`, the targets follow the `known` neighbours.
 
-    cells: Cells
-    table: Table
-    known: int
-    reference: np.ndarray  # the offset that each was moved to
-    unit: float
-    spectra: np.ndarray  # (patches, traces read, windows, frequencies), levelled
-    levels: np.ndarray  # (patches, traces, windows)
-    energy: np.ndarray  # (patches, windows, frequencies), the neighbours' mean
+    `rows` are those of `samples` for the first traces of each, which are moved to its `reference`
+    offset. Then each window is levelled, and steered along its dip.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        cells: Cells,
-        moveout: Moveout,
-        unit: float,
+    def __init__(
+        self,
+        waveform: Waveform,
         samples: np.ndarray,
         rows: np.ndarray,
         table: Table,
         known: int,
         reference: np.ndarray,
-    ) -> "Patches":
-        """`rows` are those of `samples` for the first traces of each patch."""
+    ) -> None:
+        self.waveform, self.table, self.known, self.reference = waveform, table, known, reference
+        cells, moveout = waveform.cells, waveform.moveout
         read, offsets = np.s_[:, : rows.shape[1]], table.points[..., OFFSET]
         flat = moveout.flatten(samples, rows, reference[:, None], offsets[read], table.delays[read])
-        spectra = cells.spectra(flat)
-        parts, gains = spectra[:, :known].view(np.float32), table.gains[..., None]
+        self.spectra = cells.spectra(flat)  # (patches, traces read, windows, frequencies)
+        parts, gains = self.spectra[:, :known].view(np.float32), table.gains[..., None]
         by_window = np.vecdot(parts, parts) / gains[:, :known] ** 2
-        levels = gains * _levels(by_window, near_field(offsets, unit))
-        spectra.view(np.float32)[:] *= 1 / levels[read][..., None]
-        flat = parts.reshape(len(rows), known, -1)
-        energy = (beam_weights(known) @ np.square(flat)).reshape(*spectra[:, 0].shape, 2)
-        energy = energy[..., 0] + energy[..., 1] + _TINY
-        return cls(cells, table, known, reference, unit, spectra, levels, energy)
+        self.levels = gains * _levels(by_window, near_field(offsets, waveform.unit))
+        self.spectra.view(np.float32)[:] *= 1 / self.levels[read][..., None]
+        energy = beam_weights(known) @ np.square(parts.reshape(len(rows), known, -1))
+        self.energy = (energy[:, ::2] + energy[:, 1::2] + _TINY).reshape(self.spectra[:, 0].shape)
+        places = table.points[..., :3] - table.points[:, known:, :3].mean(axis=1, keepdims=True)
+        self.lags, self.semblance = window_lags(self.spectra[:, :known], places, cells)
+        self.spectra *= turns(self.lags[read][..., None] * cells.angular)
+
+    def traces(self, spectra: np.ndarray, real: np.ndarray, length: int) -> np.ndarray:
+        """The way back, for the spectra of those targets that are `real`."""
+        cells, moveout = self.waveform.cells, self.waveform.moveout
+        levels, lags, offsets, delays = (
+            column[:, self.known :][real]
+            for column in (
+                self.levels,
+                self.lags,
+                self.table.points[..., OFFSET],
+                self.table.delays,
+            )
+        )
+        flat = cells.traces(spectra * levels[..., None] * turns(-lags[..., None] * cells.angular))
+        return moveout.restore(flat, self.reference.repeat(real.sum(1)), offsets, delays, length)
 
     def gather(self, chosen: np.ndarray, traces: slice) -> np.ndarray:
         """Conjugates in the cells (patches, members, bands), over the first member's amplitude:
@@ -90,29 +90,34 @@ class Patches:
     def sizes(self, chosen: np.ndarray) -> np.ndarray:
         return np.sqrt(np.take_along_axis(self.energy.reshape(len(chosen), -1), chosen, 1))
 
-    def describe(self, chosen: np.ndarray, live: np.ndarray) -> Described:
-        """The features are all that the kernels' parameters may depend on."""
-        cells, conjugates = self.cells, self.gather(chosen, np.s_[: self.known])
+    def describe(self, chosen: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The chosen cells' conjugates, plane waves and features, with cells along the last axis.
+        The features are all that the kernels' parameters may depend on."""
+        cells, conjugates = self.waveform.cells, self.gather(chosen, np.s_[: self.known])
         waves, clues = local_waves(conjugates[:, 0], self.table.points, live)
         chosen = chosen[:, 0]
         window, frequency = np.divmod(chosen, cells.frequencies)
         by_window = self.energy.sum(axis=2)
         whole = by_window.sum(axis=1, keepdims=True)
-        in_window = np.take_along_axis(by_window, window, 1)
-        so_far = np.take_along_axis(np.cumsum(by_window, axis=1), window, 1)
-        shares = clues[:, :3].clip(max=1).swapaxes(0, 1)
+        steepness = self.lags[:, : self.known].std(axis=1) * cells.dominant
+        in_window, so_far, semblance, steepness = (
+            np.take_along_axis(column, window, 1)
+            for column in (by_window, by_window.cumsum(axis=1), self.semblance, steepness)
+        )
+        shares = np.array([*clues[:, :3].swapaxes(0, 1), semblance]).clip(max=1)
         features = np.broadcast_arrays(
             np.log((frequency + 0.5) / (2 * cells.hop * cells.dominant)),
             frequency / cells.frequencies,
             np.log(window + 1.0),
-            near_field(self.reference, self.unit)[:, None],
+            near_field(self.reference, self.waveform.unit)[:, None],
             np.log(self.sizes(chosen) ** 2 / in_window + 1e-6),
             np.log(in_window / whole + 1e-7),
             (so_far - in_window) / whole,
             *np.log((shares + 0.03) / (1.003 - shares)),
             np.log(clues[:, 3] + 0.3),
+            np.log(steepness + 0.02),
         )
-        return Described(conjugates, waves, np.stack(features, axis=1, dtype=np.float32))
+        return conjugates, waves, np.stack(features, axis=1, dtype=np.float32)
 
 
 def _levels(energy: np.ndarray, reach: np.ndarray) -> np.ndarray:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.lanes import WIDTH
 from seisfill.estimators.kriging.learning import Kernels
-from seisfill.estimators.kriging.moveout import Moveout
-from seisfill.estimators.kriging.neighbours import OFFSET, Blocks, Frame
+from seisfill.estimators.kriging.neighbours import OFFSET, Blocks
 from seisfill.estimators.kriging.patches import Patches, Table
 from seisfill.estimators.kriging.site_terms import Witnesses
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
+from seisfill.estimators.kriging.waveform import Waveform
+from seisfill.geometry.canonical import Frame
 from seisfill.traces import Positions
 
 # In blocks of more targets, three frequencies share their weights: twice as fast on nodes.
@@ -24,10 +24,7 @@ _LOUD, _NEGLECTED = 30, 0.02
 @dataclass(frozen=True, eq=False)
 class Parameters:
     frame: Frame
-    cells: Cells
-    moveout: Moveout
-    unit: float  # the size of a neighbourhood, in the frame
-    amplitude: float  # of a typical trace
+    waveform: Waveform
     has_statics: bool
     site_terms: float  # the share of them to apply
     kernels: Kernels
@@ -52,48 +49,23 @@ def krige_blocks(
 ) -> tuple[np.ndarray, np.ndarray]:
     (count, known), size = blocks.neighbours.shape, blocks.targets.shape[1]
     targets, real = tile.targets.take(blocks.targets), np.arange(size) < blocks.counts[:, None]
-    offsets = targets.points[..., OFFSET]
-    reference = offsets.mean(axis=1, where=real)
+    reference = targets.points[..., OFFSET].mean(axis=1, where=real)
     table = tile.neighbours.take(blocks.neighbours).beside(targets)
-    patches = Patches.of(
-        learnt.cells,
-        learnt.moveout,
-        learnt.unit,
-        samples,
-        blocks.neighbours,
-        table,
-        known,
-        reference,
-    )
+    patches = Patches(learnt.waveform, samples, blocks.neighbours, table, known, reference)
     chosen, live = _worth_solving(patches.energy, learnt.error, 1 + 2 * (size > _DENSE))
     conjugates, waves, features = patches.describe(chosen, live)
     values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
     unexplained = np.zeros((count, size, WIDTH), np.float32)
-    theta = learnt.kernels.parameters(features)
-    counts = np.column_stack([blocks.counts, live])
-    solve_neighbourhoods(
-        table.points,
-        table.sites,
-        counts,
-        theta,
-        waves,
-        learnt.kernels.width,
-        conjugates,
-        values,
-        unexplained,
-        NOTHING,
-    )
+    theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
+    given = table.points, table.sites, counts, theta, waves, learnt.kernels.width, conjugates
+    solve_neighbourhoods(*given, values, unexplained, NOTHING)
     sizes, spectra = patches.sizes(chosen[:, 0]), []
     for n, (rows, cells) in enumerate(counts):
         parts = np.zeros((rows, patches.energy[0].size, 2), np.float32)
-        parts[:, chosen[n, :, :cells]] = (
-            values[n, :, :rows, :, :cells] * sizes[n, :cells]
-        ).transpose(1, 0, 3, 2)
-        spectra.append(parts.reshape(rows, learnt.cells.windows, -1))
-    flat = learnt.cells.traces(np.concatenate(spectra) * patches.levels[:, known:][real][..., None])
-    traces = learnt.moveout.restore(
-        flat, reference.repeat(blocks.counts), offsets[real], targets.delays[real], samples.shape[1]
-    )
+        solved = values[n, :, :rows, :, :cells] * sizes[n, :cells]
+        parts[:, chosen[n, :, :cells]] = solved.transpose(1, 0, 3, 2)
+        spectra.append(parts.view(np.complex64).reshape(rows, *patches.energy[0].shape))
+    traces = patches.traces(np.concatenate(spectra), real, samples.shape[1])
     shares = sizes[:, :WIDTH, None] ** 2 / np.square(sizes[:, :WIDTH]).sum(axis=1)[:, None, None]
     return traces, (unexplained @ shares)[real, 0].clip(0, 1)
 

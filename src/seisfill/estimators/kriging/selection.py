@@ -12,7 +12,8 @@ import numpy as np
 from seisfill.estimators.kriging.covariance import EARTH, EDGES, SEPARATIONS
 from seisfill.estimators.kriging.lanes import compiled
 
-_LEAST_NUGGET = 0.03  # with 0.001 it reaches further than the kernels hold: 0.4 dB on a swath
+_LEAST_NUGGET = 0.005  # of the variance; with 0.03 a swath loses 0.3 dB, and with 0.15, 2.7
+_TIE = np.float32(1.001)  # ties go to the first
 _vectorised = partial(compiled, fastmath=True)
 
 
@@ -73,10 +74,7 @@ def _pivot(
             best, most = 0, np.float32(-1)
             for c in range(size):
                 if variance[c] > 0 and gain[c] > most * variance[c]:
-                    best, most = (
-                        c,
-                        gain[c] / variance[c] * np.float32(1.001),
-                    )  # ties go to the first
+                    best, most = c, gain[c] / variance[c] * _TIE
             out[n, i], column, scale = best, factor[i], np.float32(1) / np.sqrt(variance[best])
             _covariances(points[n], kernels, best, squares, column)
             for earlier in range(i):

@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from seisfill.estimators.kriging.cells import Cells
-from seisfill.estimators.kriging.moveout import Moveout
 from seisfill.estimators.kriging.neighbours import (
     OFFSET,
     OFFSET_VECTOR,
@@ -22,6 +20,8 @@ from seisfill.estimators.kriging.neighbours import (
 )
 from seisfill.estimators.kriging.patches import Table
 from seisfill.estimators.kriging.statics import Sites
+from seisfill.estimators.kriging.waveform import Waveform
+from seisfill.traces import batches
 
 _WITNESSES, _PARTNERS = 3, 6
 _NEAR = 1.2  # neighbourhoods of offset; further out the terms cost the median trace 0.5 dB
@@ -41,14 +41,9 @@ class Witnesses(NamedTuple):
 def find_witnesses(search: Neighbours, sites: Sites, targets: Table) -> Witnesses:
     near = search.nearest(targets.points, _WITNESSES, Metric.RECEIVER)[1]
     rows, of_target = np.unique(near, return_inverse=True)
-    points, receivers = (
-        points_of(search.positions[rows]),
-        sites.numbers(search.positions[rows])[:, 1],
-    )
-    apart = np.linalg.norm(
-        points[of_target][..., SOURCE] - targets.points[:, None, SOURCE], axis=-1
-    )
-    says = np.exp(-apart / search.unit) * (receivers[of_target] == targets.sites[:, 1:])
+    points, numbers = points_of(search.positions[rows]), sites.numbers(search.positions[rows])
+    apart = np.linalg.norm((points[of_target] - targets.points[:, None])[..., SOURCE], axis=-1)
+    says = np.exp(-apart / search.unit) * (numbers[of_target, 1] == targets.sites[:, 1:])
     says *= np.exp(-((targets.points[:, OFFSET, None] / (_NEAR * search.unit)) ** 2))
     near = search.nearest(points, 4 * _PARTNERS, Metric.OFFSET)[1][:, 1:]
     # The two sides of a shot can differ, so partners should have the same offset vector too.
@@ -67,18 +62,16 @@ def delayed(
     witnesses: Witnesses,
     samples: np.ndarray,
     table: Table,
-    cells: Cells,
-    moveout: Moveout,
+    waveform: Waveform,
     share: float,
 ) -> np.ndarray:
+    cells, moveout = waveform.cells, waveform.moveout
     size, sums = fft.next_fast_len(cells.length, real=True), []
-    for rows in np.array_split(witnesses.rows, 1 + len(witnesses.rows) // 200):
+    for rows in batches(witnesses.rows, _PARTNERS * size):
         offsets, signs = table.points[rows, OFFSET], np.sign(table.gains[rows])[..., None]
         flat = signs * moveout.flatten(samples, rows, offsets[:, :1], offsets)
         others = (table.sites[rows[:, 1:]] != table.sites[rows[:, :1]]).all(axis=2, keepdims=True)
-        replicas = (flat[:, 1:] * others).sum(axis=1) / np.maximum(
-            others.sum(axis=1), 1, dtype="f4"
-        )
+        replicas = (flat[:, 1:] * others).sum(axis=1) / others.sum(axis=1, dtype="f4").clip(1)
         own, replicas = fft.rfft(flat[:, 0], size), fft.rfft(replicas, size)
         products = np.array([(own * replicas.conj()).imag, abs(replicas) ** 2, abs(own) ** 2])
         pull, power, energy = ndimage.gaussian_filter1d(

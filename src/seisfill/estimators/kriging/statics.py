@@ -1,28 +1,27 @@
 """Surface-consistent terms: the delay, gain and polarity that a station gives all of its traces.
 
 Traces of nearly equal offset differ by their stations' terms, which robust least squares on many
-such pairs tells apart. A station with no traces gets what the
-stations around it, of either kind, say of it.
+such pairs tells apart. A new station gets what those around it, of either kind, say of it.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+import scipy
 from scipy import fft, sparse
-from scipy.optimize import nnls
 from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
 
-from seisfill.estimators.kriging.cells import Cells
-from seisfill.estimators.kriging.moveout import Moveout
+from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Metric, Neighbours, distinct_ends, points_of
-from seisfill.traces import Positions, Traces
+from seisfill.estimators.kriging.waveform import Waveform
+from seisfill.traces import Positions, Traces, batches
 
 _SAME_SITE = 0.15  # of the distance between stations
 _PARTNERS, _TRACES_A_STATION, _LEAST_FOLD = 4, 16, 4
 _RANGES = np.array([0.25, 1, 2.5, 6])  # of the means around a station, in station intervals
-_AROUND, _BLOCK = 24, 50_000
+_AROUND, _BLOCK = 24, 20_000
 # In pairs. With a tenth of it, the structure's long wavelengths leak in and cost 2.5 dB on land.
 _DAMPING = 1.0
 
@@ -46,15 +45,14 @@ class Sites:
         apart = KDTree(receivers).query(sources)[0] > _SAME_SITE * interval
         return cls(KDTree(np.concatenate([receivers, sources[apart]])), interval)
 
-    def numbers(self, positions: Positions) -> np.ndarray:
+    def numbers(self, positions: Positions, run: Map = map) -> np.ndarray:
         """Of each trace's source and receiver. New stations all get one past the last."""
-        reach = _SAME_SITE * self.interval
-        numbers = np.empty((len(positions), 2), np.int32)
-        for start in range(0, len(positions), _BLOCK):
-            for end, places in enumerate(_ends(positions[start : start + _BLOCK])):
-                found = self.tree.query(places, distance_upper_bound=reach)[1]
-                numbers[start : start + _BLOCK, end] = found
-        return numbers
+        find = partial(self.tree.query, distance_upper_bound=_SAME_SITE * self.interval)
+
+        def number(start: int) -> np.ndarray:
+            return find(np.stack(_ends(positions[start : start + _BLOCK]), 1))[1].astype(np.int32)
+
+        return np.concatenate(list(run(number, range(0, len(positions) or 1, _BLOCK))))
 
 
 def _ends(positions: Positions) -> tuple[np.ndarray, np.ndarray]:
@@ -94,28 +92,34 @@ class Statics:
                 terms[~own] += guesses[which]
         return terms[:, 0], (sign * np.exp(terms[:, 1])).astype(np.float32)
 
+    @cached_property
+    def _solved(self) -> list[tuple[KDTree, np.ndarray]]:
+        """The places and terms of each kind of station; the last terms are for no station."""
+        return [
+            (KDTree(self.sites.tree.data[solved]), np.vstack([terms[:-1][solved], [0, 0]]))
+            for solved, terms in zip(self.solved[:, :-1], self.terms, strict=True)
+        ]
+
     def _surroundings(self, end: int, places: np.ndarray) -> np.ndarray:
         """Means of the other stations' terms, of each kind and at each range."""
         means, interval = [], self.sites.interval
-        for kind, solved in enumerate(self.solved[:, :-1]):
-            distances, rows = KDTree(self.sites.tree.data[solved]).query(places, _AROUND)
+        for kind, (tree, terms) in enumerate(self._solved):
+            distances, rows = tree.query(places, _AROUND)
             distances[(distances <= _SAME_SITE * interval) & (kind == end)] = np.inf
             weights = np.exp(-((distances[:, None] / interval / _RANGES[:, None]) ** 2))
-            terms = np.vstack([self.terms[kind, :-1][solved], [0, 0]])[rows]
-            means.append(weights @ terms / (weights.sum(axis=2, keepdims=True) + 0.05))
+            means.append(weights @ terms[rows] / (weights.sum(axis=2, keepdims=True) + 0.05))
         return np.concatenate(means, axis=1)
 
     @cached_property
     def _rules(self) -> np.ndarray:
         """How much of each mean shows in a station's own terms."""
         rules = np.zeros((2, 2 * len(_RANGES), 2))
-        for end, solved in enumerate(self.solved[:, :-1]):
-            around = self._surroundings(end, self.sites.tree.data[solved])
-            for k, own in enumerate(self.terms[end, :-1][solved].T if solved.any() else ()):
+        for end, (tree, terms) in enumerate(self._solved):
+            around = self._surroundings(end, tree.data)
+            for k, own in enumerate(terms[:-1].T if tree.n else ()):
                 damping = np.eye(len(rules[end])) * (own.std() + 1e-9)
-                rules[end, :, k] = nnls(
-                    np.vstack([around[..., k], damping]), np.r_[own, 0 * damping[0]]
-                )[0]
+                system = np.vstack([around[..., k], damping]), np.r_[own, 0 * damping[0]]
+                rules[end, :, k] = scipy.optimize.nnls(*system)[0]
         return rules
 
 
@@ -124,8 +128,8 @@ def solve_statics(
     search: Neighbours,
     sites: Sites,
     numbers: np.ndarray,
-    cells: Cells,
-    moveout: Moveout,
+    waveform: Waveform,
+    run: Map,
 ) -> Statics:
     statics, positions = Statics.none(sites), search.positions
     stations = numbers + np.array([0, sites.tree.n + 1])
@@ -135,8 +139,8 @@ def solve_statics(
     if not rows.size:
         return statics
     partners = search.nearest(points_of(positions[rows]), _PARTNERS + 1, Metric.OFFSET)[1][:, 1:]
-    parts = np.array_split(np.arange(len(rows)), 1 + len(rows) * recorded.sample_count // 200_000)
-    measured = [_compare(recorded, positions, rows[p], partners[p], cells, moveout) for p in parts]
+    parts = batches(np.column_stack([rows, partners]), _PARTNERS * recorded.sample_count)
+    measured = list(run(partial(_compare, recorded, positions, waveform), parts))
     ratios, lags, peaks, trough_lags, troughs = np.concatenate(measured, axis=1).reshape(5, -1)
     pairs = np.column_stack([stations[rows.repeat(partners.shape[1])], stations[partners.ravel()]])
     design = sparse.csr_array(
@@ -154,7 +158,7 @@ def solve_statics(
     flipped = reversed_[pairs].sum(axis=1) % 2 == 1
     lags, peaks = np.where(flipped, [trough_lags, troughs], [lags, peaks])
     weights = peaks.clip(0, 0.95) ** 4
-    terms = [_robust(design, lags, weights), _robust(design, ratios, likeness**2)]
+    terms = list(run(partial(_robust, design), [(lags, weights), (ratios, likeness**2)]))
     shape = statics.solved.shape
     return Statics(
         sites,
@@ -166,16 +170,12 @@ def solve_statics(
 
 
 def _compare(
-    recorded: Traces,
-    positions: Positions,
-    rows: np.ndarray,
-    partners: np.ndarray,
-    cells: Cells,
-    moveout: Moveout,
+    recorded: Traces, positions: Positions, waveform: Waveform, rows: np.ndarray
 ) -> np.ndarray:
-    """Each trace's log amplitude over its partners', and their correlation's peak and trough."""
-    both = np.column_stack([rows, partners])
-    used, local = np.unique(both, return_inverse=True)
+    """The first trace of each row against the others: its log amplitude over theirs, and their
+    correlation's peak and trough."""
+    cells, moveout = waveform.cells, waveform.moveout
+    used, local = np.unique(rows, return_inverse=True)
     samples, offsets = recorded.read(used), positions[used].offsets[local]
     peaks = np.abs(samples).max(axis=1) + np.float32(1e-30)
     flat = moveout.flatten(samples / peaks[:, None], local, offsets[:, :1], offsets)
@@ -203,8 +203,9 @@ def _summit(curves: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return lags[best[..., 0]] + nudge * (lags[1] - lags[0]), at
 
 
-def _robust(design: sparse.csr_array, values: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """Damped least squares under a Cauchy loss."""
+def _robust(design: sparse.csr_array, measured: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Damped least squares under a Cauchy loss, on values and the trust in each."""
+    values, trust = measured
     trust = weights = trust / (trust.mean() + 1e-30)
     terms, damping = np.zeros(design.shape[1]), _DAMPING * sparse.eye_array(design.shape[1])
     for _ in range(4):

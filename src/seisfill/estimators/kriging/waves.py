@@ -1,6 +1,6 @@
 """The two strongest plane waves in each cell of a neighbourhood.
 
-One moveout flattens one kind of wave. Ground roll, refractions and dipping reflections cross it,
+One moveout and one dip flatten one event. Ground roll, refractions and diffractions cross it,
 each at a slope that changes with place, time and frequency. A slant stack over offset finds the
 strongest, one Gauss-Newton step adds its dip along the midpoints, and the stack of what is left
 finds the next.
@@ -30,9 +30,9 @@ _TINY = 1e-20
 CLUES = 4
 
 
-def beam_weights(known: int) -> np.ndarray:
+def beam_weights(known: int, decay: float = 2.0) -> np.ndarray:
     """The nearest neighbours count most."""
-    weights = np.exp(-np.arange(known, dtype=np.float32) / known * 2.0)
+    weights = np.exp(-np.arange(known, dtype=np.float32) / known * decay)
     return weights / weights.sum()
 
 
