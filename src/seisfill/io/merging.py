@@ -34,11 +34,7 @@ Merge = Callable[[slice], Block]  # of some rows of the plan
 def merged(
     contents: Contents, plan: Plan, fill: Fill | None, replace_recorded: bool, span: slice
 ) -> Block:
-    rows, origins, recorded = (
-        np.arange(span.start, span.stop),
-        plan.origins[span],
-        plan.recorded[span],
-    )
+    rows, origins, recorded = np.r_[span], plan.origins[span], plan.recorded[span]
     samples = np.zeros((len(rows), contents.store.sample_count), np.float32)
     headers = np.zeros((len(rows), TRACE_HEADER_BYTES), np.uint8)
     has_header = (origins >= 0) & isinstance(contents, Scan)

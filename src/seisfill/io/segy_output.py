@@ -8,16 +8,10 @@ import numpy as np
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.plan import Plan
+from seisfill.io import headers as segy
 from seisfill.io.contents import Contents
-from seisfill.io.headers import (
-    BINARY,
-    FILE_HEADER_BYTES,
-    SU_AXES,
-    TEXT_BYTES,
-    TRACE,
-    TRACE_HEADER_BYTES,
-)
-from seisfill.io.merging import Block, Merge
+from seisfill.io.headers import BINARY, TEXT_BYTES, TRACE, TRACE_HEADER_BYTES
+from seisfill.io.merging import Merge
 from seisfill.io.new_headers import NewHeaders
 from seisfill.io.options import SAMPLE_FORMATS
 from seisfill.io.scan import Scan
@@ -42,7 +36,7 @@ class SegyWriter:
         self.fields = contents.files.fields if isinstance(contents, Scan) else TRACE
         self.sample_count = contents.store.sample_count
         self.count, self.record_bytes = len(plan), TRACE_HEADER_BYTES + 4 * self.sample_count
-        self._copying = copying
+        self._texts, self._copying = self.first.texts if self.first else [], copying
         self._renumbers = not (copying and len(contents.paths) == 1 and self.first)
 
     @cached_property
@@ -60,8 +54,8 @@ class SegyWriter:
         return 1 if is_whole and max(self.microseconds, self.sample_count) < 2**16 else 2
 
     def size(self) -> int:
-        texts = compose_text(self.first.texts if self.first else [], [])
-        start = 0 if self.is_su else FILE_HEADER_BYTES + TEXT_BYTES * len(texts[1:])
+        texts = compose_text(self._texts, [])
+        start = 0 if self.is_su else segy.FILE_HEADER_BYTES + TEXT_BYTES * len(texts[1:])
         return start + self.count * self.record_bytes
 
     def check(self) -> None:
@@ -81,10 +75,11 @@ class SegyWriter:
 
     def records(self, span: slice, merge: Merge) -> memoryview:
         block = merge(span)
-        return pack_traces(self._trace_headers(block), block.samples)
+        headers = self._correct(self.new.of(block, self._renumbers))
+        return self._pack(headers, block.samples, block.rows)
 
-    def _trace_headers(self, block: Block) -> np.ndarray:
-        return self._correct(self.new.of(block, self._renumbers))
+    def _pack(self, headers: np.ndarray, samples: np.ndarray, rows: np.ndarray) -> memoryview:
+        return pack_traces(headers, samples)
 
     def _correct(self, headers: np.ndarray) -> np.ndarray:
         """Set the fields that readers rely on and the input may have had blank or wrong."""
@@ -101,7 +96,8 @@ class SegyWriter:
         return {name: max(value, 1) * (round(value) < 2**16) for name, value in values.items()}
 
     def head(self, notes: Sequence[str]) -> bytes:
-        values = self._short_fields() | self._ensembles()
+        values = self._short_fields()
+        values["sorting"], values["traces-per-ensemble"], values["fold"] = self._ensembles()
         values["measurement-system"] = {"m": 1, "ft": 2}.get(self.contents.unit(), 0)
         if self.revision == 2:
             values |= {
@@ -112,35 +108,40 @@ class SegyWriter:
             }
         if not self._copying:
             notes = [*notes, _FLAG_NOTE, *[_DISTANCE_NOTE] * ("distance" in self.plan.numbers)]
-        texts = compose_text(self.first.texts if self.first else [], notes, self.revision)
+        texts = compose_text(self._texts, notes, self.revision)
         return pack_file_header(texts, values, self.first.file_header if self.first else None)
 
-    def _ensembles(self) -> dict[str, float]:
-        """How the traces are sorted, and how many go together. Zero means unknown."""
+    def _ensembles(self) -> tuple[float, int, int]:
+        """How the traces are sorted, how many go together, and the fold. Zero means unknown."""
         plan, stated = self.plan, self.first.binary("sorting") if self.first else 0
         if plan.grids:
             gather = plan.grids.receiver.size
             is_fixed = len(plan) == plan.grids.source.size * gather and gather < 2**15
-            return {"sorting": _SHOT_SORTED, "traces-per-ensemble": gather * is_fixed}
+            return _SHOT_SORTED, gather * is_fixed, 0
         sources = plan.positions.sources
         is_binned = plan.coordinates == "midpoints" or {"cdp", "inline"} & plan.numbers.keys()
         if stated == _STACKED or (is_binned and (sources == plan.positions.receivers).all()):
-            return {"sorting": stated or _STACKED, "traces-per-ensemble": 1, "fold": 1}
+            return stated or _STACKED, 1, 1
         shots = sources[np.r_[True, sources[1:] != sources[:-1]]]
         if 2 * len(shots) <= len(plan) and len(np.unique(shots)) == len(shots):
             is_one_gather = len(shots) == 1 and stated
-            return {"sorting": stated if is_one_gather else _SHOT_SORTED, "traces-per-ensemble": 0}
+            return stated if is_one_gather else _SHOT_SORTED, 0, 0
         if "cdp" in plan.numbers and (np.diff(plan.numbers["cdp"]) >= 0).all():
-            return {"sorting": _CDP_SORTED, "traces-per-ensemble": 0}
+            return _CDP_SORTED, 0, 0
         origins = plan.origins[plan.origins >= 0]
         keeps_order = len(origins) > 1 and (np.diff(origins) > 0).all()
-        return {"sorting": stated if keeps_order else 0, "traces-per-ensemble": 0}
+        return stated if keeps_order else 0, 0, 0
 
 
 class SuWriter(SegyWriter):
     """In the byte order of an SU input, so as to fit the same pipe; otherwise in the machine's."""
 
     is_su = True
+
+    def __init__(self, contents: Contents, plan: Plan, copying: bool = False) -> None:
+        super().__init__(contents, plan, copying)
+        self._was_su = self.first is not None and self.first.source.kind == "SU"
+        self._stated = set(contents.acquisition.numbers if isinstance(contents, Scan) else ())
 
     def check(self) -> None:
         if self.revision == 2:
@@ -152,33 +153,24 @@ class SuWriter(SegyWriter):
         if "inline" in self._stated and not self._was_su:
             warn("SU has no place for inline and crossline numbers. Write SEG-Y to keep them.")
 
-    @property
-    def _was_su(self) -> bool:
-        return self.first is not None and self.first.source.kind == "SU"
-
-    @property
-    def _stated(self) -> set[str]:
-        return set(self.contents.acquisition.numbers if isinstance(self.contents, Scan) else ())
-
     def head(self, notes: Sequence[str]) -> bytes:
         return b""
 
-    def records(self, span: slice, merge: Merge) -> memoryview:
+    def _pack(self, headers: np.ndarray, samples: np.ndarray, rows: np.ndarray) -> memoryview:
+        if self.plan.coordinates == "midpoints":  # SU has no field for a bin's position
+            for name in segy.COORDINATES[:4]:
+                old, middle = (self.fields.get(headers, n) for n in (name, f"midpoint-{name[-1]}"))
+                self.fields.put(headers, name, np.where(middle, middle, old))
+        own = headers.copy()
+        own[:, _SU_PRIVATE] = 0  # SU would take SEG-Y's fields there for its plotting steps
+        if self._was_su and {"inline", "midpoint"} & self._stated:
+            own[:, _BINS] = headers[:, _BINS]  # where `segyread` left them
+        elif self._was_su:
+            own[:, segy.SU_AXES].view(">f4")[:] = self._axes(rows)
+        headers = np.where(self.fields.is_moved, headers, own)
         order = self.first.byte_order if self.first and self._was_su else sys.byteorder
-        swap, cleared = self.fields.swap(is_su=True), np.zeros(TRACE_HEADER_BYTES, bool)
-        cleared[_SU_PRIVATE] = True  # SU would take SEG-Y's fields there for its plotting steps
-        if has_bins := self._was_su and bool({"inline", "midpoint"} & self._stated):
-            cleared[_BINS] = False  # where `segyread` left them
-        cleared &= ~self.fields.is_moved
-        headers = self._trace_headers(block := merge(span))
-        if self.plan.coordinates == "midpoints":
-            self._place_at_midpoints(headers)
-        own = np.zeros_like(headers)
-        if self._was_su and not has_bins:
-            own[:, SU_AXES].view(">f4")[:] = self._axes(block.rows)
-        headers[:, cleared] = own[:, cleared]
-        stored = headers if order == "big" else headers.take(swap, axis=1)
-        return pack_traces(stored, block.samples, order)
+        stored = headers if order == "big" else headers.take(self.fields.swap(is_su=True), axis=1)
+        return pack_traces(stored, samples, order)
 
     def _axes(self, rows: np.ndarray) -> np.ndarray:
         """An SU input's d1, f1, d2, f2 and gains; a new trace has those of the one before it."""
@@ -198,19 +190,12 @@ class SuWriter(SegyWriter):
         kept = np.flatnonzero(self.plan.origins >= 0)
         return kept, int(np.gcd.reduce(np.diff(kept))) or 1
 
-    def _place_at_midpoints(self, headers: np.ndarray) -> None:
-        """SU has no field for a bin's position, so a stack has it as source and receiver."""
-        for name in ("source-x", "source-y", "receiver-x", "receiver-y"):
-            middle = self.fields.get(headers, f"midpoint-{name[-1]}")
-            old = self.fields.get(headers, name)
-            self.fields.put(headers, name, np.where(middle, middle, old))
-
 
 def pack_file_header(
     texts: list[bytes], values: dict[str, float], original: np.ndarray | None = None
 ) -> bytes:
     """Everything before the first trace. Fields not in `values` come from the `original`."""
-    header = np.zeros(FILE_HEADER_BYTES, np.uint8)
+    header = np.zeros(segy.FILE_HEADER_BYTES, np.uint8)
     if original is not None:
         header[:_LAST_REVISION_0_BYTE] = original[:_LAST_REVISION_0_BYTE]
     usual = {
