@@ -107,6 +107,7 @@ def test_a_study_is_named_after_its_file_unless_it_says_otherwise():
     assert read_settings(config, []).name == "default"
     assert read_settings(config, [Path("studies/mine.yaml")]).name == "mine"
     assert read_settings(config | {"name": 2016}, [Path("mine.yaml")]).name == "2016"
+    assert read_settings(config, [Path("e\N{COMBINING ACUTE ACCENT}tude.yaml")]).name == "étude"
 
 
 def test_every_key_is_documented():
@@ -143,7 +144,7 @@ def test_a_copy_of_the_conda_environment_still_finds_the_checkout(tmp_path, monk
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_config_is_read_however_it_was_saved(encoding, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("mine.yaml").write_bytes("# Étude de López\r\neta: 0.1\r\n".encode(encoding))
+    Path("mine.yaml").write_bytes("# Étude de López\r\neta:\xa00.1\r\n".encode(encoding))
     readable = readable_config(Path("mine.yaml"))
     assert (readable.name, load_configfile(readable)) == ("mine.yaml", {"eta": 0.1})
 

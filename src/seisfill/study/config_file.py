@@ -16,6 +16,7 @@ from seisfill.files import atomic
 def readable_config(path: Path) -> Path:
     raw = path.read_bytes()
     text = raw.decode(json.detect_encoding(raw), "replace")  # it knows every form of Unicode
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         config = yaml.safe_load(text)
     except yaml.YAMLError as error:

@@ -12,7 +12,6 @@ import joblib
 import numpy as np
 import psutil
 import yaml
-from threadpoolctl import threadpool_info
 
 from seisfill.files import atomic, format_size
 
@@ -28,6 +27,7 @@ def save_yaml(path: Path, content: Mapping[str, Any] | Sequence[Any]) -> None:
 def record_run(path: Path, arguments: Sequence[str], started: datetime) -> None:
     """Add a run of Snakemake, with its versions and hardware, to the list at `path`."""
     earlier = yaml.safe_load(path.read_text(encoding="utf-8")) if path.exists() else []
+    blas = np.show_config("dicts")["Build Dependencies"]["blas"]
     run = {
         "command": shlex.join(["snakemake", *arguments]),
         "started": f"{started:%Y-%m-%d %H:%M} UTC",
@@ -38,7 +38,7 @@ def record_run(path: Path, arguments: Sequence[str], started: datetime) -> None:
             "cores": joblib.cpu_count(),
             "memory": format_size(psutil.virtual_memory().total),
             "system": f"{platform.system()} {platform.machine()}",
-            "blas": _blas(),
+            "blas": f"{blas['name']} {blas.get('version', '')}",
         },
     }
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -61,10 +61,3 @@ def _processor() -> str:
     lines = listing.read_text().splitlines() if listing.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return names[0] if names else platform.processor()
-
-
-def _blas() -> str:
-    for library in threadpool_info():
-        if library["user_api"] == "blas":
-            return f"{library['internal_api']} {library['version']}, {library.get('architecture')}"
-    return np.show_config("dicts")["Build Dependencies"]["blas"]["name"]

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import click
-from PIL import Image
+from PIL import Image, ImageOps
 
 from seisfill.study.settings import PUBLISHED
 
@@ -24,20 +24,18 @@ def publish(study: Path) -> Path:
             copy = draft / source.relative_to(study)
             copy.parent.mkdir(parents=True, exist_ok=True)
             if source.suffix == ".png":
-                save_small(source, copy, _WIDTH)
+                _save_small(source, copy)
             elif source.parent.name != "figures" or source.stat().st_size <= _LARGEST_TABLE:
                 shutil.copyfile(source, copy)
     shutil.rmtree(target, ignore_errors=True)
     return draft.rename(target)
 
 
-def save_small(source: Path, copy: Path, width: int) -> None:
+def _save_small(source: Path, copy: Path) -> None:
     with Image.open(source) as image:
-        size = width, round(image.height * width / image.width)
-        small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
-    small.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        copy, optimize=True
-    )
+        small = ImageOps.cover(image.convert("RGB"), (_WIDTH, 1), Image.Resampling.LANCZOS)
+    small = small.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small.save(copy, optimize=True)
 
 
 @click.command()

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import product
@@ -231,11 +232,13 @@ class Settings(Section):
 
 def read_settings(config: Mapping[str, Any], configfiles: list[Path] | None = None) -> Settings:
     """Check a merged config. A study with no `name` takes that of its file."""
-    if config.get("name") is None:
-        stem = Path(configfiles[-1]).stem if configfiles else "config"
-        config = {**config, "name": "default" if stem == "config" else stem}
+    stem, name = Path(configfiles[-1]).stem if configfiles else "config", config.get("name")
+    if name is None:
+        name = "default" if stem == "config" else stem
+    if isinstance(name, str):  # macOS spells an accented letter as two
+        name = unicodedata.normalize("NFC", name)
     try:
-        return Settings.model_validate(config)
+        return Settings.model_validate({**config, "name": name})
     except ValidationError as error:
         raise SeisfillError("\n".join(map(_explain, error.errors()))) from None
 
