@@ -136,19 +136,16 @@ class Search:
         kept = fit.sound | (total - np.count_nonzero(fit.sound) > max(_SKIDDED * total, 1))
         misses, index = fit.misses[kept] / fit.spacing, fit.index[kept]
         count, unknowns, span = len(index), 1 if chance else 2, np.ptp(index) + 1
-        fit.skids, fit.scatter = (
-            total - count,
-            math.sqrt(misses @ misses / max(count - unknowns, 1)),
-        )
+        fit.skids = total - count
+        fit.scatter = math.sqrt(misses @ misses / max(count - unknowns, 1))
         # The scatter may be even or Gaussian; the better fit counts.
         even, gaussian = np.ptp(misses) * (count + 1) / (count - 1), math.sqrt(2 * np.pi * np.e)
         fit.width = max(min(even, gaussian * fit.scatter), self.precision / fit.spacing)
         error = fit.scatter * fit.spacing / (index.std() * math.sqrt(count))
         chance = chance or _roundness(fit.spacing, error) / (3 * span)
         chance *= min(1, len(np.unique(index)) / span / _SPARSEST) ** 2
-        stations = len(
-            np.unique(index + span * np.rint((places - places[0]).imag[kept] / self.row))
-        )
+        rows = np.rint((places - places[0]).imag[kept] / self.row)
+        stations = len(np.unique(index + span * rows))
         picking = fit.skids * math.log(total / max(fit.skids, 1))
         fit.evidence = math.log(chance) - picking - (stations - unknowns) * math.log(fit.width)
         return fit

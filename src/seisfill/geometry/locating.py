@@ -117,7 +117,7 @@ def _line_axis(ends: list[_Stations]) -> complex:
 
 def _find_frame(ends: list[_Stations]) -> Frame:
     def turned(frame: Frame) -> Frame:
-        lattices = list(chain(*frame.values()))
+        lattices = [lattice for lattice in chain(*frame.values()) if lattice.exists]
         turn = drift(lattices, [lattice.places.imag for lattice in lattices])
         return _fit(ends, complex(next(iter(frame)) * np.exp(-1j * turn)))
 
@@ -140,7 +140,7 @@ def _likely_axes(ends: list[_Stations]) -> list[complex]:
 
     # In units of a third of a step, but coarser if that would take over 4,000 directions.
     samples = [e.sample[:800] / max(e.step / 3, abs(e.sample[:800]).max() / 667) for e in ends]
-    count = max(90, math.ceil(6 * max(abs(sample).max() for sample in samples)))
+    count = 2 * max(45, math.ceil(3 * max(abs(sample).max() for sample in samples)))
     axes, score = 1j ** (np.arange(count) / count - 0.5), np.zeros(count)
     for sample in samples:
         pairs = np.array([sum(map(aligned_pairs, as_xy(sample / axis).T)) for axis in axes])
@@ -160,10 +160,8 @@ def _oriented(ends: list[_Stations], targets: list[Target], frame: Frame, fixed:
             trends.append(along(np.array(end.centre - target.origin), axes))
     given = len(trends)
     for kind, k in product((0, 1), repeat=2) if not fixed else ():
-        index, numbers = (
-            np.array([pair[k].index for pair in frame.values()]).T,
-            ends[k].counts[kind],
-        )
+        index = np.array([pair[k].index for pair in frame.values()]).T
+        numbers = ends[k].counts[kind]
         index, numbers = index - index.mean(axis=0), numbers - numbers.mean()
         slopes = np.linalg.lstsq(index, numbers)[0]
         noise = (numbers - index @ slopes).std()
@@ -185,11 +183,11 @@ def _lay(ends: list[_Stations], targets: list[Target], frame: Frame) -> Geometry
             grids.append(Grid(target.origin, axes, target.spacing, target.shape))
             continue
         lattices = [pair[k] for pair in frame.values()]
-        doubts += [] if asked[k] else _doubts(ENDS[k], lattices)
-        if spacing := asked[k] or asked[1 - k]:
-            lattices = list(
-                map(Lattice.respaced if asked[k] else Lattice.in_step, lattices, spacing)
-            )
+        if spacing := asked[k]:
+            lattices = list(map(Lattice.respaced, lattices, spacing))
+        else:
+            doubts += _doubts(ENDS[k], lattices)
+            lattices = list(map(Lattice.in_step, lattices, asked[1 - k] or ())) or lattices
         origin, shape = end.centre, []
         for axis, lattice in zip(axes, lattices, strict=True):
             index = np.rint((along(end.places, axis) - lattice.origin) / lattice.spacing)

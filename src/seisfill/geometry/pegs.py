@@ -74,12 +74,8 @@ class Pegs:
         own = self.lines[sides] == self.lines[vacant]
         nearest = used[neighbours(self.places[used], self.places[vacant])[1][:, 0]]
         before, after = np.where(own.all(axis=0), sides, np.select(list(own), list(sides), nearest))
-        return (
-            vacant,
-            before,
-            after,
-            (vacant - before) / (after - before).clip(1) * (after > before),
-        )
+        share = (vacant - before) / (after - before).clip(1) * (after > before)
+        return vacant, before, after, share
 
     def trend(self, values: np.ndarray, stated: np.ndarray | bool = True) -> np.ndarray:
         """Each peg's least value among the `stated` traces. Others get what a linear rule gives,
@@ -266,9 +262,8 @@ def _lay(line: np.ndarray, index: np.ndarray, step: float) -> np.ndarray:
     skids = rest - median(rest, 5)
     line = np.where(np.abs(skids) > 0.1 * step, line - skids, line)
     beyond, some = np.arange(1, _BEYOND + 1), min(8, len(line) - 1)
-    back, on = (
-        (line[a] - line[b]) / abs(index[a] - index[b]) for a, b in ((0, some), (-1, -1 - some))
-    )
+    back = (line[0] - line[some]) / (index[some] - index[0])
+    on = (line[-1] - line[-1 - some]) / (index[-1] - index[-1 - some])
     between = np.interp(range(index[-1] + 1), index, line)
     return np.r_[line[0] + back * beyond[::-1], between, line[-1] + on * beyond]
 

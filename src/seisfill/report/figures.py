@@ -33,18 +33,14 @@ def _pair(figure: FigureBase, title: str, x: str, y: str, **style: Any) -> Seque
 
 
 def error_map(views: Views, forecast: Forecast, screened: Positions | None, unit: str) -> Figure:
-    known, wanted, figure = (
-        views.positions[0],
-        forecast.evidence.wanted,
-        _figure(7.5 - 3 * views.is_line),
-    )
+    known = views.positions[0]
+    wanted = forecast.evidence.wanted
+    figure = _figure(7.5 - 3 * views.is_line)
     new = np.where(np.isin(wanted.sources, known.sources), wanted.receivers, wanted.sources)
     new = wanted.midpoints if views.binned else new
     extent = np.ptp(as_xy(np.r_[known.sources, known.receivers, new]), axis=0).max() or 1
-    size, axes = (
-        np.clip(400 * views.main.step / extent, 3 + views.is_line, 8) ** 2,
-        figure.subplots(),
-    )
+    size = np.clip(400 * views.main.step / extent, 3 + views.is_line, 8) ** 2
+    axes = figure.subplots()
 
     def spots(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The x and y of one place in each pixel that holds any, and which each place falls to."""
@@ -52,7 +48,8 @@ def error_map(views: Views, forecast: Forecast, screened: Positions | None, unit
         return as_xy(places[first]).T, spot
 
     def draw(places: np.ndarray, label: str, marker: str, scale: float, **style: Any) -> Any:
-        return axes.scatter(*spots(places)[0], scale * size, marker=marker, label=label, **style)
+        x, y = spots(places)[0]
+        return axes.scatter(x, y, scale * size, marker=marker, label=label, **style)
 
     if prestack := known.offsets.any():
         draw(known.receivers, "recorded receiver", "v", 0.5, c="0.72", lw=0)
@@ -99,30 +96,21 @@ def coverage(views: Views, unit: str) -> Figure:
     row = _pair(above, "Fold", along, f"Across it ({unit})", aspect="equal")
     _counts(row, [at.T for at in places], edges, "cividis", fold)
     for part in below:
-        row = _pair(
-            part, "Azimuths", "", "", polar=True, theta_direction=-1, theta_offset=np.pi / 2
-        )
+        rose = {"polar": True, "theta_direction": -1, "theta_offset": np.pi / 2}
+        row, polar = _pair(part, "Azimuths", "", "", **rose), []
         edges = [np.radians(np.arange(-5, 360, 10)), np.linspace(0, farthest, 13)]
-        turns = [
-            np.angle(np.conj(at.receivers - at.sources) * 1j ** (1 + 5 / 90))
-            for at in views.positions
-        ]
-        polar = [
-            (turn % (2 * np.pi) + edges[0][0], at.offsets)
-            for turn, at in zip(turns, views.positions, strict=True)
-        ]
+        for at in views.positions:
+            azimuths = 90 - np.angle(at.receivers - at.sources, deg=True)
+            polar.append((np.radians((azimuths + 5) % 360 - 5), at.offsets))
         _counts(row, polar, edges, "Blues", f"Traces by offset ({unit}) and azimuth")
         row[0].yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
     return figure
 
 
 def _bars(figure: FigureBase, values: list[np.ndarray], bins: Any, **labels: str) -> None:
-    axes, edges = (
-        figure.subplots(subplot_kw=labels),
-        np.histogram_bin_edges(np.hstack(values), bins),
-    )
-    axes.hist(values[0], edges, histtype="stepfilled", color="0.72", label="Before")
-    axes.hist(values[1], edges, histtype="step", color=_BLUE, lw=1.5, label="After")
+    axes, bins = figure.subplots(subplot_kw=labels), np.histogram_bin_edges(np.r_[*values], bins)
+    axes.hist(values[0], bins, histtype="stepfilled", color="0.72", label="Before")
+    axes.hist(values[1], bins, histtype="step", color=_BLUE, lw=1.5, label="After")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
@@ -182,28 +170,25 @@ def time_slices(views: Views, unit: str) -> Figure:
     title = f"Time slice at {views.times[sample]:.3f} s"
     row = _pair(figure, title, f"Along the line ({unit})", across, facecolor="0.6")
     size = min(70_000 / len(np.unique(views.chart(places).round(1))), 100)
-    style = {"marker": "s", "cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "lw": 0}
     for axes, (at, traces) in zip(row, patches, strict=True):
         values = traces[:, sample] / np.interp(at.offsets, offsets, levels)
-        axes.scatter(*as_xy(views.chart(at)).T, size, values, **style)
+        x, y = as_xy(views.chart(at)).T
+        axes.scatter(x, y, size, values, marker="s", cmap="RdBu_r", vmin=-limit, vmax=limit, lw=0)
     return figure
 
 
 def fk_spectra(views: Views, dt: float, highest: float, unit: str) -> Figure:
     panels, figure, nyquist = views.across.read(), _figure(4.2), 0.5 / views.across.step
-    title, extent = (
-        f"{views.across.title}, {(count := panels.shape[1])} traces",
-        (-nyquist, nyquist, 0, 0.5 / dt),
-    )
-    row = _pair(
-        figure, title, f"Wavenumber (1/{unit})", "Frequency (Hz)", ylim=(0, highest or 0.5 / dt)
-    )
+    title = f"{views.across.title}, {(count := panels.shape[1])} traces"
+    extent = (-nyquist, nyquist, 0, 0.5 / dt)
+    row = _pair(figure, title, f"Wavenumber (1/{unit})", "Frequency (Hz)")
     taper = np.hanning(count + 2)[1:-1, None] * _gain(panels[1], 9)
     for axes, traces in zip(row, panels * taper, strict=True):
         power = np.abs(fft.fftshift(fft.ifft(fft.rfft(traces), 4 * count, axis=0), 0)).T ** 2
         level = decibels(power, power.max() or 1)[::-1]
         image = axes.imshow(level, "magma", aspect="auto", vmin=-45, vmax=0, extent=extent)
         axes.locator_params(axis="x", nbins=5)
+    axes.set_ylim(0, highest or None)
     figure.colorbar(image, label="dB below the peak")
     return figure
 

@@ -73,10 +73,10 @@ class Views:
         shots, receivers = (len(np.unique(ends)) for ends in (known.sources, known.receivers))
         self.ensemble = min(shots, receivers) == 1 or len(known) < 2 * shots
         new_shots = ~np.isin(wanted.sources, known.sources)
-        bins, points = (
-            len(np.unique(at)) for at in (wanted.midpoints.round(1), wanted.sources[new_shots])
+        bins = len(np.unique(wanted.midpoints.round(1)))
+        self.binned = binned = (
+            not self.ensemble and bins < np.unique(wanted.sources[new_shots]).size
         )
-        self.binned = binned = not self.ensemble and bins < points
         after = new if binned else Pool(Positions.joined(known, wanted), read)
         self.pools, self.positions = [Pool(known, recorded.read), after], [known, after.positions]
 
@@ -97,9 +97,8 @@ class Views:
             return np.where(self.ensemble | (at.sources == anchor.sources), 0, np.inf)
 
         def other_receiver(at: Positions) -> np.ndarray:
-            return np.where(
-                (at.receivers == anchor.receivers) & (at.depths == anchor.depths), 0, np.inf
-            )
+            same = (at.receivers == anchor.receivers) & (at.depths == anchor.depths)
+            return np.where(same, 0, np.inf)
 
         def other_offset(at: Positions) -> np.ndarray:
             turn = at.receivers - at.sources - (anchor.receivers - anchor.sources)
@@ -111,10 +110,8 @@ class Views:
             sections += [Section("Common receiver", self, attrgetter("sources"), other_receiver)]
             sections += [Section("Common offset", self, station, other_offset)]
         self.main, self.across = sections[-1], max(sections, key=attrgetter("worth"))
-        self.is_line, self._heading = (
-            self.main.is_alone,
-            unit(self.main.line[-1] - self.main.line[0]),
-        )
+        self.is_line = self.main.is_alone
+        self._heading = unit(self.main.line[-1] - self.main.line[0])
         at_midpoints = binned or not known.offsets.any()
         self.bin_size = self.main.step if at_midpoints else max(s.step for s in sections) / 2
 
@@ -148,7 +145,7 @@ def _longest_line(stations: np.ndarray, recorded: np.ndarray) -> np.ndarray:
     distances, near = neighbours(stations, stations, 24)
     step = np.median(distances[:, :2][:, -1]) or 1
 
-    def walk(heading: complex) -> np.ndarray:
+    def walk(heading: np.ndarray) -> np.ndarray:
         path = [0]
         while len(path) < _LONGEST // 2:
             ahead = (stations[near[path[-1]]] - stations[path[-1]]) / heading

@@ -20,10 +20,8 @@ def save_map(contents: Contents, survey: Survey | None, path: Path) -> None:
     recorded = wanted = Positions.of(np.empty(0), np.empty(0))
     if survey:
         part, wanted, unit = survey.parts[0], survey.plan.positions, f" ({survey.unit})"
-        recorded, share = (
-            part.recorded.positions,
-            f", {100 * survey.missing_share:.1f} % of traces missing",
-        )
+        recorded = part.recorded.positions
+        share = f", {100 * survey.missing_share:.1f} % of traces missing"
         title += f": {survey.plan.layout}{share * (not survey.listed)}"
         chart = survey.binned(part).layout if part.grids and len(part.grids.shape) == 2 else None
     elif found := contents.acquisition:
@@ -31,9 +29,10 @@ def save_map(contents: Contents, survey: Survey | None, path: Path) -> None:
     figure, in_well = Figure(figsize=(12, 5.8), layout="constrained"), recorded.depths.any()
     shared = not (chart or in_well)
     left, right = figure.subplots(1, 2, sharex=shared, sharey=shared)
-    both = recorded, wanted
-    receivers = [at.receivers.real + 1j * at.depths if in_well else at.receivers for at in both]
-    _draw(left if chart else right, "receivers", *receivers, "#1f6fb2", "v", 5000)
+    had, has = (
+        at.receivers.real + 1j * at.depths if in_well else at.receivers for at in (recorded, wanted)
+    )
+    _draw(left if chart else right, "receivers", had, has, "#1f6fb2", "v", 5000)
     _draw(left, "sources", recorded.sources, wanted.sources, "#c1440e", "o", 2500)
     for panel in (left, right):
         panel.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
@@ -63,5 +62,5 @@ def _draw(
         if len(shown := places[:: 1 + len(places) // _MOST_POINTS]):
             label = f"{kind} {what}: {len(places):,}"
             panel.scatter(shown.real, shown.imag, size, shade, marker=marker, lw=0, label=label)
-            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
-            panel.legend(**place, ncols=2, frameon=False, markerscale=6 / size**0.5)
+            scale = 6 / size**0.5
+            panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, markerscale=scale)

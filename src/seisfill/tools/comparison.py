@@ -42,10 +42,8 @@ def compare(
         _common_times(truth.contents, sparse)
         given = Listing(sparse, truth)
         # A free shot may lie close to a recorded one; but only arrays move traces to grid nodes.
-        held, recorded = (
-            match(truth, given, slack if isinstance(sparse, Scan) else None)[0],
-            given.live,
-        )
+        held = match(truth, given, slack if isinstance(sparse, Scan) else None)[0]
+        recorded = given.live
     elif not result.new.any():
         raise SeisfillError(
             f"No trace of {result_path} is marked as made by seisfill. Give the survey that it "
@@ -74,10 +72,8 @@ def compare(
     for part, expected, made in pairs(scored):
         scores.add(expected, made, offsets[part])
         energies[:, part] = energy(np.array([expected, expected - made]), axis=2)
-    total, missed = (
-        float(decibels(*energies.sum(axis=1))),
-        _missed_by_mean(truth, scored, given, recorded, key),
-    )
+    total = float(decibels(*energies.sum(axis=1)))
+    missed = _missed_by_mean(truth, scored, given, recorded, key)
     baseline = None if missed is None else float(decibels(energies[0].sum(), missed))
     has_offsets = key in ("map", "offset") and truth.contents.unit() != "cells" and offsets.any()
     return {

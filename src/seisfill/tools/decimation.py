@@ -29,11 +29,9 @@ def decimate(
         notes = [f"Input traces left out: {', '.join(out)}."] if (out := survey.left_out()) else []
     except SeisfillError:
         # With no pattern to follow and no flag that asks for one, the file's order will do.
-        asked = [name for name, value in vars(contents.options).items() if value is not None]
-        found = contents.acquisition
-        if any(name.endswith(_LAYOUT_OPTIONS) for name in asked) or not (
-            found and found.sources[found.live].any()
-        ):
+        found, given = contents.acquisition, vars(contents.options)
+        asked = any(given[name] is not None for name in given if name.endswith(_LAYOUT_OPTIONS))
+        if asked or not (found and found.sources[found.live].any()):
             raise
         traces, grids, notes = np.flatnonzero(found.seismic), None, []
         places = Positions.of(found.sources, found.receivers)[traces]
@@ -77,10 +75,8 @@ def _stations(contents: Contents, plan: Plan, grids: Geometry | None) -> dict[st
     pairs = _in_order(sources[0], receivers[0])
     if len(sources[1]) in (1, len(pairs[1])):  # a gather or a stack
         if plan.shape and plan.cells is not None:
-            pairs = (
-                plan.cells,
-                np.isin(np.arange(np.prod(plan.shape)), plan.cells).reshape(plan.shape),
-            )
+            present = np.isin(np.arange(np.prod(plan.shape)), plan.cells)
+            pairs = plan.cells, present.reshape(plan.shape)
         return {"trace": pairs}
     if found and len(receivers[1]) > len(pairs[1]) / 2 and found.channels.any():  # they are towed
         return {"source": sources, "channel": _in_order(found.channels[plan.origins])}

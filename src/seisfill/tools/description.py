@@ -15,8 +15,8 @@ from seisfill.survey import Survey, TargetOptions
 
 Facts = dict[str, Any]  # fit for JSON; lengths are in `unit` and times in seconds
 _ENDS = ("sources", "receivers")
-_GRID_FACTS = ("shape", "spacing", "origin", "bearing", "recorded", "largest_gap", "empty_lines")
-_GRID_FACTS += ("rms_binning_error", "max_binning_error")
+_PLACE = ("shape", "spacing", "origin", "bearing")
+_FIT = ("recorded", "largest_gap", "empty_lines", "rms_binning_error", "max_binning_error")
 
 
 def describe(contents: Contents, wanted: TargetOptions) -> tuple[Facts, Survey | None]:
@@ -29,7 +29,7 @@ def describe(contents: Contents, wanted: TargetOptions) -> tuple[Facts, Survey |
             problems.append(str(error))
 
     survey = attempt(lambda: Survey(contents, wanted))
-    facts = {"files": list(map(str, store.paths)), "format": store.format_name}
+    facts: Facts = {"files": list(map(str, store.paths)), "format": store.format_name}
     facts |= {"traces": store.trace_count, "samples": store.sample_count}
     facts |= {"dt": attempt(contents.dt), "delay": attempt(contents.delay)}
     if survey:
@@ -46,17 +46,16 @@ def _stations(survey: Survey) -> Iterator[tuple[str, Facts]]:
     if not (grids := part.grids):
         for end in _ENDS:
             count = len(np.unique(getattr(part.recorded.positions, end)))
-            yield end, dict.fromkeys(_GRID_FACTS) | {"recorded": count}
+            yield end, dict.fromkeys(_PLACE + _FIT) | {"recorded": count}
         return
     binned = survey.binned(part)
     for k, grid in enumerate(grids.grids.values()):
         mask = grid.occupied(grids.stations(binned.layout.recorded)[k])
-        place = (
-            ((grid.origin.real, grid.origin.imag), grid.bearing) if grids.mapped else (None,) * 2
-        )
+        origin = grid.origin.real, grid.origin.imag
+        place = (origin, grid.bearing) if grids.mapped else (None, None)
         cover = int(mask.sum()), largest_gap(mask, grid.spacing), empty_lines(mask)
         values = grid.shape, grid.spacing, *place, *cover, binned.rms_error[k], binned.max_error[k]
-        yield _ENDS[k], dict(zip(_GRID_FACTS, values, strict=True))
+        yield _ENDS[k], dict(zip(_PLACE + _FIT, values, strict=True))
 
 
 def largest_gap(mask: np.ndarray, spacing: tuple[float, ...]) -> float:

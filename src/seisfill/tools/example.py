@@ -1,6 +1,7 @@
 """A small synthetic 3D survey as SEG-Y, for trying seisfill without data of one's own."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,10 @@ def write_synthetic(survey: SyntheticSurvey, path: Path) -> None:
     shots = survey.source_positions.reshape(-1, 2) @ (1, 1j) + _CENTRE
     nodes = survey.receiver_positions.reshape(-1, 2) @ (1, 1j) + _CENTRE
     shot, node = np.indices((len(shots), len(nodes))).reshape(2, -1)
-    ends, depths = (
-        {"source": shots[shot], "receiver": nodes[node]},
-        survey.receiver_depths.flat[node],
-    )
+    ends = {"source": shots[shot], "receiver": nodes[node]}
+    depths = survey.receiver_depths.flat[node]
     times = {"sample-interval": survey.dt * 1e6, "sample-count": survey.sample_count}
-    values = {**times, "trace-code": LIVE_CODE, "record": shot + 1, "channel": node + 1}
+    values: dict[str, Any] = {"trace-code": LIVE_CODE, "record": shot + 1, "channel": node + 1}
     values |= dict.fromkeys(("line-sequence", "file-sequence"), 1 + np.arange(len(shot)))
     values |= {"offset": np.abs(nodes[node] - shots[shot]), "coordinate-code": 1}
     values |= {"elevation-scalar": -100, "coordinate-scalar": -100}  # centimetres
@@ -37,7 +36,7 @@ def write_synthetic(survey: SyntheticSurvey, path: Path) -> None:
     for name, at in {**ends, "midpoint": sum(ends.values()) / 2}.items():
         values |= {f"{name}-x": 100 * at.real, f"{name}-y": 100 * at.imag}
     headers = np.zeros((len(shot), TRACE_HEADER_BYTES), np.uint8)
-    for name, value in values.items():
+    for name, value in (values | times).items():
         TRACE.put(headers, name, value)
     note = f"Synthetic ocean-bottom survey from seisfill {__version__}, seed {survey.seed}."
     binary = {**times, "traces-per-ensemble": len(nodes), "measurement-system": 1}

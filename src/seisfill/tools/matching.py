@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.acquisition import Acquisition
 from seisfill.geometry.grid import as_xy
+from seisfill.io.array_file import ArrayFile
 from seisfill.io.contents import Contents
 from seisfill.io.scan import Kind, Scan
 from seisfill.survey import Survey
@@ -23,30 +24,24 @@ class Listing:
 
     def __init__(self, contents: Contents, truth: "Listing | None" = None) -> None:
         self.contents, self.store, self.new = contents, contents.store, contents.new
-        self.live, cells = contents.kinds == Kind.LIVE, np.arange(len(contents.kinds))
-        self.seismic, self.codes, self.is_placed = cells >= 0, np.ones_like(cells), True
-        if found := contents.acquisition:
-            self.seismic, self.keys = found.seismic, _keys(found)
-            self.codes *= (
-                max([1, *contents.seen["trace-code"]]) if isinstance(contents, Scan) else 1
-            )
-            self.codes = found.numbers.get("trace-code", self.codes)
-        elif contents.prestack:
-            grids = contents.geometry()
-            shot, station = grids.stations(cells)
-            at = Positions.of(grids.source.positions()[shot], grids.receiver.positions()[station])
-            self.keys, self.is_placed = {"map": at}, grids.mapped
-        else:
-            places = cells % contents.shape[-1] + 1j * (cells // contents.shape[-1])
-            self.keys, self.is_placed = {"cells": Positions.of(places, places)}, False
-        if truth and isinstance(contents, Scan):
-            if (at := self.keys.get("map")) and isinstance(truth.contents, Scan):
-                ends = map(contents.as_stored, (at.sources, at.receivers))  # each has a projection
-                self.keys["map"] = Positions(*map(truth.contents.as_lengths, ends), at.depths)
-        elif truth and not found and not (self.is_placed and truth.is_placed):
-            traces = truth.as_array(contents.shape, contents.name)
-            self.seismic, self.codes = traces >= 0, truth.codes[traces]
-            self.keys = {key: places[traces] for key, places in truth.keys.items()}
+        found = contents.acquisition
+        self.live = found.live if found else contents.kinds == Kind.LIVE
+        self.seismic = found.seismic if found else np.ones_like(self.live)
+        self.codes, self.is_placed = np.ones(len(self.live)), True
+        if found:
+            code = max([1, *contents.seen["trace-code"]]) if isinstance(contents, Scan) else 1
+            self.keys, self.codes = _keys(found), found.numbers.get("trace-code", code * self.codes)
+        elif isinstance(contents, ArrayFile):
+            self.keys = _cells(contents)
+            self.is_placed = contents.prestack and contents.geometry().mapped
+            if truth and not (self.is_placed and truth.is_placed):
+                traces = truth.as_array(contents.shape, contents.name)
+                self.seismic, self.codes = traces >= 0, truth.codes[traces]
+                self.keys = {key: places[traces] for key, places in truth.keys.items()}
+        onto = truth and truth.contents  # each file has its own projection
+        if isinstance(contents, Scan) and isinstance(onto, Scan) and (at := self.keys.get("map")):
+            ends = [onto.as_lengths(contents.as_stored(end)) for end in (at.sources, at.receivers)]
+            self.keys["map"] = Positions(ends[0], ends[1], at.depths)
         self.is_mixed = len(np.unique(self.codes[self.live])) > 1
 
     def as_array(self, shape: tuple[int, ...], name: str) -> np.ndarray:
@@ -107,9 +102,7 @@ def match(
 def comparable(*both: Positions) -> list[Positions]:
     """With no depths, unless they are what tells receivers apart."""
     shots = [_fullest_shot(at) for at in both if at.depths.any()]
-    in_well = any(
-        len(np.unique(shot, axis=0)) > len(np.unique(shot[:, :2], axis=0)) for shot in shots
-    )
+    in_well = any(len(shot) > len(np.unique(shot[:, :2], axis=0)) for shot in shots)
     return [at if in_well else Positions.of(at.sources, at.receivers) for at in both]
 
 
@@ -131,18 +124,27 @@ def _keys(found: Acquisition) -> dict[str, Positions]:
     return keys
 
 
+def _cells(array: ArrayFile) -> dict[str, Positions]:
+    cells = np.arange(array.trace_count)
+    if not array.prestack:
+        places = cells % array.shape[-1] + 1j * (cells // array.shape[-1])
+        return {"cells": Positions.of(places, places)}
+    shot, station = (grids := array.geometry()).stations(cells)
+    ends = grids.source.positions()[shot], grids.receiver.positions()[station]
+    return {"map": Positions.of(*ends)}
+
+
 def _fullest_shot(places: Positions) -> np.ndarray:
-    """The x, y and depth of its receivers."""
+    """The x, y and depth of its distinct receivers."""
     sources, counts = np.unique(places.sources, return_counts=True)
-    return places[places.sources == sources[counts.argmax()]].coordinates()[:, 2:]
+    shot = places[places.sources == sources[counts.argmax()]]
+    return np.unique(shot.coordinates()[:, 2:], axis=0)
 
 
 def _intervals(places: Positions) -> np.ndarray:
     """The usual distance between neighbouring shots, and between the receivers of one."""
-    steps = np.empty(2)
-    for k, at in enumerate(
-        (as_xy(np.unique(places.sources)), np.unique(_fullest_shot(places), axis=0))
-    ):
+    steps, shots = np.empty(2), as_xy(np.unique(places.sources))
+    for k, at in enumerate((shots, _fullest_shot(places))):
         apart = KDTree(at).query(at[:: 1 + len(at) // 2000], 2)[0][:, 1]
         steps[k] = np.quantile(apart, 0.75, method="nearest")  # past the gaps between repeated hits
     # A lone shot or receiver is held to the interval of the other end.
