@@ -5,10 +5,12 @@ import pytest
 import scipy.io
 from wavefields import blanked, removed_snr, traces
 
-from seisfill import SeisfillError, SeisfillWarning, Spacing, complete_slice, interpolate
+from seisfill import SeisfillError, SeisfillWarning, Spacing, interpolate
 from seisfill.geometry.sampling import keep_stations
 from seisfill.pipeline.spectrum import occupied_bins
 from seisfill.snr import snr
+from seisfill.traces import Positions
+from seisfill.validation.blind import hold_out
 
 DT = 0.016
 LINE = traces((30, 24))
@@ -35,7 +37,9 @@ def test_fills_the_gaps_keeps_the_records_and_estimates_its_error(method, least)
 
 
 def test_the_blind_figure_is_what_removing_those_shots_by_hand_gives():
-    blind = np.unique(complete_slice(LINE[..., 20], SHOTS)._blind.cells // 24)
+    sources, receivers = np.indices((30, 24))
+    at, known = Positions.of(sources.ravel(), receivers.ravel() + 3), SHOTS.repeat(24)
+    blind = np.unique(sources.ravel()[known][hold_out(at[known], at[~known]).mask])
     fewer = SHOTS & ~np.isin(np.arange(30), blind)
     by_hand = snr(LINE[blind], fill(mask=fewer, band=(0, 20)).to_array()[blind])
     quality = fill(band=(0, 20)).quality

@@ -219,7 +219,7 @@ class Knowing:
         made = PlainMean().fit(self.recorded, targets).predict(targets)
         return replace(made, samples=FULL.samples[rows] * np.float32(1 + self.error))
 
-    with_traces = near = lambda self, _: self
+    with_traces = near = lambda self, *_: self
     learnt = MeanModel.learnt
 
 

@@ -19,7 +19,6 @@ class Problem:
     spacing: Spacing
     dtype: np.dtype
     seed: int
-    wanted: np.ndarray | None = None  # the traces that matter, if not all; in the slice's shape
 
     @property
     def shape(self) -> tuple[int, ...]:

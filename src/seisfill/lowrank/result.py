@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from seisfill.lowrank.matricization import Matricization
-from seisfill.lowrank.problem import Problem
-from seisfill.snr import decibels, energy
 
 
 class Status(StrEnum):
@@ -41,37 +39,6 @@ class Factors:
 
 
 @dataclass(frozen=True, eq=False)
-class BlindTest:
-    """Recorded traces that took no part in a fit or its tuning, and that fit's predictions."""
-
-    held_out: str  # what they are: shots, receivers, both, or single traces
-    cells: np.ndarray  # flat indices in the slice
-    recorded: np.ndarray
-    predicted: np.ndarray
-    wild: np.ndarray  # traces that no method should be expected to predict
-    # The error to expect at each source, over that at the blind shots; NaN where none is missing.
-    hardness: np.ndarray
-    unseen_share: float  # of the missing traces: those at offsets that no shot recorded
-
-    @property
-    def penalty(self) -> float:
-        """By how much the real gaps are harder than the blind ones. It never raises the SNR."""
-        gaps = self.hardness[np.isfinite(self.hardness)]
-        return max(1.0, float(gaps.mean())) if gaps.size else 1.0
-
-    @property
-    def expected_snr(self) -> float:
-        signal = energy(self.recorded[~self.wild])
-        error = energy((self.recorded - self.predicted)[~self.wild])
-        return float(decibels(signal, penalised(error, signal, self.penalty)))
-
-
-def penalised(error: np.ndarray, signal: np.ndarray, penalty: np.ndarray | float) -> np.ndarray:
-    """A harder gap costs at most the signal itself, which is the error of predicting nothing."""
-    return np.minimum(error * penalty, np.maximum(error, signal))
-
-
-@dataclass(frozen=True, eq=False)
 class Completion:
     """A completed slice.
 
@@ -92,11 +59,7 @@ class Completion:
     _fit: Factors | np.ndarray = field(repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
     choices: Mapping[str, Any] = field(default_factory=dict)
-    _blind: BlindTest | None = field(default=None, repr=False)
-
-    @property
-    def expected_snr(self) -> float | None:
-        return self._blind.expected_snr if self._blind else None
+    expected_snr: float | None = None
 
     @property
     def factors(self) -> Factors | None:
@@ -109,7 +72,3 @@ class Completion:
         array = self._fit.to_array()
         np.copyto(array, 0, where=self.unrecoverable)
         return array
-
-
-class Method(Protocol):
-    def complete(self, problem: Problem) -> Completion: ...

@@ -1,6 +1,5 @@
 """The pipeline for a survey, gather or stack held in memory as one array."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from seisfill.errors import SeisfillError, SeisfillWarning
+from seisfill.errors import SeisfillError, warn
 from seisfill.files import check_space
 from seisfill.geometry.layout import Layout, Spacing
 from seisfill.io.axes import LAYOUTS, PRESTACK_AXES, read_axes
@@ -142,7 +141,7 @@ def interpolate(
             replaced = (component.origins[block] < 0) | made.any(axis=1)
             traces[targets[block][replaced]] = made[replaced]
     for warning in quality.warnings:
-        warnings.warn(warning, SeisfillWarning, stacklevel=2)
+        warn(warning)
     lost = np.zeros(shape, bool)
     lost.flat[targets] = filled.lost
     back = np.argsort(order)

@@ -32,7 +32,6 @@ class Evidence:
         groups: The blind traces of a group speak for the `wanted` ones in it.
         reach: A distance from the data well beyond that of the blind traces.
         far: Which of the wanted lie out of that reach.
-        unseen: The share of the wanted that lie at offsets that no shot recorded, unchecked.
         gathers: A few blind gathers to look at, each with its prediction.
     """
 
@@ -47,7 +46,6 @@ class Evidence:
     wanted_groups: np.ndarray
     reach: float
     far: np.ndarray
-    unseen: float
     gathers: list[tuple[Traces, np.ndarray]]
 
     @classmethod
@@ -62,7 +60,6 @@ class Evidence:
         groups: np.ndarray | None = None,
         wanted_groups: np.ndarray | None = None,
         sound: np.ndarray | float = 1.0,
-        unseen: float = 0.0,
         hidden: np.ndarray | None = None,
         run: Map = map,
     ) -> "Evidence":
@@ -94,7 +91,6 @@ class Evidence:
             np.zeros(len(wanted), int) if wanted_groups is None else wanted_groups,
             reach,
             np.concatenate(list(run(is_far, range(0, len(wanted) + 1, _QUERIES)))),
-            unseen,
             [(blind[some], predicted.samples[some]) for some in _shown(blind.positions)],
         )
 

@@ -212,11 +212,6 @@ def _exceptions(forecasts: Sequence[Forecast], new: int, denoised: float) -> Ite
             f"{stranded:,} of the {new:,} new traces lie too far from any recorded trace to be "
             "predicted, and come out faint. Check their positions, or leave them out."
         )
-    if (unseen := max(part.evidence.unseen for part in forecasts)) > _NOTICEABLE:
-        yield (
-            f"{unseen:.0%} of the new traces lie at offsets that no shot recorded. They are "
-            "extrapolated, and may be far worse than the expected SNR."
-        )
     if denoised > _MUCH:
         yield (
             f"Denoising took {denoised:.0%} of the recorded energy. Signal that is aliased along "

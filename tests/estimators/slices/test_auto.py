@@ -3,8 +3,10 @@ import pytest
 from wavefields import blanked, everywhere, gaussian, low_rank, removed_snr, wavefield
 
 from seisfill import SeisfillWarning, Spacing, complete_slice
-from seisfill.estimators.slices.predictors import PREDICTORS
+from seisfill.estimators.slices.blind import check, hold_out
+from seisfill.estimators.slices.methods import PREDICTORS, make_method
 from seisfill.geometry.sampling import keep_stations
+from seisfill.lowrank.problem import pose
 from seisfill.snr import snr
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -17,6 +19,13 @@ SHOTS = keep_stations(SHAPE[:2], 0.7)
 def auto(truth, mask, observed=None, **options):
     result = complete_slice(blanked(truth if observed is None else observed, mask), mask, **options)
     return result, removed_snr(truth, mask, result)
+
+
+def checked(observed, mask, method="auto"):
+    """The check that `complete_slice` makes, and its blind traces."""
+    problem = pose(observed, mask, None, np.complex64, 0)
+    blind = hold_out(problem, ~problem.mask, 0)
+    return check(make_method(method), problem, ~problem.mask, blind), everywhere(blind, SHAPE)
 
 
 def regular(step):
@@ -45,34 +54,32 @@ def test_every_kind_of_gap_is_filled_and_not_flattered(mask, held_out, floor):
     result, true_snr = auto(TRUTH, mask)
     assert true_snr > floor
     assert true_snr - 4 < result.expected_snr < true_snr + 1.5
-    assert result._blind.held_out == held_out
+    assert checked(TRUTH, mask, "offset-mean")[0].notes["held_out"] == held_out
     assert not result.unrecoverable.any()
     recorded = everywhere(mask, SHAPE)
     np.testing.assert_allclose(result.to_array()[recorded], TRUTH[recorded], rtol=1e-5)
 
 
 def test_blind_shots_take_no_part_in_their_own_prediction():
-    first = complete_slice(TRUTH, SHOTS)._blind
-    changed = TRUTH.copy()
-    changed.flat[first.cells] *= 0.97
-    second = complete_slice(changed, SHOTS)._blind
-    np.testing.assert_array_equal(first.cells, second.cells)
-    assert snr(first.predicted, second.predicted) > 80
-    assert second.expected_snr < first.expected_snr - 3
+    first, blind = checked(TRUTH, SHOTS)
+    second, again = checked(np.where(blind, 0.97 * TRUTH, TRUTH), SHOTS)
+    np.testing.assert_array_equal(blind, again)
+    np.testing.assert_array_equal(first.guess, second.guess)
+    assert second.completion.expected_snr < first.completion.expected_snr - 3
 
 
 @pytest.mark.parametrize("kind", ["low rank", "statics", "noise"])
 def test_blind_shots_take_no_part_in_the_choice(kind):
     observed = low_rank(SHAPE, 2) if kind == "low rank" else spoiled(kind)[1].copy()
     mask = keep_stations(SHAPE[:2], 0.5)
-    first = complete_slice(observed, mask)
-    observed.flat[first._blind.cells] *= 0.8j
+    first, blind = checked(observed, mask)
+    observed[blind] *= 0.8j
     second = complete_slice(observed, mask)
     before, after = (
         {name: choices["weight"] for name, choices in result.choices["predictors"].items()}
-        for result in (first, second)
+        for result in (first.completion, second)
     )
-    assert after == pytest.approx(before, abs=1e-3)
+    assert after == before
 
 
 def with_hole(hole):
@@ -91,7 +98,7 @@ def test_a_wide_hole_is_not_filled_by_what_only_suits_narrow_gaps(hole):
 
 def test_a_hole_wider_than_any_held_out_lowers_the_expected_snr():
     result, true_snr = auto(TRUTH, with_hole(np.s_[:6, :9]), method="kriging")
-    assert result._blind.penalty > 10
+    assert checked(TRUTH, with_hole(np.s_[:6, :9]), "kriging")[0].notes["penalty"] > 10
     assert result.expected_snr < true_snr + 6
 
 
@@ -188,6 +195,12 @@ def test_unequal_spacings(source, receiver):
     spacing = Spacing((source, source), (receiver, receiver))
     told, untold = (auto(truth, SHOTS, method="kriging", spacing=s)[1] for s in (spacing, None))
     assert told > max(27, untold + 3)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_shots_between_those_that_all_stand_alike_are_resampled(first):
+    truth, mask = wavefield((41, 40), 15, 12.5, 25), np.arange(41) % 2 == first
+    assert auto(truth, mask, method="kriging", spacing=Spacing((12.5,), (25,)))[1] > 30
 
 
 @pytest.mark.parametrize("reciprocal", [True, False])

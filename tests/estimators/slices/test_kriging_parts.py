@@ -1,16 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from wavefields import gaussian
 
 from seisfill.estimators.slices.covariance import Covariance
-from seisfill.estimators.slices.extrapolation import extrapolate
-from seisfill.estimators.slices.gathers import Shear
-from seisfill.estimators.slices.resampling import shifted
-from seisfill.estimators.slices.systems import plan, solve_all
+from seisfill.estimators.slices.gathers import Gathers
+from seisfill.estimators.slices.receivers import extrapolate, shifted
+from seisfill.estimators.slices.systems import plan, solve
+from seisfill.lowrank.problem import pose
 from seisfill.snr import snr
 
 sizes = st.tuples(st.integers(1, 7), st.integers(1, 7))
+
+
+def gathers_of(mask):
+    return Gathers.of(pose(np.ones(mask.shape), mask, None, np.complex64, 0))
 
 
 @given(
@@ -22,41 +28,39 @@ sizes = st.tuples(st.integers(1, 7), st.integers(1, 7))
 )
 def test_shared_factorisations_equal_one_solve_for_each_section(grid, spread, ratio, holes, seed):
     rng = np.random.default_rng(seed)
-    stations = np.argwhere((rng.random(grid) < 0.6) | np.eye(*grid, dtype=bool))
-    shear = Shear(grid, spread, np.full(2, ratio))
-    known = shear.to_sections(stations, rng.random((len(stations), *spread)) >= holes)
-    values = gaussian(rng, *known.shape)
-    root = gaussian(rng, len(stations), len(stations))
-    covariance = root @ root.conj().T + np.eye(len(stations))
+    shots = (rng.random(grid) < 0.6) | np.eye(*grid, dtype=bool)
+    mask = shots[..., None, None] & (rng.random(grid + spread) >= holes)
+    mask.flat[0] = True
+    gathers = replace(gathers_of(mask), ratio=np.full(2, ratio))
+    planes, count = gathers.to_planes(gathers.known), len(gathers.stations)
+    known = planes.reshape(count, -1)
+    values, root = gaussian(rng, *known.shape) * known, gaussian(rng, count, count)
+    covariance = root @ root.conj().T + np.eye(count)
 
-    batches = plan(stations, shear.reach(stations), known.sum(axis=1))
-    solved_sections = []
-    for sections, solved in solve_all(batches, covariance, values, known):
-        solved_sections += sections.tolist()
-        for row, section in enumerate(sections):
-            seen = known[section]
-            inverse = np.linalg.inv(covariance[np.ix_(seen, seen)])
-            np.testing.assert_allclose(solved.weights[row, seen], inverse @ values[section, seen])
-            assert not solved.weights[row, ~seen].any()
-            if holes == 0:
-                np.testing.assert_allclose(solved.precision[row, seen], inverse.diagonal().real)
-    assert sorted(solved_sections) == np.flatnonzero(known.any(axis=1)).tolist()
+    batches = list(plan(gathers.stations[:, 0], planes))
+    weights, left_out = solve(batches, covariance, values, known)
+    solved = sorted(section for batch in batches for section in batch.sections)
+    assert solved == np.flatnonzero(known.any(axis=0)).tolist()
+    assert not weights[~known].any()
+    for section in solved:
+        seen, data = known[:, section], values[known[:, section], section]
+        inverse = np.linalg.inv(covariance[np.ix_(seen, seen)])
+        np.testing.assert_allclose(weights[seen, section], inverse @ data)
+        if holes == 0:
+            residuals = inverse @ data / inverse.diagonal()
+            np.testing.assert_allclose(data - left_out[seen, section], residuals)
 
 
 def test_learning_finds_a_known_wavenumber_and_nugget():
     rng = np.random.default_rng(0)
     x = np.sort(rng.choice(32, 16, replace=False))
-    stations = np.column_stack([x, 0 * x])
-    values = gaussian(rng, 300, 1) * np.exp(2j * np.pi * x * 20 / 128) + 0.1 * gaussian(
-        rng, 300, 16
-    )
-    known = np.ones(values.shape, bool)
-    batches = plan(stations, (known, known[:1]), known.sum(axis=1))
-    model = Covariance.smooth((32, 1), np.ones(2)).refined(stations, batches, values, known, 60)
+    gathers = gathers_of(np.isin(np.arange(32), x)[:, None])
+    wave = gaussian(rng, 300, 1) * np.exp(2j * np.pi * x * 20 / 128)
+    values, stations = (wave + 0.1 * gaussian(rng, 300, 16)).T[..., None], gathers.stations
+    _, model = Covariance.smooth(gathers).krige(stations, stations, values, values != 0, 60)
     assert model.spectrum.argmax() == 20
     # The noise is white, so it may sit in the nugget or in a flat floor of the spectrum.
-    unexplained = model.error_variance(np.array([[40, 0]]) % 32, stations[x != 8])
-    assert 0.004 < unexplained[0] < 0.025
+    assert 0.004 < model.variance(np.array([[8, 0]]), stations[x != 8])[0] < 0.025
 
 
 def test_fractional_shifts_match_the_analytic_wave_around_a_dead_trace():

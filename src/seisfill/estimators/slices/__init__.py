@@ -1,1 +1,1 @@
-"""The methods that learn from recorded shots and check themselves on blind ones."""
+"""Estimating one frequency slice at a time, with the stations on grids."""

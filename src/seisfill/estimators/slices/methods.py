@@ -1,73 +1,99 @@
 """The methods by name, and the function that runs one on a slice."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from inspect import signature
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from threadpoolctl import threadpool_limits
 
-from seisfill.errors import SeisfillError, SeisfillWarning, unknown
-from seisfill.estimators.slices.auto import CrossValidated
-from seisfill.estimators.slices.predictors import PREDICTORS
+from seisfill.errors import SeisfillError, unknown, warn
+from seisfill.estimators.slices import predictors as plain
+from seisfill.estimators.slices import wrappers
+from seisfill.estimators.slices.blind import Estimate, check, hold_out
+from seisfill.estimators.slices.stacking import Stacking
 from seisfill.geometry.layout import Spacing
 from seisfill.lowrank.lr_bpdn import LevelSet
 from seisfill.lowrank.primal_dual import PrimalDual
-from seisfill.lowrank.problem import pose
-from seisfill.lowrank.result import Completion, Method
+from seisfill.lowrank.problem import Problem, pose
+from seisfill.lowrank.result import Completion
 from seisfill.lowrank.smooth import SmoothPrimalDual
+from seisfill.lowrank.solver import LowRank
 
-METHODS: dict[str, Callable[..., Method]] = {
-    "auto": partial(CrossValidated, PREDICTORS),
+# In the order that `auto` tries them: the cheap ones first, and low rank last.
+PREDICTORS = (
+    plain.KRIGING,
+    plain.COMMON_RECEIVER,
+    plain.EXACT_OFFSET,
+    plain.OFFSET_MEAN,
+    plain.KRIGING.wrapped("local-terms", wrappers.local_terms),
+    plain.OFFSET_MEAN.wrapped("local-terms", wrappers.local_terms),
+    plain.WAVENUMBER,
+    plain.WAVENUMBER.wrapped("local-terms", wrappers.local_terms),
+    plain.WAVENUMBER.wrapped("side-terms", wrappers.side_terms),
+    plain.KRIGING.wrapped("terms", wrappers.terms),
+    plain.KRIGING.wrapped("filter", wrappers.noise_filter),
+    plain.RECIPROCITY,
+    plain.LOW_RANK,
+    plain.LOW_RANK.wrapped("balance", wrappers.balance),
+    plain.LOW_RANK.wrapped("terms", wrappers.terms),
+)
+METHODS: dict[str, Callable[..., Stacking | LowRank]] = {
+    "auto": partial(Stacking, PREDICTORS),
     "primal-dual": PrimalDual,
     "primal-dual+smooth": SmoothPrimalDual,
     "lr-bpdn": LevelSet,
-    **{one.name: partial(CrossValidated, (one,)) for one in PREDICTORS},
+    **{one.name: partial(Stacking, (one,)) for one in PREDICTORS},
 }
 
 
-def make_method(name: str, denoise: bool = False, **options: Any) -> Method:
+@dataclass(frozen=True)
+class Untuned:
+    """One of the paper's methods, which take their rank and eta as given."""
+
+    solver: LowRank
+
+    def fit(self, problem: Problem, gaps: np.ndarray) -> Self:
+        return self
+
+    def predict(self, problem: Problem, wanted: np.ndarray) -> Estimate:
+        return Estimate(self.solver.complete(problem))
+
+
+def make_method(name: str, **options: Any) -> Stacking | Untuned:
     """The named method with its options checked. An option that is None keeps its default."""
     if name not in METHODS:
         raise unknown("method", name, METHODS)
     given = {key: value for key, value in options.items() if value is not None}
     accepted = signature(METHODS[name]).parameters
-    if "denoise" in accepted:  # the paper's methods give their fit everywhere in any case
-        given["denoise"] = denoise
-    for key in given:
-        if key in accepted:
-            continue
+    for key in sorted(given.keys() - accepted):
         takers = [other for other, make in METHODS.items() if key in signature(make).parameters]
         if not takers:
             raise unknown(f"{name} option", key, accepted)
         raise SeisfillError(
             f"The method {name} takes no {key}. Leave it out, or choose {' or '.join(takers[:3])}."
         )
-    return METHODS[name](**given)
+    method = METHODS[name](**given)
+    return method if isinstance(method, Stacking) else Untuned(method)
 
 
-def why_unrecoverable(method: str) -> str:
-    candidates = getattr(make_method(method), "candidates", ())
-    factorises = all(one.factorises for one in candidates)
-    example = (
-        "on an empty grid line or with regular decimation"
-        if factorises
-        else "at offsets far from any that were recorded"
-    )
-    cure = "" if len(candidates) > 1 else " The method auto copes with more kinds of gap."
-    return f"nothing recorded ties them down, as {example}.{cure}"
-
-
-def extrapolation_warning(unseen_share: float) -> str | None:
-    if unseen_share <= 0.01:
-        return None
-    return (
-        f"{unseen_share:.0%} of the new traces lie at offsets that no shot recorded. They are "
-        "extrapolated, and may be far worse than the expected SNR."
-    )
+def shortfalls(method: str, lost: int, unseen_share: float) -> Iterator[str]:
+    if lost:
+        yield (
+            f"{method} cannot recover {lost:,} traces, which are zero, and marked as dead or "
+            "`unrecoverable`. Nothing recorded ties them down: they lie far from every recorded "
+            "offset, or under low rank on an empty grid line or between regular shots."
+            + " The method auto copes with more kinds of gap."
+            * (method != "auto")
+        )
+    if unseen_share > 0.01:
+        yield (
+            f"{unseen_share:.0%} of the new traces lie at offsets that no shot recorded. They are "
+            "extrapolated, and may be far worse than the expected SNR."
+        )
 
 
 def complete_slice(
@@ -80,6 +106,7 @@ def complete_slice(
     seed: int = 0,
     spacing: Spacing | None = None,
     dtype: DTypeLike = np.complex64,
+    denoise: bool = False,
     **options: Any,
 ) -> Completion:
     """Fill in the missing traces of one frequency slice.
@@ -95,21 +122,18 @@ def complete_slice(
         seed: Seeds every random choice.
         spacing: The station intervals, if those of sources and receivers differ.
         dtype: The working precision, complex64 or complex128.
-
-    The paper's methods return their fit at the recorded traces too. The others return those as
-    recorded, unless the option `denoise` is set.
+        denoise: Return the fit at the recorded traces too, as the paper's methods always do.
     """
-    solver = make_method(method, rank=rank, eta=eta, **options)
+    estimator = make_method(method, rank=rank, eta=eta, **options)
+    problem, unseen_share = pose(observed, mask, spacing, dtype, seed), 0
     # NumPy and SciPy each bring a BLAS, whose threads fight over the many small products here.
     with threadpool_limits(1):
-        completion = solver.complete(pose(observed, mask, spacing, dtype, seed))
-    if lost := np.count_nonzero(completion.unrecoverable):
-        warnings.warn(
-            f"{method} cannot recover {lost:,} traces, which are zero in the result and marked in "
-            f"its `unrecoverable`: {why_unrecoverable(method)}",
-            SeisfillWarning,
-            stacklevel=2,
-        )
-    if completion._blind and (warning := extrapolation_warning(completion._blind.unseen_share)):
-        warnings.warn(warning, SeisfillWarning, stacklevel=2)
+        if isinstance(estimator, Untuned):  # timed against each other, so with no blind check
+            completion = estimator.solver.complete(problem)
+        else:
+            blind = hold_out(problem, ~problem.mask, seed)
+            checked = check(estimator, problem, ~problem.mask | bool(denoise), blind)
+            completion, unseen_share = checked.completion, checked.notes["unseen_share"]
+    for warning in shortfalls(method, np.count_nonzero(completion.unrecoverable), unseen_share):
+        warn(warning)
     return completion

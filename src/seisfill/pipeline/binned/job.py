@@ -1,21 +1,21 @@
 """How a survey on grids is cut into windows and batches of frequencies, to fit its memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
+from seisfill.estimators.slices.blind import Estimator
 from seisfill.estimators.slices.methods import make_method
 from seisfill.files import format_size
 from seisfill.geometry.layout import Recording
 from seisfill.lowrank.matricization import matricize
-from seisfill.lowrank.result import Method
 from seisfill.lowrank.solver import check_rank
 from seisfill.pipeline.binned.windows import Window, plan_windows
 from seisfill.pipeline.memory import PROCESS_BYTES, available_memory, check_budget, worker_count
 from seisfill.pipeline.request import Request
-from seisfill.pipeline.spectrum import occupied_bins
+from seisfill.pipeline.spectrum import occupied_bins, to_spectra
 
 _MOST_CELLS = 20_000_000  # of a window; the paper's slice has 16 million
 # A worker's peak, in complex numbers for each cell and each recorded trace of a window, and on top.
@@ -30,7 +30,7 @@ _SLICE_SECONDS, _CELL_SECONDS = 0.25, 6e-7  # of `auto`, on Compass and at the p
 class Job:
     recording: Recording
     request: Request
-    solver: Method
+    estimator: Estimator
     bins: np.ndarray
     windows: list[Window]
     workers: int
@@ -38,8 +38,7 @@ class Job:
     @classmethod
     def plan(cls, recording: Recording, request: Request, main: float) -> "Job":
         """`main` is the memory that the main process needs for itself."""
-        solver = make_method(request.method, denoise=request.denoise, **request.options)
-        layout = recording.layout
+        estimator, layout = make_method(request.method, **request.options), recording.layout
         bins = request.bins(recording.sample_count, recording.dt)
         share = len(layout.recorded) / len(layout.wanted)
         copies = _COPIES_OF_CELLS + _COPIES_OF_RECORDED * share
@@ -67,8 +66,12 @@ class Job:
                 name = request.options.get("matricization")
                 check_rank(rank, matricize(name, shape, layout.spacing))
         workers = worker_count(request.jobs, task + PROCESS_BYTES, budget - main)
-        bins = _occupied(recording) if bins is None else bins
-        return cls(recording, request, solver, bins, windows, workers)
+        if bins is None:
+            some = np.random.default_rng(0).permutation(layout.recorded)
+            some = np.sort(some[: _SPECTRUM_SAMPLES // recording.sample_count + 1])
+            bins = occupied_bins(recording.read(some))
+        job = cls(recording, request, estimator, bins, windows, workers)
+        return replace(job, windows=[w for w in windows if job.targets(w).size] or windows[:1])
 
     def describe(self) -> str:
         low, high = self.bins[[0, -1]] / (self.recording.sample_count * self.recording.dt)
@@ -77,16 +80,21 @@ class Job:
             f"Frequency slices: {len(self.bins)} frequencies, {low:.1f} to {high:.1f} Hz{windows}."
         )
 
-    def blocks(self, count: int) -> list[slice]:
+    def blocks(self, cells: np.ndarray) -> list[np.ndarray]:
         """Runs of traces small enough to transform at once."""
-        step = max(1, _BLOCK_BYTES // (4 * self.recording.sample_count))
-        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+        return np.array_split(
+            cells, 4 * self.recording.sample_count * len(cells) // _BLOCK_BYTES + 1
+        )
+
+    def spectra(self, cells: np.ndarray, bins: np.ndarray) -> np.ndarray:
+        """Of shape (frequencies, traces)."""
+        traces = self.recording.read(cells).astype(np.finfo(self.request.dtype).dtype, copy=False)
+        return np.ascontiguousarray(to_spectra(traces, bins).T)
 
     def batches(self, window: Window) -> list[slice]:
         """Runs of frequencies that make one task: small slices go a few at a time."""
         step = min(max(_CELLS_IN_A_BATCH // window.size, 1), _LONGEST_BATCH)
-        count = len(self.bins)
-        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+        return [slice(start, start + step) for start in range(0, len(self.bins), step)]
 
     def recorded(self, window: Window) -> np.ndarray:
         return window.select(self.recording.layout.recorded)
@@ -94,9 +102,7 @@ class Job:
     def targets(self, window: Window) -> np.ndarray:
         """The cells that this window's fit is kept for."""
         wanted = window.select(self.recording.layout.wanted)
-        if self.request.denoise:
-            return wanted
-        return wanted[~np.isin(wanted, self.recorded(window), assume_unique=True)]
+        return wanted if self.request.denoise else np.setdiff1d(wanted, self.recorded(window), True)
 
     def store_bytes(self) -> int:
         """The spectra and the fits, with room for the blind traces and the losses."""
@@ -110,10 +116,3 @@ class Job:
         """Of one processor, roughly."""
         cells = sum(window.size for window in self.windows)
         return len(self.bins) * (_SLICE_SECONDS * len(self.windows) + _CELL_SECONDS * cells)
-
-
-def _occupied(recording: Recording) -> np.ndarray:
-    recorded = recording.layout.recorded
-    count = min(len(recorded), _SPECTRUM_SAMPLES // recording.sample_count + 1)
-    chosen = np.sort(np.random.default_rng(0).choice(len(recorded), count, replace=False))
-    return occupied_bins(recording.read(recorded[chosen]))

@@ -4,13 +4,11 @@ Both predict the same hidden shots in one window, the slices at only a few frequ
 traces of either way stay out of the scoring, so that they take no part in the choice.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from seisfill.estimators.slices.methods import make_method
+from seisfill.pipeline.binned.filling import held_out
 from seisfill.pipeline.binned.job import Job
-from seisfill.pipeline.binned.solve import Slices, read_spectra
+from seisfill.pipeline.binned.solve import Slices
 from seisfill.pipeline.fitted import Fitted
 from seisfill.pipeline.request import Cells, Component
 from seisfill.pipeline.spectrum import to_spectra
@@ -24,14 +22,11 @@ _HOPELESS_DB = 5  # short of either mark
 
 def slices_win(component: Component, cells: Cells, job: Job, fitted: Fitted) -> bool:
     window = job.windows[len(job.windows) // 2]
-    known, targets = job.recorded(window), job.targets(window)
-    # Which traces the slices hold out depends on the gaps alone, so the cheapest method can tell.
-    probe = replace(Slices.of(job, window, known, targets), solver=make_method("offset-mean"))
-    blind = probe.fill(np.ones((1, len(known)), np.complex64))["blind_cells"]
-    known = np.setdiff1d(known, cells.recorded[fitted.blind])
-    spare = np.setdiff1d(known, window.cells(np.asarray(blind, int)))
+    known = np.setdiff1d(job.recorded(window), cells.recorded[fitted.blind])
+    rows, blind = held_out(component, cells, job)
+    spare = np.setdiff1d(known, cells.recorded[rows[blind.mask]])
     rows = np.flatnonzero(np.isin(cells.recorded, spare))
-    wanted = component.targets[component.new & np.isin(cells.targets, targets)]
+    wanted = component.targets[component.new & np.isin(cells.targets, job.targets(window))]
     if not (len(rows) and len(wanted)):
         return False
     held = hold_out(component.recorded.positions[rows], wanted, job.request.seed + 1)
@@ -51,16 +46,12 @@ def slices_win(component: Component, cells: Cells, job: Job, fitted: Fitted) -> 
     signal, to_beat = power(actual), power(actual - guess)
     chance = (signal / signal.sum() + to_beat / to_beat.sum()) / 2
     drawn = np.searchsorted(np.cumsum(chance), _QUANTILES)
-    spectra = np.hstack(
-        [read_spectra(job, known[block], job.bins[drawn]) for block in job.blocks(len(known))]
-    )
-    slices, places = (
-        Slices.of(job, window, known, hidden),
-        hidden.searchsorted(cells.recorded[scored]),
-    )
+    spectra = np.hstack([job.spectra(block, job.bins[drawn]) for block in job.blocks(known)])
+    slices = Slices.of(job, window, known, hidden)
+    places = hidden.searchsorted(cells.recorded[scored])
     totals = np.zeros(3)
     for number, spectrum in zip(drawn, spectra, strict=True):
-        error = power(actual[number] - slices.fill(spectrum[None])["values"][0, places])
+        error = power(actual[number] - slices.fill(spectrum[None])["wanted"][0, places])
         totals += np.array([signal[number], to_beat[number], error]) / chance[number]
         snr, lead = decibels(totals[:2], totals[2])
         if (margin := min(snr - _ACCURATE_DB, lead)) < -_HOPELESS_DB:

@@ -1,19 +1,18 @@
 """Recorded traces → frequency slices in the store → fits in the store."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from seisfill.estimators.slices.check import with_blind_test
+from seisfill.estimators.slices.blind import Estimator, check
 from seisfill.geometry.layout import Spacing
 from seisfill.lowrank.problem import Problem
-from seisfill.lowrank.result import Completion, Method, Status
 from seisfill.pipeline.binned.job import Job
 from seisfill.pipeline.binned.windows import Window
-from seisfill.pipeline.spectrum import to_spectra
 from seisfill.pipeline.store import Store
 from seisfill.pipeline.threads import on_threads
 from seisfill.pipeline.workers import Piece, Work, Workshop
@@ -23,109 +22,77 @@ from seisfill.pipeline.workers import Piece, Work, Workshop
 class Slices:
     """What all the slices of a window share."""
 
-    solver: Method
+    estimator: Estimator
     seed: int
     shape: tuple[int, ...]
     spacing: Spacing
-    masks: np.ndarray  # of the recorded traces and the targets, packed into bits for the journey
+    masks: np.ndarray  # of the recorded, wanted and blind traces, as bits for the journey
 
     @classmethod
-    def of(cls, job: Job, window: Window, recorded: np.ndarray, targets: np.ndarray) -> "Slices":
-        masks = np.zeros((2, window.size), bool)
-        masks[0, window.local(recorded)] = masks[1, window.local(targets)] = True
+    def of(cls, job: Job, window: Window, *cells: np.ndarray) -> "Slices":
+        masks = np.zeros((3, *window.shape), bool)
+        for mask, some in zip(masks, cells, strict=False):
+            mask[window.local(some)] = True
         spacing = window.spacing(job.recording.layout.spacing)
-        return cls(job.solver, job.request.seed, window.shape, spacing, np.packbits(masks))
+        return cls(job.estimator, job.request.seed, window.shape, spacing, np.packbits(masks))
 
     def fill(self, spectra: np.ndarray) -> dict[str, Any]:
-        """From (frequencies, recorded traces): the `values` at the targets, and for each at how
-        many frequencies it was unrecoverable; the blind test; and `notes` of what was chosen."""
+        """From (frequencies, recorded traces), the values at the `wanted` and `blind` ones and the
+        `notes` of each; and summed over them, the `losses` of each wanted trace and the check."""
+        bits = np.unpackbits(self.masks, count=3 * int(np.prod(self.shape)))
+        (mask, wanted, blind), checks = bits.view(bool).reshape(3, *self.shape), []
         observed = np.zeros(self.shape, spectra.dtype)
-        bits = np.unpackbits(self.masks, count=2 * observed.size)
-        mask, targets = bits.view(bool).reshape(2, *self.shape)
-        problem = Problem(observed, mask, self.spacing, observed.dtype, self.seed, mask | targets)
-        values = np.empty((len(spectra), np.count_nonzero(targets)), observed.dtype)
-        losses, tests, notes = np.zeros(values.shape[1], np.uint8), [], []
-        for row, spectrum in zip(values, spectra, strict=True):
+        problem = Problem(observed, mask, self.spacing, observed.dtype, self.seed)
+        for spectrum in spectra:
             observed[mask] = spectrum
-            if targets.any():
-                completion = with_blind_test(self.solver, problem)
-            else:
-                completion = Completion(Status.CONVERGED, 0, targets, observed)
-            row[:] = completion.to_array()[targets]
-            losses += completion.unrecoverable[targets]
-            tests.append(completion._blind)
-            notes.append(_note(completion))
-        fit = {"values": values, "losses": losses, "notes": json.dumps(notes), "blind_cells": []}
-        if some := next(filter(None, tests), None):
-            # A silent frequency has no test of its own, and counts as predicted to be zero.
-            fit["blind_cells"] = some.cells
-            fit["blind_values"] = np.stack(
-                [t.predicted if t else 0 * some.predicted for t in tests]
-            )
-            fit["blind_wild"] = np.sum([(test or some).wild for test in tests], axis=0)
-            fit["hardness"] = np.stack([(test or some).hardness for test in tests])
-        return fit
-
-
-def solve(job: Job, shop: Workshop) -> None:
-    """Whatever the store does not hold yet."""
-    pieces = []
-
-    @lru_cache(1)
-    def slices(number: int) -> Slices:
-        window = job.windows[number]
-        return Slices.of(job, window, job.recorded(window), job.targets(window))
-
-    def prepare(number: int, keys: list[str], batch: slice, loaded: bool) -> Work:
-        if loaded:
-            return partial(slices(number).fill, _spectra(shop.store, keys, batch))
-        return partial(_fill_from_store, slices(number), shop.store, keys, batch)
-
-    for number, window in enumerate(job.windows):
-        keys = _transform(job, shop.store, number)
-        for batch in job.batches(window):
-            size = batch.stop - batch.start
-            pieces.append(
-                Piece(fit_key(number, batch), size, partial(prepare, number, keys, batch))
-            )
-    shop.produce(pieces, job.workers, "slice", processes=True)
+            checks.append(check(self.estimator, problem, wanted, blind))
+        fits = [one.completion for one in checks]
+        return {
+            "wanted": np.stack([fit.to_array()[wanted] for fit in fits]),
+            "blind": np.stack([one.guess for one in checks]),
+            "notes": json.dumps([one.notes for one in checks]),
+            "losses": np.sum([fit.unrecoverable[wanted] for fit in fits], axis=0, dtype=np.uint8),
+            "error": sum(one.error for one in checks),
+            "errors": sum(one.errors for one in checks),
+        }
 
 
 def fit_key(number: int, batch: slice) -> str:
     return f"fit-{number}-{batch.start}"
 
 
-def read_spectra(job: Job, cells: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """Of shape (frequencies, traces)."""
-    traces = job.recording.read(cells).astype(np.finfo(job.request.dtype).dtype, copy=False)
-    return np.ascontiguousarray(to_spectra(traces, bins).T)
+def solve(job: Job, blind: np.ndarray, shop: Workshop) -> None:
+    """Whatever the store does not hold yet."""
+    pieces, store = [], shop.store
 
-
-def _transform(job: Job, store: Store, number: int) -> list[str]:
-    cells = job.recorded(job.windows[number])
-
-    def keep(block: slice) -> str:
-        if (key := f"spectra-{number}-{block.start}") not in store:
-            store.put(key, spectra=read_spectra(job, cells[block], job.bins))
+    def transform(number: int, block: np.ndarray) -> str:
+        if (key := f"spectra-{number}-{block[0]}") not in store:
+            store.put(key, spectra=job.spectra(block, job.bins))
         return key
 
-    return list(on_threads(job.workers, keep, job.blocks(len(cells))))
+    @lru_cache(1)
+    def slices(window: Window) -> Slices:
+        return Slices.of(
+            job, window, job.recorded(window), job.targets(window), window.select(blind)
+        )
+
+    def prepare(window: Window, read: Callable[[], np.ndarray], loaded: bool) -> Work:
+        return (
+            partial(slices(window).fill, read()) if loaded else partial(_fill, slices(window), read)
+        )
+
+    for number, window in enumerate(job.windows):
+        blocks = job.blocks(job.recorded(window))
+        keys = list(on_threads(job.workers, partial(transform, number), blocks))
+        for batch in job.batches(window):
+            work = partial(prepare, window, partial(_spectra, store, keys, batch))
+            pieces.append(Piece(fit_key(number, batch), len(job.bins[batch]), work))
+    shop.produce(pieces, job.workers, "slice", processes=True)
 
 
 def _spectra(store: Store, keys: list[str], batch: slice) -> np.ndarray:
     return np.hstack([store.part(key, "spectra", batch) for key in keys])
 
 
-def _fill_from_store(slices: Slices, store: Store, keys: list[str], batch: slice) -> dict[str, Any]:
-    return slices.fill(_spectra(store, keys, batch))
-
-
-def _note(completion: Completion) -> dict[str, object]:
-    note = {"status": completion.status, "misfit": completion.misfit, **completion.choices}
-    if test := completion._blind:
-        note |= {
-            "held_out": test.held_out,
-            "penalty": test.penalty,
-            "unseen_share": test.unseen_share,
-        }
-    return note
+def _fill(slices: Slices, read: Callable[[], np.ndarray]) -> dict[str, Any]:
+    return slices.fill(read())

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from wavefields import gaussian
 
-from seisfill.estimators.slices.ensemble import stack
-from seisfill.estimators.slices.methods import METHODS, make_method
-from seisfill.estimators.slices.predictors import PREDICTORS
+from seisfill.estimators.slices.methods import METHODS, PREDICTORS, make_method
+from seisfill.estimators.slices.stacking import stack
 
 
 def test_independent_errors_are_weighted_by_their_inverse_variance():
