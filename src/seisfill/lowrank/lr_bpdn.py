@@ -38,8 +38,8 @@ class LevelSet(LowRank):
         check_count("iterations", self.iterations)
 
     @property
-    def step_limit(self) -> int:
-        return self.iterations or 1500
+    def step_limit(self) -> int | None:
+        return self.iterations
 
     def path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator

@@ -48,8 +48,8 @@ class PrimalDual(LowRank):
             raise unknown("subproblem", self.subproblem, SUBPROBLEMS)
 
     @property
-    def step_limit(self) -> int:
-        return self.sweeps or 150
+    def step_limit(self) -> int | None:
+        return self.sweeps
 
     def path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator

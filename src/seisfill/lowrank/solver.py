@@ -18,6 +18,7 @@ from seisfill.lowrank.sampled import SampledMatrix, sample
 
 ETA_TOLERANCE = 1.03  # a misfit within this factor of eta has reached it
 _PROBES = 8
+_MOST_ROUNDS = 100  # where spare rank fits noise, a solve can drift for ever
 
 
 class Iterate(NamedTuple):
@@ -46,8 +47,8 @@ class LowRank(ABC):
 
     @property
     @abstractmethod
-    def step_limit(self) -> int:
-        """Near the rank that just reaches eta, a solve can drift for ever."""
+    def step_limit(self) -> int | None:
+        """The user's, if any."""
 
     @abstractmethod
     def path(
@@ -65,8 +66,8 @@ class LowRank(ABC):
         round: LR-BPDN may rest that long at a saddle.
         """
         probes = gaussian(matrix.columns, _PROBES, rng.spawn(1)[0])
-        rounds = []
-        for count, step in enumerate(islice(self.path(matrix, rank, eta, rng), self.step_limit), 1):
+        rounds, limit = [], self.step_limit or _MOST_ROUNDS * self.steps_per_round
+        for count, step in enumerate(islice(self.path(matrix, rank, eta, rng), limit), 1):
             yield step
             if count % self.steps_per_round == 0:
                 rounds.append(now := times(step.left, gram(step.right, probes)))
