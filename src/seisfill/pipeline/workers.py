@@ -32,6 +32,10 @@ from seisfill.pipeline.threads import Result, Task, on_threads
 Work = Callable[[], Mapping[str, Any]]
 
 
+class _Bar(tqdm):
+    _lock = threading.RLock()  # tqdm's own is for processes, and slow to make
+
+
 @dataclass(frozen=True)
 class Piece:
     """One result for the store. `prepare(loaded)` gives the work in a form that pickles, and that
@@ -77,7 +81,7 @@ class Workshop:
             done = run_tasks(operator.call, map(kept, left), jobs=jobs)
         else:
             done = on_threads(jobs, lambda piece: kept(piece)(), left)
-        bar = tqdm(
+        bar = _Bar(
             desc=doing,
             total=total,
             initial=held,
@@ -107,7 +111,7 @@ class Workshop:
                 here += 1
             yield piece.size
         own = f"the workers read and wrote {len(pieces) - here:,} parts themselves"
-        with tqdm.external_write_mode():
+        with _Bar.external_write_mode():
             self.say(f"{doing}: {own}; {here:,} went through the main process.")
 
 
