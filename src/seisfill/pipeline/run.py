@@ -82,40 +82,37 @@ class Route:
         return float(np.dot(_SECONDS[method], counts)), _COMPILING_SECONDS * compiles
 
     def fill(self, shop: Workshop, unit: str) -> Filled:
-        component, journal = self.component, shop.journal
-        recorded, targets, judged = (
-            component.recorded,
-            component.targets,
-            np.flatnonzero(component.new),
-        )
-        if not len(targets):
-            return _untouched(component)
-        if self.fits:
-            run = journal.about("fit").map(self.workers)
-            fitted = journal.about("model").kept(
-                lambda: fit_and_check(
-                    self._estimator, recorded, targets[judged], self.request, run
-                ),
-                partial(shop.say, "Resumed: the model came from an earlier run."),
-            )
-            if self.slices and "race" not in shop.store:
-                from seisfill.pipeline.binned.race import slices_win
-
-                shop.store.put("race", won=slices_win(component, *self.slices, fitted))
-            if not (self.slices and shop.store.get("race")["won"]):
-                model = fitted.model.with_traces(recorded, journal.about("all").map(self.workers))
-                traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers)
-                expected, lost = (
-                    forecast(fitted.evidence, doubt[judged]),
-                    np.zeros(len(targets), bool),
-                )
-                return Filled(traces, lost, judged, expected, model.learnt(unit), self.bins)
+        if not len(self.component.targets):
+            return _untouched(self.component)
+        if self.fits and (filled := self._by_model(shop, unit)):
+            return filled
         from seisfill.pipeline.binned.filling import fill_by_slices
 
         assert self.slices
         cells, job = self.slices
         shop.say("\n".join([*cells.remarks, job.describe()]))
-        return fill_by_slices(component, cells, job, shop)
+        return fill_by_slices(self.component, cells, job, shop)
+
+    def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
+        """None if slices do better."""
+        recorded, targets = self.component.recorded, self.component.targets
+        journal, new = replace(shop.journal, samples=recorded.store), self.component.new
+        run = journal.about("fit").map(self.workers)
+        fitted = journal.about("model").kept(
+            lambda: fit_and_check(self._estimator, recorded, targets[new], self.request, run),
+            partial(shop.say, "Resumed: the model came from an earlier run."),
+        )
+        if self.slices:
+            from seisfill.pipeline.binned.race import slices_win
+
+            if "race" not in shop.store:
+                shop.store.put("race", won=slices_win(self.component, *self.slices, fitted))
+            if shop.store.get("race")["won"]:
+                return None
+        model = fitted.model.with_traces(recorded, journal.about("all").map(self.workers))
+        traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers)
+        expected, lost = forecast(fitted.evidence, doubt[new]), np.zeros_like(new)
+        return Filled(traces, lost, np.flatnonzero(new), expected, model.learnt(unit), self.bins)
 
 
 def _is_compiled() -> bool:
@@ -130,20 +127,14 @@ def _is_compiled() -> bool:
 def fill_all(routes: Sequence[Route], shop: Workshop, unit: str) -> tuple[list[Filled], Quality]:
     filled = []
     for number, route in enumerate(routes):
-        journal = replace(shop.journal.about(number), samples=route.component.recorded.store)
+        own = replace(shop, store=shop.store.within(number), journal=shop.journal.about(number))
         with threadpool_limits(1):
-            filled.append(
-                route.fill(replace(shop, store=shop.store.within(number), journal=journal), unit)
-            )
-    components, first = [route.component for route in routes], filled[0]
-    pairs = list(zip(components, filled, strict=True))
-    stations = None
-    if grid := components[0].stations:
-        cells = [
-            component.stations[0][made.judged] for component, made in pairs if component.stations
-        ]
-        stations = np.concatenate(cells), grid[1]
-    request = routes[0].request
+            filled.append(route.fill(own, unit))
+    request, first, stations = routes[0].request, filled[0], routes[0].component.stations
+    pairs = [(route.component, made) for route, made in zip(routes, filled, strict=True)]
+    if stations:
+        cells = [one.stations[0][made.judged] for one, made in pairs if one.stations]
+        stations = np.concatenate(cells), stations[1]
     return filled, assess(
         [made.forecast for made in filled],
         method=request.method,
