@@ -11,6 +11,7 @@ from seisfill.geometry.gaps import hold_out
 from seisfill.traces import Positions, Traces
 
 _WINDOWS, _MOST_TRACES, _REGION = 6, 200, 50_000
+_PAIR_SAMPLES = 150_000  # of two tasks; scattered traces each bring their own neighbours
 # The held-out gaps are wider than the real ones, and few. So the first estimator keeps a window to
 # itself unless the blend takes this share off its error, or it explains less than that.
 _LEAST_GAIN = 0.1
@@ -31,7 +32,8 @@ class Blender:
             return models[0]
         every = 1 + len(held.scored) // _MOST_TRACES
         tuning, rest = region[held.scored[::every]], region[~held.mask]
-        parts = [tuning.positions[rows] for rows in np.array_split(np.arange(len(tuning)), 2)]
+        count = 2 * (1 + len(tuning) * tuning.sample_count // _PAIR_SAMPLES)
+        parts = [tuning.positions[rows] for rows in np.array_split(np.arange(len(tuning)), count)]
         guesses = [
             np.concatenate([made.samples for made in run(blinded.predict, parts)])
             for blinded in (model.with_traces(rest, run) for model in models)
@@ -91,10 +93,8 @@ class Blended:
         return Blended(recorded, models, self.weights)
 
     def near(self, targets: Positions) -> "Blended":
-        """The members hold their own traces, loaded, so that it can go where the files are not."""
-        near: dict = {name: model.near(targets) for name, model in self.models.items()}
-        models = {name: replace(m, recorded=m.recorded.loaded()) for name, m in near.items()}
-        return Blended(self.recorded[:0].loaded(), models, self.weights)
+        models = {name: model.near(targets) for name, model in self.models.items()}
+        return Blended(self.recorded[:0], models, self.weights)
 
     def learnt(self, unit: str) -> Learnt:
         weights = dict(zip(self.models, self.weights.mean(axis=1).tolist(), strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 from seisfill.errors import unknown, warn
 from seisfill.estimators.auto import ESTIMATORS
 from seisfill.estimators.base import Estimator, Map, Model, Prediction
+from seisfill.estimators.blend import Blended
 from seisfill.pipeline.request import Request
 from seisfill.pipeline.spectrum import to_spectra, to_traces
 from seisfill.traces import Positions, Traces
@@ -70,4 +71,6 @@ def fit_and_check(
 
 def detached(model: Model) -> Model:
     """With its traces in memory, and so no need of their files."""
+    if isinstance(model, Blended):
+        model = replace(model, models={name: detached(one) for name, one in model.models.items()})
     return replace(model, recorded=model.recorded.loaded())  # type: ignore[type-var]

@@ -12,6 +12,8 @@ from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.traces import Positions
 
 _MOST_TRACES, _LEAST_TRACES, _MOST_SAMPLES = 8192, 1000, 2_000_000  # of a tile
+# A small tile draws on many times its own traces, so long traces get fewer samples still.
+_LONG_TRACE, _LEAST_LONG_TRACES = 600, 250
 _ENOUGH_TILES = 8  # for several workers to finish together
 
 
@@ -19,7 +21,8 @@ def cut_tiles(targets: Positions, sample_count: int, run: Map = map) -> list[np.
     """Ascending rows, by halving across the longest extent in midpoint, and at last in offset.
     The tiles are the same however the map is turned, shifted or scaled."""
     size = max(len(targets) // _ENOUGH_TILES + 1, _LEAST_TRACES)
-    size = min(size, _MOST_TRACES, _MOST_SAMPLES // sample_count + 1)
+    fitting = _MOST_SAMPLES / sample_count * min(_LONG_TRACE / sample_count, 1)
+    size = min(size, _MOST_TRACES, max(int(fitting), _LEAST_LONG_TRACES))
     points = np.column_stack([as_xy(targets.midpoints), targets.offsets / 20])
     tiles = [np.arange(len(targets))] if len(targets) else []
     while tiles and len(tiles[0]) > size:
