@@ -14,7 +14,9 @@ def is_towed(shots: Pegs, stations: Pegs) -> bool:
     """Whether neighbouring shots share few of their receivers' positions."""
     shot, station = shots.of[shots.of >= 0], stations.of[shots.of >= 0]
     neighbour = neighbours(shots.places, shots.places, 2)[1][:, -1]
-    shared = np.isin(neighbour[shot] * len(stations) + station, shot * len(stations) + station)
+    held = np.sort(shot * len(stations) + station)
+    sought = neighbour[shot] * len(stations) + station
+    shared = held.take(np.searchsorted(held, sought), mode="clip") == sought  # `isin` is far slower
     return bool(np.mean(np.bincount(shot, shared) < 0.02 * np.bincount(shot)) > 0.5)
 
 
