@@ -89,7 +89,9 @@ class Fields:
     def measure(self, headers: np.ndarray, name: str) -> np.ndarray:
         """A field with its scalar applied, if it has one; or one of the `POINTS`, as x + iy."""
         if name in POINTS:
-            return self.measure(headers, f"{name}-x") + 1j * self.measure(headers, f"{name}-y")
+            xy = np.column_stack([self.get(headers, f"{name}-{axis}") for axis in "xy"])
+            scalars = self.get(headers, "coordinate-scalar")[:, None]
+            return apply_scalar(xy, scalars).view(complex)[:, 0]
         if name in SCALAR_OF:
             return apply_scalar(self.get(headers, name), self.get(headers, SCALAR_OF[name]))
         return self.get(headers, name)

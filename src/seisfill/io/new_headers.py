@@ -218,9 +218,9 @@ class NewHeaders:
         if self._scan is None:
             return traces[:0], traces[:0]
         is_live = self._scan.acquisition.live
-        if not (self.plan.grids and traces.size):
-            traces = np.union1d(traces, np.flatnonzero(is_live))
-        return traces[is_live[traces]], traces[~is_live[traces]]
+        on_grids = self.plan.grids and traces.size  # where a live trace may lie off them
+        live = traces[is_live[traces]] if on_grids else np.flatnonzero(is_live)
+        return live, traces[~is_live[traces]]
 
     def _locate(self, traces: np.ndarray) -> Positions:
         """Where input traces lie: by the plan, which knows best, or by the files."""

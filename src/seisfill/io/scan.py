@@ -47,13 +47,14 @@ class Scan:
         self.kinds, self.new = table.pop("kind"), table.pop("new")  # which seisfill flagged
         self._leave_out_tests(table.pop("data-use"), table["record"])
         # With no live trace, a description still wants the interval and the length.
-        live = np.flatnonzero(self.kinds == Kind.LIVE) if Kind.LIVE in self.kinds else np.r_[0]
+        live = self.kinds == Kind.LIVE
+        live[0] |= not live.any()
         # Each value that live traces have in a field, and the first trace with it.
         self.seen = {name: _firsts(table.pop(name), live) for name in _SEEN}
         self.seen["trace-code"] = _firsts(table["trace-code"], live)
-        lengths = table.pop("length")[live]
-        files.sample_count = int(lengths.max())
-        self._warn_of_oddities(int(lengths.min()))
+        lengths = _firsts(table.pop("length"), live)
+        files.sample_count = int(max(lengths))
+        self._warn_of_oddities(int(min(lengths)))
 
         codes = np.maximum(table.pop("trace-code"), 1)
         if len({max(code, 1) for code in self.seen["trace-code"]}) > 1:
@@ -226,7 +227,8 @@ class Scan:
                 f"{_spell(own[trace])} ({self.files.locate(trace)}). Add them; or, if the numbers "
                 "are in other bytes, give --header-byte record=17."
             )
-        if (repeats := live.sum() - len(np.unique(rows[live]))) and "trace-code" not in table:
+        repeats = live.sum() - np.count_nonzero(np.bincount(rows[live]))
+        if repeats and "trace-code" not in table:
             warn(
                 f"{repeats:,} traces of {self.name} have the record and channel of another, and "
                 "so get its position. Unless they are repeats, number the records apart."
@@ -281,9 +283,11 @@ def _read_block(kinds_by_code: np.ndarray, task: tuple[TraceFile, slice]) -> Tab
     return block | {"new": file.fields.get(headers, "flag") == segy.NEW_FLAG}
 
 
-def _firsts(values: np.ndarray, traces: np.ndarray) -> dict[float, int]:
-    distinct, first = np.unique(values[traces], return_index=True)
-    return dict(zip(distinct.tolist(), traces[first].tolist(), strict=True))
+def _firsts(values: np.ndarray, among: np.ndarray) -> dict[float, int]:
+    first = int(among.argmax())
+    traces = np.r_[first, np.flatnonzero(among & (values != values[first]))]  # most are alike
+    distinct, places = np.unique(values[traces], return_index=True)
+    return dict(zip(distinct.tolist(), traces[places].tolist(), strict=True))
 
 
 def _rounding(table: Table) -> float:

@@ -82,7 +82,7 @@ class TraceFile:
 
     def lengths(self, traces: np.ndarray) -> np.ndarray:
         if self.extents is None:
-            return np.full(len(traces), self.sample_count)
+            return np.full(len(traces), self.sample_count, np.uint32)
         return self.extents[traces, 2]
 
     def read_raw(self, traces: np.ndarray, samples: bool = True) -> list[np.ndarray]:
