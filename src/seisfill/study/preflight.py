@@ -109,6 +109,7 @@ def _check_experiment(
             for key in options.keys() & {"method", "rank", "eta", "seed", "monitor"}:
                 raise SeisfillError(f"{key} is not a method's own option. Leave it out here.")
             check_dtype(options.pop("dtype", np.complex64))
+            options.pop("denoise", None)  # every method takes it
             make_method(method, **options)
             layout = matricize(options.get("matricization"), geometry.shape, geometry.spacing)
         for key, values in ranks.items():

@@ -3,6 +3,7 @@
 Every mask here has the slice's axes, and is broadcast to its shape.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -63,11 +64,11 @@ def hold_out(problem: Problem, gaps: np.ndarray, seed: int) -> np.ndarray:
             held = held | _stations(live, lost & ~live, rng)
         return held & mask
     holes = np.flatnonzero(np.broadcast_to(gaps, shape))
-    share = len(holes) / np.count_nonzero(np.broadcast_to(mask, shape))
+    share = len(holes) / int(np.count_nonzero(np.broadcast_to(mask, shape)))
     if not 0 < share < 1 / 3:  # holes too many to copy are a scatter
         return (rng.integers(_ONE_IN, size=shape, dtype=np.int8) == 0) & mask
     # Copies of the holes in other shots, so that a block is tested by a block.
-    held, shots = np.zeros(shape, bool), np.prod(shape[: mask.ndim // 2])
+    held, shots = np.zeros(shape, bool), math.prod(shape[: mask.ndim // 2])
     copies = min(round(_LEAST_SHARE / share), shots // _ONE_IN) + 1
     moves = rng.integers(shots // 4, 3 * shots // 4 + 1, (copies, 1)) * (held.size // shots)
     held.put(holes + moves, True, mode="wrap")
@@ -77,9 +78,9 @@ def hold_out(problem: Problem, gaps: np.ndarray, seed: int) -> np.ndarray:
 def _stations(live: np.ndarray, lost: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Grid lines where those are lost, a cluster where the gaps are deep, and else stations spread
     evenly. The two ends stay in."""
-    axes = np.flatnonzero(np.array(live.shape) > 1)
+    axes = [axis for axis, length in enumerate(live.shape) if length > 1]
     for axis in axes:
-        lines, lost_lines = (at.any(axis, keepdims=True) for at in (live, lost))
+        lines, lost_lines = (at.max(axis, keepdims=True) for at in (live, lost))
         if (lost & ~lines).sum() > lost.sum() / 2 and lines.sum() >= _LEAST_STATIONS:
             return _stations(lines, lost_lines & ~lines, rng)
     held, stations = np.zeros_like(live), np.argwhere(live)
@@ -114,14 +115,14 @@ def check(estimator: Estimator, problem: Problem, wanted: np.ndarray, blind: np.
     unseen = replace(problem, mask=rest) if rest.any() else problem
     model, rows = estimator.fit(unseen, gaps), np.broadcast_to(blind, problem.shape)
     truth = problem.observed[rows]
-    guess, variance, (signal, error) = np.zeros_like(truth), 0.0, np.zeros(2)
+    guess, variance, signal, error = np.zeros_like(truth), 0.0, 0.0, 0.0
     if blind.any() and rest.any():
         trial = model.predict(unseen, blind)
         guess = trial.completion.to_array()[rows]
         variance = np.sum(trial.variance) / max(np.count_nonzero(trial.variance), 1)
         misses, guesses = (energy(part[:, None], axis=1) for part in (truth - guess, guess))
         sound = misses <= np.maximum(_WILD * np.median(misses), 2 * guesses)
-        signal = energy(truth[sound])
+        signal = float(energy(truth[sound]))
         error = max(misses[sound].sum(), _LEAST_ERROR * signal)
         del trial  # a whole slice
 

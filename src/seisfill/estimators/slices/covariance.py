@@ -114,7 +114,7 @@ class Covariance:
             batch = Batch(shots, sections[::step], lengths[::step])
             alpha, whitener = batch.solve(matrix, values, known)
             data, present = (part[shots[:, None], batch.sections] for part in (values, known))
-            scales = np.vecdot(data, alpha, axis=0).real / present.sum(axis=0)
+            scales = np.vecdot(data.T, alpha.T).real / present.sum(axis=0)
             alpha /= np.sqrt(np.maximum(scales, 1e-200))
             seeing = (np.arange(len(shots))[:, None] < batch.lengths).sum(axis=1, keepdims=True)
             whitener *= np.sqrt(seeing * present.sum() / seeing.sum())

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seisfill.lowrank.problem import Problem, normalised
 
@@ -115,7 +116,7 @@ class Gathers:
     def to_gathers(self, stations: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """From a plane for each station, or one for them all."""
         planes = np.broadcast_to(planes, (len(stations), *planes.shape[-2:]))
-        views = np.lib.stride_tricks.sliding_window_view(planes, self.spread, axis=(1, 2))
+        views = sliding_window_view(planes, self.spread, (1, 2))  # type: ignore[call-overload]
         return views[np.arange(len(stations)), *self.corners(stations)[0].T]
 
     def total(self, stations: np.ndarray, gathers: np.ndarray) -> np.ndarray:

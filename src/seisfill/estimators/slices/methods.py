@@ -134,6 +134,6 @@ def complete_slice(
             blind = hold_out(problem, ~problem.mask, seed)
             checked = check(estimator, problem, ~problem.mask | bool(denoise), blind)
             completion, unseen_share = checked.completion, checked.notes["unseen_share"]
-    for warning in shortfalls(method, np.count_nonzero(completion.unrecoverable), unseen_share):
+    for warning in shortfalls(method, int(completion.unrecoverable.sum()), unseen_share):
         warn(warning)
     return completion

@@ -53,7 +53,7 @@ def _krige(task: Task, memory: Memory, tiles: int = _MOST_TILES, bands: bool = F
             holes = typical.krige(stations, stations, values[box], known[box], 0)[0]
             values[box] = np.where(known[box], values[box], holes[: len(stations)])
         # On a line a few loud near offsets would leak through the transform into all the others.
-        level = np.sqrt(gathers.loudness[box]) if gathers.is_line else 1
+        level = np.sqrt(gathers.loudness[box[1:]]) if gathers.is_line else 1
         planes[box] = level * _by_band(task, memory, values[box] / level, typical)
     covered = gathers.to_gathers(targets, gathers.fold > 0)
     present = np.concatenate([covered, gathers.known])
@@ -67,7 +67,7 @@ def _well_recorded(gathers: Gathers) -> tuple[slice, ...] | None:
         for box in scipy.ndimage.find_objects(recorded.astype(int)):
             widths = recorded[box].shape[: 1 if gathers.is_line else 2]
             if min(widths) >= narrowest and recorded[box].mean() > 0.5:
-                return ..., *box
+                return slice(None), *box
     return None
 
 

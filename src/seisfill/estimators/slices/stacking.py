@@ -131,8 +131,8 @@ def _folds(task: Task, problem: Problem, gaps: np.ndarray) -> Iterator[Fold]:
     gathers, counts = task.gathers.without(wild_traces(task.gathers)), np.zeros(2)
     sources = gathers.sources_of(gaps)
     missing = sources[~gathers.take(problem.mask, sources).any(axis=(1, 2))]
-    for seed in problem.seed + 1 + np.arange(_MOST_FOLDS):
-        held = hold_out(problem, gaps, seed)
+    for number in range(1, _MOST_FOLDS + 1):
+        held = hold_out(problem, gaps, problem.seed + number)
         held = gathers.take(held, gathers.stations) & gathers.known
         if held.any() and gathers.values[~held].any():
             yield Fold(task.on(gathers), held, missing)
@@ -148,7 +148,7 @@ def stack(truth: np.ndarray, guesses: Guesses) -> Weights:
     on noise they fall to 0; and a predictor that was faint here is not amplified.
     """
     members, reals = list(guesses), np.stack([*guesses.values(), truth]).view(float)
-    root = np.linalg.qr(reals.T / (np.linalg.norm(truth) or 1), "r")
+    root = np.asarray(np.linalg.qr(reals.T / (np.linalg.norm(truth) or 1), "r"))
     kept, cost = list[int](), np.inf
     while rest := [index for index in range(len(members)) if index not in kept]:
         fits = {

@@ -48,7 +48,7 @@ class Batch(NamedTuple):
 def plan(x: np.ndarray, known: np.ndarray) -> Iterator[Batch]:
     """Batches for all the sections with a trace. `known` is (shots, x offset, y offset), and the
     shots stand at ascending `x`."""
-    reach, strips = known.any(axis=2), known.any(axis=1)
+    reach, strips = known.any(axis=2), known.max(axis=1)
     first = np.where(reach, x[:, None], x[-1] + 1).min(axis=0)
     last = np.where(reach, x[:, None], -1).max(axis=0)
     starts = np.where((first > first.min()) & (last == last.max()), -1, first)  # -1: the far end
