@@ -2,7 +2,6 @@
 name: seisfill
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -20,9 +19,8 @@ dependencies:
   - pyproj>=3.7
   - pyyaml>=6.0
   - scipy>=1.14
-  - snakemake-minimal>=9.27
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
   - pip:
-      - --editable .
+      - --editable .[study]  # brings Snakemake, which conda-forge lacks

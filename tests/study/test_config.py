@@ -125,10 +125,10 @@ def test_the_conda_environment_is_in_step_with_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     needed = [*project["dependencies"], *project["optional-dependencies"]["study"]]
     *packages, from_pip = read_yaml(ROOT / "environment.yml")["dependencies"]
-    # Conda's full builds of these two bring Qt and cloud clients.
-    listed = {re.sub("-base|-minimal", "", package) for package in packages}
-    assert listed == {*needed, f"python{project['requires-python']}", "pip"}
-    assert from_pip == {"pip": ["--editable ."]}
+    listed = {package.replace("-base", "") for package in packages}  # the full build brings Qt
+    on_conda_forge = {package for package in needed if not package.startswith("snakemake")}
+    assert listed == {*on_conda_forge, f"python{project['requires-python']}", "pip"}
+    assert from_pip == {"pip": ["--editable .[study]"]}
 
 
 def test_a_copy_of_the_conda_environment_still_finds_the_checkout(tmp_path, monkeypatch):
@@ -138,7 +138,7 @@ def test_a_copy_of_the_conda_environment_still_finds_the_checkout(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     *packages, from_pip = read_yaml(conda_environment(checkout, with_devito=True))["dependencies"]
     assert packages == read_yaml(ROOT / "environment.yml")["dependencies"][:-1]
-    assert shlex.split(*from_pip["pip"]) == ["--editable", f"{checkout}[wave]"]
+    assert shlex.split(*from_pip["pip"]) == ["--editable", f"{checkout}[study,wave]"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -74,7 +74,8 @@ class Dataset(BaseModel):
 
     @classmethod
     def generated(cls, synthetic: Mapping[str, Any], band: tuple[float, float]) -> Self:
-        given = {k: tuple(v) if isinstance(v, list) else v for k, v in synthetic.items()}
+        given = dict(synthetic)
+        given |= {key: tuple(value) for key, value in given.items() if isinstance(value, list)}
         survey = SyntheticSurvey(sample_count=given.pop("samples"), **given)
         grids = survey.sources, survey.receivers, survey.station_spacing
         geometry = Geometry(*grids, survey.dt, survey.sample_count, band)

@@ -48,7 +48,8 @@ def record_run(path: Path, arguments: Sequence[str], started: datetime) -> None:
 def conda_environment(checkout: Path, with_devito: bool) -> Path:
     """environment.yml with the checkout's full path, since conda reads a copy elsewhere."""
     environment = yaml.safe_load((checkout / "environment.yml").read_text("utf-8"))
-    package = shlex.quote(checkout.resolve().as_posix() + "[wave]" * with_devito)
+    extras = "study,wave" if with_devito else "study"
+    package = shlex.quote(f"{checkout.resolve().as_posix()}[{extras}]")
     environment["dependencies"][-1] = {"pip": [f"--editable {package}"]}
     path = Path(".snakemake", "environment.yml").resolve()
     path.parent.mkdir(exist_ok=True)

@@ -111,8 +111,8 @@ class _Lessons:
         patches = Patches(self.waveform, samples, local, table, known, reference)
         chosen = _draw_cells(patches.energy, self.draws[part])[:, None]
         truth = patches.gather(chosen, np.s_[-1:]) * np.array([[1], [-1]], np.float32)
-        described = patches.describe(chosen, np.full(len(part), _CELLS))
-        return Examples(table.points, table.sites, *described, truth)
+        conjugates, waves, features = patches.describe(chosen, np.full(len(part), _CELLS))
+        return Examples(table.points, table.sites, conjugates, waves, features, truth)
 
 
 def _draw_cells(energy: np.ndarray, draws: np.ndarray) -> np.ndarray:

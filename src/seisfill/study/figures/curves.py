@@ -122,9 +122,9 @@ def _draw_spread(axes: Axes, facet: pd.DataFrame, along: str) -> None:
         curve = curve.assign(x=places[curve[along]].to_numpy()).sort_values("x")
         aside = 0 if is_numeric else 0.15 * (order - (len(methods) - 1) / 2)
         reach = [curve.snr_median - curve.snr_min, curve.snr_max - curve.snr_median]
-        look = {"color": colour(method), "label": name(method), "capsize": 2, "elinewidth": 0.8}
+        look: dict[str, Any] = {"color": colour(method), "label": name(method), "capsize": 2}
         form = "o-" if is_numeric else "o"
-        axes.errorbar(curve.x + aside, curve.snr_median, reach, fmt=form, **look)
+        axes.errorbar(curve.x + aside, curve.snr_median, reach, fmt=form, elinewidth=0.8, **look)
     if not is_numeric:
         axes.set_xlim(-0.5, len(labels) - 0.5)
     elif places.min() > 0 and places.max() >= 20 * places.min():
