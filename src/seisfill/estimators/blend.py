@@ -13,8 +13,9 @@ from seisfill.traces import Positions, Traces
 _WINDOWS, _MOST_TRACES, _REGION = 6, 200, 50_000
 _PAIR_SAMPLES = 150_000  # of two tasks; scattered traces each bring their own neighbours
 # The held-out gaps are wider than the real ones, and few. So the first estimator keeps a window to
-# itself unless the blend takes this share off its error, or it explains less than that.
-_LEAST_GAIN = 0.1
+# itself unless the blend takes this share off its error; with 0.1, field lines lost up to 0.4 dB.
+_LEAST_GAIN = 0.25
+_HOPELESS, _BY_CHANCE = 0.1, 0.01  # shares of a window's energy that are explained
 _FAINT = 0.3  # of a window's mean energy
 
 
@@ -70,9 +71,10 @@ def _weights(traces: np.ndarray) -> np.ndarray:
         levels = np.sqrt(energy + _FAINT * energy.mean() + 1e-300)[:, None]
         *guesses, truth = (part / levels).reshape(len(traces), -1)
         fit = scipy.optimize.lsq_linear(np.transpose(guesses), truth, (0, 1), "bvls")
-        error = np.square(truth - guesses[0]).sum()
-        if 2 * fit.cost < (1 - _LEAST_GAIN) * error or error > (1 - _LEAST_GAIN) * (truth @ truth):
-            row[:] = fit.x
+        error, whole = np.square(truth - guesses[0]).sum(), truth @ truth + 1e-300
+        if 2 * fit.cost < (1 - _LEAST_GAIN) * error or error > (1 - _HOPELESS) * whole:
+            explained = max(1 - 2 * fit.cost / whole, 0)
+            row[:] = fit.x * explained / (explained + _BY_CHANCE * (1 - explained))
     centres, times = [window.mean() for window in windows], np.arange(traces.shape[2])
     return np.array([np.interp(times, centres, column) for column in weights.T], np.float32)
 

@@ -10,7 +10,7 @@ from seisfill.estimators.kriging.ground import REGION, Ground
 from seisfill.estimators.kriging.neighbours import SIZES, Blocks
 from seisfill.estimators.kriging.prediction import Parameters, Tile, carry_mutes, krige_blocks
 from seisfill.estimators.kriging.screening import energies
-from seisfill.estimators.kriging.site_terms import delayed, find_witnesses
+from seisfill.estimators.kriging.site_terms import delayed, find_witnesses, leaning
 from seisfill.geometry.canonical import canonical_order
 from seisfill.geometry.grid import as_xy
 from seisfill.traces import Positions, Traces, batches
@@ -52,8 +52,9 @@ class KrigingModel:
         used, witnesses = np.unique(np.concatenate([b.neighbours.ravel() for b in blocks])), None
         if self.parameters.site_terms:
             witnesses = find_witnesses(search, ground.statics.sites, table)
-            used = np.union1d(used, witnesses.rows)
-            witnesses = witnesses._replace(rows=np.searchsorted(used, witnesses.rows))
+            used = np.union1d(used, np.append(witnesses.rows, witnesses.peers))
+            rows, peers = (np.searchsorted(used, at) for at in (witnesses.rows, witnesses.peers))
+            witnesses = witnesses._replace(rows=rows, peers=peers)
         blocks = [b._replace(neighbours=np.searchsorted(used, b.neighbours)) for b in blocks]
         gaps = search.nearest(table.points)[0][:, 0]
         tile = Tile(targets, table, ground.table(search.positions[used]), blocks, gaps, witnesses)
@@ -89,10 +90,11 @@ class KrigingModel:
                 batch = Blocks(*(part[some] for part in blocks))
                 rows = batch.targets[np.arange(batch.targets.shape[1]) < batch.counts[:, None]]
                 out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)
-        if tile.witnesses:
-            out.samples[:] = delayed(
-                out.samples, tile.witnesses, samples, tile.neighbours, waveform, learnt.site_terms
-            )
+        if witnesses := tile.witnesses:
+            share, known = learnt.site_terms, tile.neighbours
+            signs = np.sign(known.gains[witnesses.peers] * tile.targets.gains[:, None])
+            new = delayed(out.samples, witnesses, samples, known, waveform, share)
+            out.samples[:] = leaning(new, witnesses, samples, signs, share)
         carry_mutes(samples, tile, out.samples)
         fade = 1 / (1 + (tile.gaps / (_HORIZON * waveform.unit)) ** 4)
         out.samples[:] *= (fade * waveform.amplitude).astype(np.float32)[:, None]

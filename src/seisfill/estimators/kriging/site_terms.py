@@ -1,8 +1,8 @@
-"""Local site terms: the delay that the ground at a receiver gives to waves from close by.
+"""Near traces over rough ground, which are the loudest and the least alike.
 
-Over rough ground a station's delay depends on the path, and so is not surface-consistent. A new
-trace takes part of the phase by which its receiver, in the nearest shots, departs from other
-traces of the same offset.
+There a station's delay depends on the path, and so is not surface-consistent. A new trace takes
+part of the phase by which its receiver, in the nearest shots, departs from other traces of the same
+offset. And since so few near traces teach the kernels little, it leans to the mean of its offset.
 """
 
 from typing import NamedTuple
@@ -27,15 +27,19 @@ _WITNESSES, _PARTNERS = 3, 6
 _NEAR = 1.2  # neighbourhoods of offset; further out the terms cost the median trace 0.5 dB
 _DOUBT = 0.1  # in witnesses
 _SMOOTHING, _DAMPING = 0.35, 0.3  # of the dominant frequency, and of a trace's energy
-# Kriging has found the rest. On five masks of three land lines this share gains 0 to 0.6 dB in
-# total; all of it gains less. It fades as the hidden traces' error falls below `_ROUGH`.
+# Kriging has found the rest. The share fades as the hidden traces' error falls below `_ROUGH`.
 _STRENGTH, _ROUGH = 0.7, 0.4
+# On six masks of two land lines the lean gains 0.1 to 0.8 dB in total. The phase gains up to 0.6 dB
+# on some masks, and loses 0.4 dB on others.
+_LEAN, _PEERS = 0.45, 12
 
 
 class Witnesses(NamedTuple):
     rows: np.ndarray  # (witnesses, 1 + partners): each, and the traces that it is compared with
     of_target: np.ndarray  # (targets, a few)
     says: np.ndarray
+    peers: np.ndarray  # (targets, a few): traces of the same offset vector
+    leans: np.ndarray
 
 
 def find_witnesses(search: Neighbours, sites: Sites, targets: Table) -> Witnesses:
@@ -44,13 +48,24 @@ def find_witnesses(search: Neighbours, sites: Sites, targets: Table) -> Witnesse
     points, numbers = points_of(search.positions[rows]), sites.numbers(search.positions[rows])
     apart = np.linalg.norm((points[of_target] - targets.points[:, None])[..., SOURCE], axis=-1)
     says = np.exp(-apart / search.unit) * (numbers[of_target, 1] == targets.sites[:, 1:])
-    says *= np.exp(-((targets.points[:, OFFSET, None] / (_NEAR * search.unit)) ** 2))
-    near = search.nearest(points, 4 * _PARTNERS, Metric.OFFSET)[1][:, 1:]
-    # The two sides of a shot can differ, so partners should have the same offset vector too.
+    nearness = np.exp(-((targets.points[:, OFFSET, None] / (_NEAR * search.unit)) ** 2))
+    partners = _of_like_offset(search, points, _PARTNERS + 1)[0][:, 1:]
+    peers, alike = _of_like_offset(search, targets.points, _PEERS)
+    leans = _LEAN * nearness * alike / alike.sum(axis=1, keepdims=True).clip(min=_PEERS // 3)
+    says, leans = (says * nearness).astype(np.float32), leans.astype(np.float32)
+    return Witnesses(np.column_stack([rows, partners]), of_target, says, peers, leans)
+
+
+def _of_like_offset(
+    search: Neighbours, points: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest traces, those of the same offset vector first, and which those are. The two
+    sides of a shot can differ, so the offset alone will not do."""
+    near = search.nearest(points, 4 * count, Metric.OFFSET)[1]
     vectors = search.positions.receivers[near] - search.positions.sources[near]
-    turned = np.abs(vectors - (points[:, OFFSET_VECTOR] @ [1, 1j, 0])[:, None]) > 0.15 * search.unit
-    partners = np.take_along_axis(near, np.argsort(turned, kind="stable")[:, :_PARTNERS], 1)
-    return Witnesses(np.column_stack([rows, partners]), of_target, says.astype(np.float32))
+    alike = np.abs(vectors - (points[:, OFFSET_VECTOR] @ [1, 1j, 0])[:, None]) < 0.15 * search.unit
+    first = np.argsort(~alike, kind="stable")[:, :count]
+    return np.take_along_axis(near, first, 1), np.take_along_axis(alike, first, 1)
 
 
 def strength(error: float) -> float:
@@ -84,3 +99,13 @@ def delayed(
     total = np.sum([table_of_sums[rows] * says[:, None, None] for rows, says in pairs], axis=0)
     phases = share * total[:, 0] / (total[:, 1] + _DOUBT)
     return fft.irfft(fft.rfft(new, size) * (1 + 1j * phases), size)[:, : new.shape[1]]
+
+
+def leaning(
+    new: np.ndarray, witnesses: Witnesses, samples: np.ndarray, signs: np.ndarray, share: float
+) -> np.ndarray:
+    """`signs` are the polarities of each target's peers against its own."""
+    mean, leans = np.zeros_like(new), np.float32(share) * witnesses.leans
+    for rows, weights in zip(witnesses.peers.T, (leans * signs).T, strict=True):
+        mean += samples[rows] * weights[:, None]
+    return new * (1 - leans.sum(axis=1, keepdims=True)) + mean
