@@ -10,7 +10,8 @@ from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.kriging.patches import Table
 from seisfill.estimators.kriging.screening import wild_traces
-from seisfill.estimators.kriging.statics import Sites, Statics, solve_statics
+from seisfill.estimators.kriging.statics import Sites, Statics
+from seisfill.estimators.kriging.statics_fit import solve_statics
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import PRECISION, Frame, canonical_order
 from seisfill.geometry.grid import as_xy

@@ -1,7 +1,7 @@
 """Surface-consistent terms: the delay, gain and polarity that a station gives all of its traces.
 
-Traces of nearly equal offset differ by their stations' terms, which robust least squares on many
-such pairs tells apart. A new station gets what those around it, of either kind, say of it.
+Each is the sum of a smooth surface, the weathering under sources and receivers alike, and of the
+station's own part. A new station gets the surface, and what those around it say of the rest.
 """
 
 from dataclasses import dataclass
@@ -9,21 +9,16 @@ from functools import cached_property, partial
 
 import numpy as np
 import scipy
-from scipy import fft, sparse
-from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Map
-from seisfill.estimators.kriging.neighbours import Metric, Neighbours, distinct_ends, points_of
-from seisfill.estimators.kriging.waveform import Waveform
-from seisfill.traces import Positions, Traces, batches
+from seisfill.estimators.kriging.neighbours import distinct_ends
+from seisfill.estimators.kriging.surfaces import Mesh
+from seisfill.traces import Positions
 
 _SAME_SITE = 0.15  # of the distance between stations
-_PARTNERS, _TRACES_A_STATION, _LEAST_FOLD = 4, 16, 4
 _RANGES = np.array([0.25, 1, 2.5, 6])  # of the means around a station, in station intervals
 _AROUND, _BLOCK = 24, 20_000
-# In pairs. With a tenth of it, the structure's long wavelengths leak in and cost 2.5 dB on land.
-_DAMPING = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +64,7 @@ class Statics:
     terms: np.ndarray  # the delay in samples, and the logarithm of the gain
     signs: np.ndarray
     coherence: np.ndarray  # of a station's traces with their partners
+    weathering: tuple[tuple[Mesh, np.ndarray], ...] = ()  # the terms at each mesh's nodes
 
     @classmethod
     def none(cls, sites: Sites) -> "Statics":
@@ -86,6 +82,8 @@ class Statics:
             own = self.solved[end, number] & (True if hidden is None else ~hidden[:, end])
             terms += own[:, None] * self.terms[end, number]
             sign *= self.signs[end, number]
+            for mesh, heights in self.weathering:
+                terms += mesh.basis(places @ [1, 1j, 0]) @ heights
             if self.solved[end].any() and not own.all():
                 new, which = np.unique(places[~own], axis=0, return_inverse=True)
                 guesses = np.einsum("sft,ft->st", self._surroundings(end, new), self._rules[end])
@@ -121,98 +119,3 @@ class Statics:
                 system = np.vstack([around[..., k], damping]), np.r_[own, 0 * damping[0]]
                 rules[end, :, k] = scipy.optimize.nnls(*system)[0]
         return rules
-
-
-def solve_statics(
-    recorded: Traces,
-    search: Neighbours,
-    sites: Sites,
-    numbers: np.ndarray,
-    waveform: Waveform,
-    run: Map,
-) -> Statics:
-    statics, positions = Statics.none(sites), search.positions
-    stations = numbers + np.array([0, sites.tree.n + 1])
-    fold = np.bincount(stations.ravel(), minlength=statics.solved.size)
-    chance = (_TRACES_A_STATION / fold[stations] * (fold[stations] >= _LEAST_FOLD)).max(axis=1)
-    rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
-    if not rows.size:
-        return statics
-    partners = search.nearest(points_of(positions[rows]), _PARTNERS + 1, Metric.OFFSET)[1][:, 1:]
-    parts = batches(np.column_stack([rows, partners]), _PARTNERS * recorded.sample_count)
-    measured = list(run(partial(_compare, recorded, positions, waveform), parts))
-    ratios, lags, peaks, trough_lags, troughs = np.concatenate(measured, axis=1).reshape(5, -1)
-    pairs = np.column_stack([stations[rows.repeat(partners.shape[1])], stations[partners.ravel()]])
-    design = sparse.csr_array(
-        (
-            (np.array([1.0, 1, -1, -1]) * (fold[pairs] >= _LEAST_FOLD)).ravel(),
-            (np.arange(len(pairs)).repeat(4), pairs.ravel()),
-        ),
-        (len(pairs), len(fold)),
-    )
-    members = abs(design).T
-    counts = np.maximum(members.sum(axis=1), 1)
-    likeness = np.maximum(peaks, troughs)
-    # A reversed station's traces correlate best, and well, with the negatives of their partners.
-    reversed_ = members @ (troughs > np.maximum(peaks, 0.6) + 0.05) > 0.6 * np.maximum(counts, 8)
-    flipped = reversed_[pairs].sum(axis=1) % 2 == 1
-    lags, peaks = np.where(flipped, [trough_lags, troughs], [lags, peaks])
-    weights = peaks.clip(0, 0.95) ** 4
-    terms = list(run(partial(_robust, design), [(lags, weights), (ratios, likeness**2)]))
-    shape = statics.solved.shape
-    return Statics(
-        sites,
-        (fold >= _LEAST_FOLD).reshape(shape),
-        np.column_stack(terms).reshape(*shape, 2),
-        np.where(reversed_, -1.0, 1.0).reshape(shape),
-        np.where(counts >= 8, members @ likeness / counts / np.median(likeness), 1).reshape(shape),
-    )
-
-
-def _compare(
-    recorded: Traces, positions: Positions, waveform: Waveform, rows: np.ndarray
-) -> np.ndarray:
-    """The first trace of each row against the others: its log amplitude over theirs, and their
-    correlation's peak and trough."""
-    cells, moveout = waveform.cells, waveform.moveout
-    used, local = np.unique(rows, return_inverse=True)
-    samples, offsets = recorded.read(used), positions[used].offsets[local]
-    peaks = np.abs(samples).max(axis=1) + np.float32(1e-30)
-    flat = moveout.flatten(samples / peaks[:, None], local, offsets[:, :1], offsets)
-    size = fft.next_fast_len(flat.shape[-1], real=True)
-    spectra = fft.rfft(flat, size)[..., 1 : size * cells.frequencies // (2 * cells.hop) + 1]
-    power = spectra.real**2 + spectra.imag**2
-    energy = power.sum(axis=-1) + 1e-20
-    # Half whitened, so that slow ground roll does not drown the sharper arrivals.
-    usual = np.mean(power / energy[..., None], axis=(0, 1))
-    whitener = 1 / np.sqrt(usual + 0.02 * usual.max() + 1e-20)
-    cross = spectra[:, :1] * spectra[:, 1:].conj() * whitener
-    norms = np.sqrt(power @ whitener) + 1e-10
-    lags = np.linspace(-1, 1, 65) * 0.75 / cells.dominant
-    turns = np.exp(-2j * np.pi * np.outer(lags, np.arange(1, len(usual) + 1) / size))
-    curves = cross.view(np.float32) @ turns.astype(np.complex64).view(np.float32).T
-    curves /= (norms[:, :1] * norms[:, 1:])[..., None]
-    sizes = np.log(energy) / 2 + np.log(peaks[local])
-    return np.array([sizes[:, :1] - sizes[:, 1:], *_summit(curves, lags), *_summit(-curves, lags)])
-
-
-def _summit(curves: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    best = curves.argmax(axis=-1, keepdims=True).clip(1, len(lags) - 2)
-    below, at, above = (np.take_along_axis(curves, best + k, -1)[..., 0] for k in (-1, 0, 1))
-    nudge = np.clip((above - below) / np.maximum(2 * (2 * at - below - above), 1e-9), -1, 1)
-    return lags[best[..., 0]] + nudge * (lags[1] - lags[0]), at
-
-
-def _robust(design: sparse.csr_array, measured: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """Damped least squares under a Cauchy loss, on values and the trust in each."""
-    values, trust = measured
-    trust = weights = trust / (trust.mean() + 1e-30)
-    terms, damping = np.zeros(design.shape[1]), _DAMPING * sparse.eye_array(design.shape[1])
-    for _ in range(4):
-        weighted = design.T * weights
-        terms = cg(weighted @ design + damping, weighted @ values, terms, rtol=1e-4, maxiter=200)[0]
-        misses = np.abs(values - design @ terms)
-        # With no floor, what the damping takes off a large term would pass for an outlier.
-        usual = max(np.median(misses[trust >= np.median(trust)]), 0.2 * values.std()) + 1e-9
-        weights = trust / (1 + (misses / (2 * usual)) ** 2)
-    return terms

@@ -1,0 +1,48 @@
+"""Smooth surfaces over the map, as B-splines on only those nodes of a grid that data reach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+_ROW = 2**31  # a node's number is its column, plus this times its row
+
+
+def _splines(places: np.ndarray, cell: float, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes about each place, and their weights: linear or quadratic along each axis."""
+    steps = np.clip(np.stack([places.real, places.imag]) / cell, -_ROW / 4, _ROW / 4)
+    first = np.floor(steps - (degree - 1) / 2)
+    u = (steps - first - (degree - 1) / 2).astype(np.float32)
+    pieces = [1 - u, u] if degree == 1 else [(1 - u) ** 2 / 2, 0.5 + u - u * u, u * u / 2]
+    x, y = np.stack(pieces, axis=-1)
+    i, j = first.astype(np.int64)[..., None] + np.arange(degree + 1)
+    shape = len(places), (degree + 1) ** 2
+    return (i[..., None] + _ROW * j[:, None]).reshape(shape), (x[..., None] * y[:, None]).reshape(
+        shape
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    cell: float
+    degree: int
+    nodes: np.ndarray
+
+    @classmethod
+    def under(cls, places: np.ndarray, cell: float, degree: int = 2) -> "Mesh":
+        return cls(cell, degree, np.unique(_splines(places, cell, degree)[0]))
+
+    @property
+    def places(self) -> np.ndarray:
+        """Those of a linear mesh's nodes."""
+        rows = (self.nodes + _ROW // 2) // _ROW
+        return self.cell * (self.nodes - rows * _ROW + 1j * rows)
+
+    def basis(self, places: np.ndarray) -> sparse.csr_array:
+        """(places, nodes). Off the mesh, a surface fades to zero."""
+        nodes, weights = _splines(places, self.cell, self.degree)
+        columns = np.searchsorted(self.nodes, nodes).clip(max=len(self.nodes) - 1)
+        weights *= self.nodes[columns] == nodes
+        starts = np.arange(len(places) + 1, dtype=np.int32) * nodes.shape[1]
+        parts = weights.ravel(), columns.astype(np.int32).ravel(), starts
+        return sparse.csr_array(parts, (len(places), len(self.nodes)))
