@@ -88,7 +88,6 @@ class Workshop:
             unit=unit,
             disable=not (self.progress and total),
             mininterval=0.1 if sys.stderr.isatty() else 30,
-            delay=1,
         )
         with bar, closing(done):
             for size in done:

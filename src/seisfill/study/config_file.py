@@ -15,7 +15,11 @@ from seisfill.files import atomic
 
 def readable_config(path: Path) -> Path:
     raw = path.read_bytes()
-    text = raw.decode(json.detect_encoding(raw), "replace")  # it knows every form of Unicode
+    encoding = json.detect_encoding(raw)  # it knows every form of Unicode
+    text = raw.decode(encoding, "replace")
+    if encoding == "utf-8":  # the no-break space of every Windows code page
+        text = raw.decode(encoding, "surrogateescape").replace("\udca0", " ")
+        text = text.encode(errors="surrogateescape").decode(errors="replace")
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         config = yaml.safe_load(text)
