@@ -34,7 +34,7 @@ class Mesh:
 
     @property
     def places(self) -> np.ndarray:
-        """Those of a linear mesh's nodes."""
+        """Of the nodes."""
         rows = (self.nodes + _ROW // 2) // _ROW
         return self.cell * (self.nodes - rows * _ROW + 1j * rows)
 
