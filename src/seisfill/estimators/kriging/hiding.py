@@ -11,8 +11,8 @@ from seisfill.estimators.kriging.learning import starting_parameters
 from seisfill.estimators.kriging.neighbours import Metric, Neighbours, first_distinct, points_of
 from seisfill.traces import Positions
 
-# With 3,000 examples and four times the steps, nodes gain 0.7 dB, and the fit takes thrice as long.
-EXAMPLES, _NEIGHBOURS = 1200, 48
+# With 1,200 examples of 48 neighbours, the fit is twice as quick and a swath loses up to 1.5 dB.
+EXAMPLES, _NEIGHBOURS = 2000, 64
 _ALIKE = 6  # a wanted trace's stand-in is one of so many nearest
 _APART = (
     np.r_[neighbours.SOURCE],

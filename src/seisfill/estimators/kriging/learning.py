@@ -26,7 +26,7 @@ _START = np.array(
 _PILOT_WIDTH = np.array([0.15, 2])  # in offset and in midpoint
 _LEAST_NUGGET = 1e-5  # of the variance; single precision cannot factorise with less
 _TANH_UNITS = 12  # they gain 1 dB on a swath's median trace
-_STEPS, _BATCH = 140, 32
+_STEPS, _BATCH = 240, 32
 _RATE_OF_CONSTANTS, _RATE, _DECAY = 0.2, 0.04, 0.015
 _OUTLIER = 3  # a cell with so many times the usual error has half the say
 

@@ -1,6 +1,6 @@
 """Surface-consistent terms: the delay, gain and polarity that a station gives all of its traces.
 
-Each is the sum of a smooth surface, the weathering under sources and receivers alike, and of the
+A delay is the sum of a smooth surface, the weathering under sources and receivers alike, and of the
 station's own part. A new station gets the surface, and what those around it say of the rest.
 """
 
@@ -64,7 +64,7 @@ class Statics:
     terms: np.ndarray  # the delay in samples, and the logarithm of the gain
     signs: np.ndarray
     coherence: np.ndarray  # of a station's traces with their partners
-    weathering: tuple[tuple[Mesh, np.ndarray], ...] = ()  # the terms at each mesh's nodes
+    weathering: tuple[tuple[Mesh, np.ndarray], ...] = ()  # the delays at each mesh's nodes
 
     @classmethod
     def none(cls, sites: Sites) -> "Statics":
@@ -83,7 +83,7 @@ class Statics:
             terms += own[:, None] * self.terms[end, number]
             sign *= self.signs[end, number]
             for mesh, heights in self.weathering:
-                terms += mesh.basis(places @ [1, 1j, 0]) @ heights
+                terms[:, 0] += mesh.basis(places @ [1, 1j, 0]) @ heights
             if self.solved[end].any() and not own.all():
                 new, which = np.unique(places[~own], axis=0, return_inverse=True)
                 guesses = np.einsum("sft,ft->st", self._surroundings(end, new), self._rules[end])

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 from scipy import fft, sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg
 
 from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Metric, Neighbours, points_of
 from seisfill.estimators.kriging.statics import Sites, Statics
-from seisfill.estimators.kriging.surfaces import Mesh
+from seisfill.estimators.kriging.surfaces import Mesh, rows_of
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.traces import Positions, Traces, batches
 
@@ -22,6 +22,10 @@ _NEAR, _FAR, _DEPTH = 2, 2, 32  # partners of each trace, and the candidates for
 # The surfaces have two scales, in neighbourhoods, each with a size in stations' own terms. On a
 # skidded land survey the weathering gains 2 to 4 dB; with one scale, it gains 1 dB less.
 _CELLS, _WEATHERING, _EARTH = (2.7, 8.0), (1.0, 2.0), (2.0, 6.0)
+_ROUNDS, _STEPS, _PROBES = 4, 100, 24
+
+# How some values set the pairs apart, and how unknowns of unit size make those values.
+Cause = tuple[sparse.csr_array, sparse.csr_array]
 
 
 def solve_statics(
@@ -33,51 +37,44 @@ def solve_statics(
     run: Map,
 ) -> Statics:
     statics, positions = Statics.none(sites), search.positions
-    stations = numbers + np.array([0, sites.tree.n + 1])
+    stations = numbers + np.array([0, sites.tree.n + 1], np.int32)
     fold = np.bincount(stations.ravel(), minlength=statics.solved.size)
-    chance = (_TRACES_A_STATION / fold[stations] * (fold[stations] >= _LEAST_FOLD)).max(axis=1)
+    solved = fold >= _LEAST_FOLD
+    chance = (_TRACES_A_STATION / fold.clip(min=1) * solved)[stations].max(axis=1)
     rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
     if not rows.size:
         return statics
-    groups = np.concatenate(list(run(partial(_with_partners, search), batches(rows, 4 * _DEPTH))))
+    groups = np.concatenate(list(run(partial(_with_partners, search), batches(rows, 8 * _DEPTH))))
     parts = batches(groups, (_NEAR + _FAR) * recorded.sample_count)
-    measured = list(run(partial(_compare, recorded, positions, waveform), parts))
-    ratios, lags, peaks, trough_lags, troughs = np.concatenate(measured, axis=1).reshape(5, -1)
-    first, second = rows.repeat(groups.shape[1] - 1), groups[:, 1:].ravel()
-    pairs, solved = np.column_stack([stations[first], stations[second]]), fold >= _LEAST_FOLD
-    ends = sparse.csr_array(
-        (
-            np.tile(np.array([1, 1, -1, -1], np.float32), len(pairs)),
-            (np.arange(len(pairs), dtype=np.int32).repeat(4), pairs.astype(np.int32).ravel()),
-        ),
-        (len(pairs), len(fold)),
-    )
-    members = abs(ends * solved).T
-    counts = np.maximum(members.sum(axis=1), 1)
-    likeness = np.maximum(peaks, troughs)
-    # A reversed station's traces correlate best, and well, with the negatives of their partners.
-    reversed_ = members @ (troughs > np.maximum(peaks, 0.6) + 0.05) > 0.6 * np.maximum(counts, 8)
-    flipped = reversed_[pairs].sum(axis=1) % 2 == 1
-    lags, peaks = np.where(flipped, [trough_lags, troughs], [lags, peaks])
-    weights = peaks.clip(0, 0.95) ** 4
+    measured = run(partial(_compare, recorded, positions, waveform), parts)
+    ratios, lags, peaks, trough_lags, troughs = np.hstack(list(measured)).reshape(5, -1)
+    pairs = np.column_stack([rows.repeat(groups.shape[1] - 1), groups[:, 1:].ravel()])
+    ends = rows_of(stations[pairs].reshape(-1, 4), np.array([1, 1, -1, -1]), len(fold))
 
+    members, likeness = abs(ends).T, np.maximum(peaks, troughs)
+    counts = members.sum(axis=1) * solved
+    # A reversed station's traces correlate best, and well, with the negatives of their partners.
+    opposed = members @ (troughs > np.maximum(peaks, 0.6) + 0.05) * solved
+    reversed_ = opposed > 0.6 * np.maximum(counts, 8)
+    coherence = members @ likeness / counts.clip(min=1) / np.median(likeness)
+    lags, peaks = np.where(ends @ reversed_ % 2, [trough_lags, troughs], [lags, peaks])
+
+    own = sparse.diags_array(solved.astype(np.float32))
+    gains = _robust([(ends, own)], ratios, likeness**2)[0]
     places = np.tile(np.append(sites.tree.data @ [1, 1j, 0], 0), 2)
     meshes = [Mesh.under(places[fold > 0], cell * search.unit) for cell in _CELLS]
     smooth = [size * mesh.basis(places) for size, mesh in zip(_WEATHERING, meshes, strict=True)]
-    earth, earth_prior = _earth(positions[first], positions[second], search.unit)
-    design = sparse.hstack([ends, earth], "csr")
-    own = sparse.diags_array(solved.astype(float))
-    prior = sparse.block_diag([sparse.hstack([own, *smooth]), earth_prior], "csr")
-    found = run(partial(_robust, design, prior), [(lags, weights), (ratios, likeness**2)])
-    sizes = np.cumsum([len(fold), *(len(mesh.nodes) for mesh in meshes)])
-    terms, *heights, _ = np.split(np.column_stack(list(found)), sizes)
+    causes = [(ends, sparse.hstack([own, *smooth], "csr"))]
+    causes += [_earth(at, pairs, search.unit) for at in (positions.midpoints, positions.offsets)]
+    found = _robust(causes, lags, peaks.clip(0, 0.95) ** 4)[0]
+    delays, *heights = np.split(found, np.cumsum([len(fold), len(meshes[0].nodes)]))
     shape = statics.solved.shape
     return Statics(
         sites,
         solved.reshape(shape),
-        terms.reshape(*shape, 2),
+        np.column_stack([delays, gains]).reshape(*shape, 2),
         np.where(reversed_, -1.0, 1.0).reshape(shape),
-        np.where(counts >= 8, members @ likeness / counts / np.median(likeness), 1).reshape(shape),
+        np.where(counts >= 8, coherence, 1).reshape(shape),
         tuple(zip(meshes, map(np.multiply, _WEATHERING, heights), strict=True)),
     )
 
@@ -95,19 +92,15 @@ def _with_partners(search: Neighbours, rows: np.ndarray) -> np.ndarray:
     return np.column_stack([rows, near, np.take_along_axis(listed, best, 1)])
 
 
-def _earth(
-    first: Positions, second: Positions, unit: float
-) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """How structure and residual moveout set the pairs apart, and the prior of the two."""
-    designs, priors = [], []
-    for one, other in ((first.midpoints, second.midpoints), (first.offsets, second.offsets)):
-        mesh = Mesh.under(np.append(one, other), _CELLS[0] * unit, degree=1)
-        designs.append(mesh.basis(one) - mesh.basis(other))
-        broad = Mesh.under(mesh.places, _CELLS[1] * unit, degree=1).basis(mesh.places)
-        priors.append(
-            sparse.hstack([_EARTH[0] * sparse.eye_array(len(mesh.nodes)), _EARTH[1] * broad])
-        )
-    return sparse.hstack(designs, "csr"), sparse.block_diag(priors, "csr")
+def _earth(places: np.ndarray, pairs: np.ndarray, unit: float) -> Cause:
+    """Structure, if the traces' places are their midpoints; or residual moveout, if offsets."""
+    mesh = Mesh.under(places, _CELLS[0] * unit, degree=1)
+    parts = [
+        mesh.basis(places[at[:, 0]]) - mesh.basis(places[at[:, 1]]) for at in batches(pairs, 20)
+    ]
+    broad = Mesh.under(mesh.places, _CELLS[1] * unit, degree=1).basis(mesh.places)
+    scales = [_EARTH[0] * sparse.eye_array(len(mesh.nodes)), _EARTH[1] * broad]
+    return sparse.vstack(parts, "csr"), sparse.hstack(scales, "csr")
 
 
 def _compare(
@@ -134,7 +127,8 @@ def _compare(
     curves = cross.view(np.float32) @ turns.astype(np.complex64).view(np.float32).T
     curves /= (norms[:, :1] * norms[:, 1:])[..., None]
     sizes = np.log(energy) / 2 + np.log(peaks[local])
-    return np.array([sizes[:, :1] - sizes[:, 1:], *_summit(curves, lags), *_summit(-curves, lags)])
+    measured = sizes[:, :1] - sizes[:, 1:], *_summit(curves, lags), *_summit(-curves, lags)
+    return np.array(measured, np.float32)
 
 
 def _summit(curves: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -144,22 +138,32 @@ def _summit(curves: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return lags[best[..., 0]] + nudge * (lags[1] - lags[0]), at
 
 
-def _robust(
-    design: sparse.csr_array, prior: sparse.csr_array, measured: tuple[np.ndarray, np.ndarray]
-) -> np.ndarray:
-    """The least x whose `design @ prior @ x` fits the values under a Cauchy loss, given the trust
-    in each."""
-    values, trust = measured
-    trust = weights = trust / (trust.mean() + 1e-30)
-    terms, damping = np.zeros(prior.shape[1]), sparse.eye_array(prior.shape[1])
-    for _ in range(4):
-        weighted = (design * weights.astype(np.float32)[:, None]).T
-        normal = prior.T @ (weighted @ design) @ prior + damping
-        scaling = sparse.diags_array(1 / normal.diagonal())
-        pull = prior.T @ (weighted @ values)
-        terms = cg(normal, pull, terms, rtol=1e-5, maxiter=300, M=scaling)[0]
-        misses = np.abs(values - design @ (prior @ terms))
+def _robust(causes: list[Cause], values: np.ndarray, trust: np.ndarray) -> list[np.ndarray]:
+    """The least unknowns of each cause that fit the values together, under a Cauchy loss."""
+    cuts = np.cumsum([prior.shape[1] for _, prior in causes])
+    transposed = [(design.T, prior.T) for design, prior in causes]
+
+    def forward(terms: np.ndarray) -> np.ndarray:
+        parts = zip(causes, np.split(terms, cuts[:-1]), strict=True)
+        return sum(design @ (prior @ part).astype(np.float32) for (design, prior), part in parts)
+
+    def back(misses: np.ndarray) -> np.ndarray:
+        return np.concatenate(
+            [prior @ (design @ misses) for design, prior in transposed], dtype=float
+        )
+
+    trust = weights = trust / (trust.mean() + np.float32(1e-30))
+    # The normal matrix would outgrow the memory, so its diagonal is found by probing.
+    rng, terms = np.random.default_rng(0), np.zeros(cuts[-1])
+    probes = (np.sqrt(trust) * rng.standard_normal(len(trust), np.float32) for _ in range(_PROBES))
+    scaling = sparse.diags_array(1 / (1 + sum(back(probe) ** 2 for probe in probes) / _PROBES))
+    for _ in range(_ROUNDS):
+        normal = LinearOperator(
+            scaling.shape, lambda x, w=weights: x + back(w * forward(x)), dtype=float
+        )
+        terms = cg(normal, back(weights * values), terms, rtol=1e-4, maxiter=_STEPS, M=scaling)[0]
+        misses = np.abs(values - forward(terms))
         # With no floor, what the damping takes off a large term would pass for an outlier.
         usual = max(np.median(misses[trust >= np.median(trust)]), 0.2 * values.std()) + 1e-9
         weights = trust / (1 + (misses / (2 * usual)) ** 2)
-    return terms
+    return np.split(terms, cuts[:-1])

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from seisfill.traces import batches
+
 _ROW = 2**31  # a node's number is its column, plus this times its row
 
 
@@ -17,9 +19,8 @@ def _splines(places: np.ndarray, cell: float, degree: int) -> tuple[np.ndarray, 
     x, y = np.stack(pieces, axis=-1)
     i, j = first.astype(np.int64)[..., None] + np.arange(degree + 1)
     shape = len(places), (degree + 1) ** 2
-    return (i[..., None] + _ROW * j[:, None]).reshape(shape), (x[..., None] * y[:, None]).reshape(
-        shape
-    )
+    nodes, weights = i[..., None] + _ROW * j[:, None], x[..., None] * y[:, None]
+    return nodes.reshape(shape), weights.reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Mesh:
 
     @classmethod
     def under(cls, places: np.ndarray, cell: float, degree: int = 2) -> "Mesh":
-        return cls(cell, degree, np.unique(_splines(places, cell, degree)[0]))
+        reached = [np.unique(_splines(some, cell, degree)[0]) for some in batches(places, 20)]
+        return cls(cell, degree, np.unique(np.concatenate(reached)))
 
     @property
     def places(self) -> np.ndarray:
@@ -42,7 +44,13 @@ class Mesh:
         """(places, nodes). Off the mesh, a surface fades to zero."""
         nodes, weights = _splines(places, self.cell, self.degree)
         columns = np.searchsorted(self.nodes, nodes).clip(max=len(self.nodes) - 1)
-        weights *= self.nodes[columns] == nodes
-        starts = np.arange(len(places) + 1, dtype=np.int32) * nodes.shape[1]
-        parts = weights.ravel(), columns.astype(np.int32).ravel(), starts
-        return sparse.csr_array(parts, (len(places), len(self.nodes)))
+        return rows_of(columns, weights * (self.nodes[columns] == nodes), len(self.nodes))
+
+
+def rows_of(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
+    """A matrix with equally many entries in each row."""
+    starts = np.arange(len(columns) + 1, dtype=np.int32) * columns.shape[1]
+    values = np.broadcast_to(values, columns.shape).astype(np.float32).ravel()
+    return sparse.csr_array(
+        (values, columns.astype(np.int32).ravel(), starts), (len(columns), width)
+    )
