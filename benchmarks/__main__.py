@@ -20,6 +20,7 @@ TABLES = {
     "slices": slices.measure,
     "lines": surveys.measure_lines,
     "surveys": surveys.measure,
+    "slow-baseline": surveys.measure_baseline,  # only when named
     "scale": scale.measure,
     "workers": scale.measure_workers,
     "throughput": throughput.measure,

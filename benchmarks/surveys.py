@@ -62,6 +62,28 @@ def _survey(scratch, listed):
     }
 
 
+def measure_baseline():
+    """Scattered nodes on one worker, beside the version in `SEISFILL_TEST_BASELINE`. That one may
+    know no `--targets`, so both complete the survey unasked."""
+    if not (baseline := outside("SEISFILL_TEST_BASELINE")):
+        return
+    with TemporaryDirectory() as scratch:
+        folder, dense = outside("SEISFILL_TEST_SURVEYS"), Path(scratch, "dense.sgy")
+        listed = folder / "nodes-scattered-wanted.csv" if folder else None
+        listed = listed or _model(Path(scratch), "scattered nodes")
+        sparse = listed.with_name(listed.name.replace("wanted.csv", "recorded.sgy"))
+        ours, theirs = (
+            command("interpolate", sparse, dense, "--force", "--jobs=1", source=source)[1]
+            for source in (None, baseline)
+        )
+        yield {
+            "data": listed.name.removesuffix("-wanted.csv"),
+            "cpu_seconds": ours["cpu_seconds"],
+            "baseline_cpu_seconds": theirs["cpu_seconds"],
+            "times_quicker": theirs["cpu_seconds"] / ours["cpu_seconds"],
+        }
+
+
 def _floor(traces):
     """The time to sum 64 neighbours into each new trace, as one matrix product."""
     weights, neighbours = np.ones((4096, 64), np.float32), np.ones((64, SAMPLES), np.float32)

@@ -21,8 +21,8 @@ from seisfill.geometry.canonical import Frame, canonical_order
 from seisfill.traces import Positions, Traces, batches
 
 _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
-# Statics must cut the error to this share. At sea they can cut it to 0.9 by taking in the structure,
-# and cost several dB; on modelled land they cut it to 0.55.
+# Statics must cut the error to this share. At sea they can cut it to 0.9 by taking in the
+# structure, and cost several dB; on modelled land they cut it to 0.55.
 _STATICS_PAY = 0.8
 _LEAST_TRACES, _DISTRICTS = 4, 3
 

@@ -12,7 +12,8 @@ from seisfill.estimators.kriging.neighbours import Metric, Neighbours, first_dis
 from seisfill.traces import Positions
 
 # With 1,200 examples of 48 neighbours, the fit is twice as quick and a swath loses up to 1.5 dB.
-EXAMPLES, _NEIGHBOURS = 2000, 64
+# Field lines of under 2,000 traces gain nothing past the least.
+EXAMPLES, _LEAST_EXAMPLES, _NEIGHBOURS = 2000, 800, 64
 _ALIKE = 6  # a wanted trace's stand-in is one of so many nearest
 _APART = (
     np.r_[neighbours.SOURCE],
@@ -34,8 +35,9 @@ def hide(
     for a lost shot, a cable for a dead one, and the first channels for a streamer's near offsets.
     """
     recorded, known = search.positions, min(_NEIGHBOURS, len(search.positions) - 1)
+    count = int(np.clip(len(recorded) // 2, _LEAST_EXAMPLES, EXAMPLES))
     chance = 1 + loudness / loudness.mean()  # the loudest offsets rule the total SNR
-    some = points_of(wanted[rng.choice(len(wanted), EXAMPLES, p=chance / chance.sum())])
+    some = points_of(wanted[rng.choice(len(wanted), count, p=chance / chance.sum())])
     points, typical = points_of(recorded), starting_parameters(search.unit)
     places = [*neighbours.distinct_ends(recorded), *(points[:, at] for at in _APART[2:])]
     gaps = np.column_stack(
@@ -43,8 +45,8 @@ def hide(
     )
     gaps *= gaps > 0.05 * gaps[:, -1:]  # a station that is only a little off is the same one
     alike = search.nearest(some, _ALIKE, Metric.OFFSET)[1]
-    rows = np.full((EXAMPLES, known + 1), -1)
-    rows[:, -1] = alike[np.arange(EXAMPLES), rng.integers(alike.shape[1], size=EXAMPLES)]
+    rows = np.full((count, known + 1), -1)
+    rows[:, -1] = alike[np.arange(count), rng.integers(alike.shape[1], size=count)]
 
     def surround(depth: int, share: float, part: np.ndarray) -> np.ndarray:
         own, found = points[rows[part, -1:]], np.full((len(part), known), -1)

@@ -26,7 +26,7 @@ _START = np.array(
 _PILOT_WIDTH = np.array([0.15, 2])  # in offset and in midpoint
 _LEAST_NUGGET = 1e-5  # of the variance; single precision cannot factorise with less
 _TANH_UNITS = 12  # they gain 1 dB on a swath's median trace
-_STEPS, _BATCH = 240, 32
+_PASSES, _BATCH = 4, 32
 _RATE_OF_CONSTANTS, _RATE, _DECAY = 0.2, 0.04, 0.015
 _OUTLIER = 3  # a cell with so many times the usual error has half the say
 
@@ -125,15 +125,16 @@ def learn(
     weights = (kernels.inner, kernels.outer)
     means, squares = ([np.zeros_like(w) for w in weights] for _ in range(2))
     rates: tuple = (_RATE, np.where(np.arange(kernels.outer.shape[1]), _RATE, _RATE_OF_CONSTANTS))
-    order = np.concatenate([rng.permutation(count) for _ in range(_STEPS * _BATCH // count + 1)])
+    order = np.concatenate([rng.permutation(count) for _ in range(_PASSES)])
+    steps = len(order) // _BATCH
     usual = float(kernels.errors(examples.take(np.s_[:_BATCH])).clip(max=4).mean()) + 1e-9
     errors = []
-    for step, rows in enumerate(order[: _STEPS * _BATCH].reshape(_STEPS, 2, -1), 1):
+    for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, 2, -1), 1):
         halves = run(partial(kernels.slopes, usual), map(examples.take, rows))
         *slopes, error = map(sum, zip(*halves, strict=True))
         errors.append(error / 2 + 1e-9)
         usual += 0.3 * (errors[-1] - usual)
-        ease = min(1, 2 * (1 - step / _STEPS) + 0.02)
+        ease = min(1, 2 * (1 - step / steps) + 0.02)
         for w, slope, mean, square, rate in zip(
             weights, slopes, means, squares, rates, strict=True
         ):
@@ -141,4 +142,4 @@ def learn(
             square += 0.05 * (slope**2 - square)
             w -= ease * rate * mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 1e-3)
         kernels.outer[:, 1:] *= 1 - ease * _DECAY
-    return kernels, float(np.mean(errors[-_STEPS // 3 :]))
+    return kernels, float(np.mean(errors[-steps // 3 :]))

@@ -145,7 +145,8 @@ def _robust(causes: list[Cause], values: np.ndarray, trust: np.ndarray) -> list[
 
     def forward(terms: np.ndarray) -> np.ndarray:
         parts = zip(causes, np.split(terms, cuts[:-1]), strict=True)
-        return sum(design @ (prior @ part).astype(np.float32) for (design, prior), part in parts)
+        shares = [design @ (prior @ part).astype(np.float32) for (design, prior), part in parts]
+        return np.sum(shares, axis=0)
 
     def back(misses: np.ndarray) -> np.ndarray:
         return np.concatenate(
