@@ -7,7 +7,7 @@ synthetic:
   receivers: [101, 101]
   spacing: 25.0
   dt: 0.004
-  samples: 384
+  samples: 1024
   noise: 0.0
   statics: 0.0
   seed: 0
@@ -21,14 +21,14 @@ repeats: 3
 eta: 0.03
 rank:
   frequencies: [5.0, 70.0]
-  candidates: [5, 10, 20, 30, 50, 70, 100]
+  candidates: [5, 10, 20, 30, 50, 70, 100, 140]
   fixed: null
 options:
   primal-dual: {}
   lr-bpdn: {}
 further:
   methods: [primal-dual+smooth, kriging, auto]
-  frequency_count: 5
+  frequency_count: 8
 view: {frequency: 10.0, time: null, late: null, receiver: null}
 sweep:
   vary: {}
