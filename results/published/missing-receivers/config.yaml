@@ -11,9 +11,13 @@ synthetic:
   noise: 0.0
   statics: 0.0
   seed: 0
+  scatter: 0.0
+wave_equation: {enabled: false, depth: 800.0, batches: 4, file: null, variable: null,
+  axes: null, spacing: null}
 band: [3.0, 70.0]
 sampling: {scheme: jittered, sources_removed: 0.8, receivers_removed: 0.0}
 seed: 0
+repeats: 3
 eta: 0.03
 rank:
   frequencies: [5.0, 70.0]
@@ -23,7 +27,7 @@ options:
   primal-dual: {}
   lr-bpdn: {}
 further:
-  methods: [kriging, auto]
+  methods: [primal-dual+smooth, kriging, auto]
   frequency_count: 8
 view: {frequency: 10.0, time: null, late: null, receiver: null}
 sweep:
