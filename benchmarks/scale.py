@@ -36,7 +36,8 @@ def measure(flags=()):
 def measure_workers():
     """By the clock, so nothing else may run, not even the sampling of memory."""
     with TemporaryDirectory() as scratch:
-        dense, surveys = Path(scratch, "dense.sgy"), {"line": line(scratch, 600, 200, CHANNELS)[0]}
+        dense = Path(scratch, "dense.sgy")
+        surveys = {f"line of {n} samples": line(scratch, 600, n, CHANNELS)[0] for n in (200, 1500)}
         if folder := outside("SEISFILL_TEST_SURVEYS"):
             nodes = folder / "nodes-scattered"
             surveys[nodes.name] = [f"--targets={nodes}-wanted.csv", f"{nodes}-recorded.sgy"]

@@ -31,7 +31,7 @@ _BLOCK_BYTES, _TRACE_BYTES, _COMPILER_BYTES, _THREAD_BYTES = 130e6, 250, 100e6, 
 _BLIND_BYTES = 160e3  # for each time sample, while the blind traces are scored
 # Processor seconds on modelled surveys: for the fit, each recorded trace and each new sample.
 _SECONDS = {
-    "moveout-kriging": (7, 2.5e-4, 4e-7),
+    "moveout-kriging": (10, 2.5e-4, 4e-7),
     "slopes": (1, 2.5e-4, 4e-6),
     "mean": (0.3, 1e-5, 3e-8),
 }

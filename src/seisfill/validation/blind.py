@@ -15,7 +15,7 @@ from seisfill.traces import Positions, Traces
 
 __all__ = ["Evidence", "HoldOut", "check", "hold_out"]
 
-_BLOCK, _BLOCK_SAMPLES, _QUERIES = 512, 200_000, 10_000  # in one task
+_BLOCK, _BLOCK_SAMPLES, _QUERIES = 256, 200_000, 10_000  # in one task
 _WILD, _PEERS = 50, 15  # times the median error of so many traces on either side in offset
 _MOST_SHOWN, _LONGEST_SHOWN, _A_GATHER = 3, 160, 8
 _FAR = 3  # times as far from the data as nine in ten blind traces
