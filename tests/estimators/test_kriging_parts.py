@@ -9,6 +9,7 @@ from seisfill.estimators.kriging.dips import window_lags
 from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.surfaces import Mesh
 from seisfill.snr import snr
+from seisfill.synthetic.layouts import Site, feathered_streamer
 from seisfill.traces import Positions, Traces
 
 DT = 0.004
@@ -65,3 +66,10 @@ def test_shots_in_a_hole_get_the_weathering_that_the_receivers_there_saw():
     new = hole.repeat(70)
     model = MoveoutKriging().fit(Traces.of(truth[~new], at[~new], DT), at[new])
     assert snr(truth[new], model.predict(at[new]).samples) > 5.5  # 3 dB by stations alone
+
+
+def test_steering_is_left_out_where_reflections_cross_a_flat_direct_wave():
+    shot, wanted = feathered_streamer(60, 96)
+    site = Site(sample_count=256, noise=0.003)
+    model = MoveoutKriging().fit(site.record(shot), wanted)
+    assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 50  # steered, 45

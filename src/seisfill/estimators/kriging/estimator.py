@@ -24,6 +24,9 @@ _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the 
 # Statics must cut the error to this share. At sea they can cut it to 0.9 by taking in the
 # structure, and cost several dB; on modelled land they cut it to 0.55.
 _STATICS_PAY = 0.8
+# Where gentle dips cross a flat direct wave, steering doubles the usual error and costs 9 dB. On
+# eight other surveys it left 0.6 to 1 of it.
+_STEERING_HARMS = np.log(1.2)
 _LEAST_TRACES, _DISTRICTS = 4, 3
 
 
@@ -55,9 +58,12 @@ class MoveoutKriging:
         loudness = np.interp(gaps.offsets, offsets[order], trend)
         rows, hidden = hide(part.search, gaps, loudness, rng, run)
         lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)), run)
-        has_statics = lessons.trial(part) < _STATICS_PAY * lessons.trial(part.without_statics())
-        if not has_statics:
-            ground, part = ground.without_statics(), part.without_statics()
+        errors, plain = lessons.trial(part), lessons.trial(part.without_statics())
+        if not (has_statics := bool(errors.mean() < _STATICS_PAY * plain.mean())):
+            ground, part, errors = ground.without_statics(), part.without_statics(), plain
+        unsteered = replace(lessons, waveform=replace(waveform, steers=False))
+        if np.log(errors / unsteered.trial(part)).mean() > _STEERING_HARMS:
+            lessons, waveform = unsteered, unsteered.waveform
         examples = lessons.examples(part, len(rows))
         kernels, error = learn(examples, waveform.unit, rng, run)
         site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
@@ -89,11 +95,11 @@ class _Lessons:
     draws: np.ndarray
     run: Map
 
-    def trial(self, ground: Ground) -> float:
-        """The error before any learning."""
+    def trial(self, ground: Ground) -> np.ndarray:
+        """The errors of some cells before any learning."""
         examples = self.examples(ground, _TRIAL)
         kernels = Kernels.start(examples, self.waveform.unit, np.random.default_rng(0))
-        return float(kernels.errors(examples).clip(max=4).mean())
+        return kernels.errors(examples).clip(max=4) + 1e-4
 
     def examples(self, ground: Ground, count: int) -> Examples:
         parts = batches(np.arange(count), self.rows.shape[1] * ground.traces.sample_count)

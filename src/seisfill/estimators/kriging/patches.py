@@ -57,6 +57,7 @@ class Patches:
         self.energy = (energy[:, ::2] + energy[:, 1::2] + _TINY).reshape(self.spectra[:, 0].shape)
         places = table.points[..., :3] - table.points[:, known:, :3].mean(axis=1, keepdims=True)
         self.lags, self.semblance = window_lags(self.spectra[:, :known], places, cells)
+        self.lags *= waveform.steers
         self.spectra *= turns(self.lags[read][..., None] * cells.angular)
 
     def traces(self, spectra: np.ndarray, real: np.ndarray, length: int) -> np.ndarray:

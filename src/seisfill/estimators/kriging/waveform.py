@@ -19,6 +19,7 @@ class Waveform:
     moveout: Moveout
     unit: float  # the size of a neighbourhood, in the frame
     amplitude: float  # of a typical trace
+    steers: bool = True  # whether windows follow their dips
 
     @classmethod
     def of(
