@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import command, outside, timed
 from benchmarks.peers import LINES, load, on_grid
@@ -87,7 +88,8 @@ def measure_baseline():
 def _floor(traces):
     """The time to sum 64 neighbours into each new trace, as one matrix product."""
     weights, neighbours = np.ones((4096, 64), np.float32), np.ones((64, SAMPLES), np.float32)
-    return min(timed(np.matmul, weights, neighbours)[1] for _ in range(20)) * traces / 4096
+    with threadpool_limits(1):
+        return min(timed(np.matmul, weights, neighbours)[1] for _ in range(20)) * traces / 4096
 
 
 def measure_lines():
