@@ -2,7 +2,6 @@
 name: seisfill
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11
   - click>=8.2
