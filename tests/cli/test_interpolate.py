@@ -149,8 +149,8 @@ def wrapped(survey):
         ("compass", ["--method", "primal-dual", "--rank", 10], 16.5, 23),
         ("compass", [], 46, 46),
         ("soda-lakes", ["--method", "primal-dual", "--band", "0,150"], 0.5, 1),
-        ("soda-lakes", [], 5.1, 8.4),
-        ("loma-blanca", [], 3.4, 5.8),
+        ("soda-lakes", [], 5.2, 8.4),
+        ("loma-blanca", [], 3.55, 5.8),
     ],
 )
 def test_outside_lines(run, outside_data, tmp_path, name, flags, total, median):

@@ -20,6 +20,7 @@ _PREFERENCE = 1 / (1 + 0.2 * np.square(_TRIED).sum(axis=1, keepdims=True))
 _HIGHEST, _STEPS = 2.0, 3  # of the dominant frequency; six steps gain 0.15 dB on a swath
 # Steering fades in from this semblance to twice it. With 0 or 0.4, a swath lost 3.5 or 1.2 dB.
 _COHERENT = 0.2
+_SCANNED = 32  # neighbours; the steps use them all
 
 
 def window_lags(
@@ -47,11 +48,9 @@ def window_lags(
             phase = phase * step
 
     tried = _TRIED / np.float32(cells.dominant)
-    scanned = zip(phases(tried @ places[:, :known, :2].mT), data, say, strict=True)
-    power = sum(
-        np.square(abs(phase @ (part * weights[:, None]))) * share[:, None]
-        for phase, part, share in scanned
-    )
+    nearest = (data * weights[:, None])[:, :, :_SCANNED]
+    scanned = zip(phases(tried @ places[:, :known][:, :_SCANNED, :2].mT), nearest, say, strict=True)
+    power = sum(np.square(abs(phase @ part)) * share[:, None] for phase, part, share in scanned)
     lags = places[..., :2] @ tried[(power * _PREFERENCE).argmax(axis=1)].mT
 
     design = np.pad(places[:, :known], ((0, 0), (0, 0), (0, 1)), constant_values=1)

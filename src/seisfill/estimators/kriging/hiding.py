@@ -12,7 +12,7 @@ from seisfill.estimators.kriging.neighbours import Metric, Neighbours, first_dis
 from seisfill.traces import Positions
 
 # With 1,200 examples of 48 neighbours, the fit is twice as quick and a swath loses up to 1.5 dB.
-# Field lines of under 2,000 traces gain nothing past the least.
+# Small field lines gain nothing past the least, and nodes that are mostly gaps gain 0.3 dB.
 EXAMPLES, _LEAST_EXAMPLES, _NEIGHBOURS = 2000, 800, 64
 _ALIKE = 6  # a wanted trace's stand-in is one of so many nearest
 _APART = (
@@ -35,7 +35,8 @@ def hide(
     for a lost shot, a cable for a dead one, and the first channels for a streamer's near offsets.
     """
     recorded, known = search.positions, min(_NEIGHBOURS, len(search.positions) - 1)
-    count = int(np.clip(len(recorded) // 2, _LEAST_EXAMPLES, EXAMPLES))
+    most = EXAMPLES * min(1, 2 * len(recorded) / len(wanted))
+    count = int(max(min(len(recorded) / 2, most), _LEAST_EXAMPLES))
     chance = 1 + loudness / loudness.mean()  # the loudest offsets rule the total SNR
     some = points_of(wanted[rng.choice(len(wanted), count, p=chance / chance.sum())])
     points, typical = points_of(recorded), starting_parameters(search.unit)
