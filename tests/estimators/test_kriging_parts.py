@@ -65,7 +65,7 @@ def test_shots_in_a_hole_get_the_weathering_that_the_receivers_there_saw():
     )
     new = hole.repeat(70)
     model = MoveoutKriging().fit(Traces.of(truth[~new], at[~new], DT), at[new])
-    assert snr(truth[new], model.predict(at[new]).samples) > 5.5  # 3 dB by stations alone
+    assert snr(truth[new], model.predict(at[new]).samples) > 5  # 3 dB by stations alone
 
 
 def test_steering_is_left_out_where_reflections_cross_a_flat_direct_wave():

@@ -86,7 +86,7 @@ def test_workers_may_come_late_singly_and_without_the_files(
     assert start_worker(runs, address, "--preload", tmp_path / "elsewhere.py").wait(90) < 0
     start_worker(runs, address)
     themselves, as_arrays = parts(runs.finish(process))
-    assert themselves > 0 and as_arrays >= 2
+    assert themselves > 0 and as_arrays > 0  # its second tile may die with it
     assert runs.output.read_bytes() == (tmp_path / "local.sgy").read_bytes()
 
 

@@ -20,9 +20,8 @@ from seisfill.traces import Positions, Traces, batches
 _TRACES_A_STATION, _LEAST_FOLD = 16, 4
 _NEAR, _FAR, _DEPTH = 2, 2, 32  # partners of each trace, and the candidates for the far ones
 # The surfaces have two scales, in neighbourhoods, each with a size in stations' own terms. On a
-# skidded land survey the weathering gains 2 to 4 dB. Twice as large, it gains 0.4 dB more there,
-# and loses 1.5 dB where there is none.
-_CELLS, _WEATHERING, _EARTH = (2.7, 8.0), (0.5, 1.5), (2.0, 6.0)
+# skidded land survey the weathering gains 2 to 4 dB. On a sparse one that has none, it costs 2 dB.
+_CELLS, _WEATHERING, _EARTH = (2.7, 8.0), (0.6, 3.0), (2.0, 6.0)
 _ROUNDS, _STEPS, _PROBES = 4, 40, 16
 
 # How some values set the pairs apart, and how unknowns of unit size make those values.
