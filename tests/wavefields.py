@@ -4,6 +4,13 @@ import numpy as np
 
 from seisfill.snr import snr
 
+DT = 0.004
+
+
+def ricker(arrivals, count, hertz=28):
+    lag = (np.pi * hertz * (DT * np.arange(count) - arrivals[:, None])) ** 2
+    return ((1 - 2 * lag) * np.exp(-lag)).astype("f4")
+
 
 def gaussian(rng, *shape):
     return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)

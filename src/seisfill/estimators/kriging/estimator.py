@@ -16,14 +16,15 @@ from seisfill.estimators.kriging.patches import Patches
 from seisfill.estimators.kriging.prediction import Parameters
 from seisfill.estimators.kriging.screening import energies, offset_trend
 from seisfill.estimators.kriging.site_terms import strength
+from seisfill.estimators.kriging.statics import UNKNOWN
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import Frame, canonical_order
 from seisfill.traces import Positions, Traces, batches
 
 _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
-# Statics must cut the error to this share. At sea they can cut it to 0.9 by taking in the
-# structure, and cost several dB; on modelled land they cut it to 0.55.
-_STATICS_PAY = 0.8
+# Statics must cut the usual error to this share. They left 0.4 to 0.9 of it where they gained, and
+# 1 to 1.3 on wave-equation data, field lines and a single streamer, where they cost up to 9 dB.
+_STATICS_PAY = np.log(0.95)
 # Where gentle dips cross a flat direct wave, steering doubles the usual error and costs 9 dB. On
 # eight other surveys it left 0.6 to 1 of it.
 _STEERING_HARMS = np.log(1.2)
@@ -49,7 +50,8 @@ class MoveoutKriging:
         part = ground.around(centres)
         waveform = Waveform.of(part.traces, part.search, amplitude, rng, run)
         ground = replace(ground, search=Neighbours(positions, waveform.unit))
-        ground = ground.surveyed(waveform, energy, run)
+        ground = ground.surveyed(waveform, energy, UNKNOWN, run)
+        sizes = ground.statics.sizes
 
         part = ground.around(centres)
         gaps = _gaps(gaps, part, ground, centres, rng)
@@ -59,7 +61,7 @@ class MoveoutKriging:
         rows, hidden = hide(part.search, gaps, loudness, rng, run)
         lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)), run)
         errors, plain = lessons.trial(part), lessons.trial(part.without_statics())
-        if not (has_statics := bool(errors.mean() < _STATICS_PAY * plain.mean())):
+        if not (has_statics := bool(np.log(errors / plain).mean() < _STATICS_PAY)):
             ground, part, errors = ground.without_statics(), part.without_statics(), plain
         unsteered = replace(lessons, waveform=replace(waveform, steers=False))
         if np.log(errors / unsteered.trial(part)).mean() > _STEERING_HARMS:
@@ -67,7 +69,9 @@ class MoveoutKriging:
         examples = lessons.examples(part, len(rows))
         kernels, error = learn(examples, waveform.unit, rng, run)
         site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
-        learnt = Parameters(frame, waveform, has_statics, site_terms, kernels, typical, error)
+        learnt = Parameters(
+            frame, waveform, has_statics, sizes, site_terms, kernels, typical, error
+        )
         return KrigingModel(ground.traces, learnt, len(wanted), ground)
 
 

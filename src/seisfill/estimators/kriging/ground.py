@@ -10,7 +10,7 @@ from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.kriging.patches import Table
 from seisfill.estimators.kriging.screening import wild_traces
-from seisfill.estimators.kriging.statics import Sites, Statics
+from seisfill.estimators.kriging.statics import Sites, Sizes, Statics
 from seisfill.estimators.kriging.statics_fit import solve_statics
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import PRECISION, Frame, canonical_order
@@ -38,11 +38,11 @@ class Ground:
         statics = Statics.none(Sites.of(positions))
         return cls(recorded[order], Neighbours(positions[order], unit), statics, positions[:0])
 
-    def surveyed(self, waveform: Waveform, energy: np.ndarray, run: Map) -> "Ground":
+    def surveyed(self, waveform: Waveform, energy: np.ndarray, sizes: Sizes, run: Map) -> "Ground":
         """With its statics solved, and without the wild traces and the incoherent stations."""
         positions, sites = self.search.positions, self.statics.sites
         numbers = sites.numbers(positions, run)
-        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, run)
+        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, sizes, run)
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))

@@ -33,7 +33,7 @@ class KrigingModel:
     def with_traces(self, recorded: Traces, run: Map = map) -> "KrigingModel":
         learnt = self.parameters
         ground = Ground.of(recorded, learnt.frame, learnt.waveform.unit)
-        ground = ground.surveyed(learnt.waveform, energies(ground.traces, run), run)
+        ground = ground.surveyed(learnt.waveform, energies(ground.traces, run), learnt.sizes, run)
         ground = ground if learnt.has_statics else ground.without_statics()
         return KrigingModel(ground.traces, learnt, self.wanted, ground)
 

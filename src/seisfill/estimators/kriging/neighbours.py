@@ -20,9 +20,9 @@ SOURCE, RECEIVER, DEPTH = slice(8, 10), slice(10, 13), 12
 # Targets that share a neighbourhood share its factorisations: how many, and how many neighbours.
 SIZES = {4: 64, 12: 68, 32: 80, 64: 96}
 CANDIDATES = 3  # for each neighbour
-# Of a block's targets, so many judge the candidates and so many name them. With 8 for both, the
-# nodes lost 0.7 dB.
-_PROBES, _ASKED = 24, 6
+# Of a block's targets, so many judge the candidates and so many name them. With half as many,
+# the nodes lose 0.2 dB.
+_PROBES, _ASKED = 48, 12
 _BUILDING = threading.Lock()
 _WIDEST_BLOCK = 1.5  # neighbourhoods
 

@@ -9,6 +9,7 @@ from seisfill.estimators.kriging.learning import Kernels
 from seisfill.estimators.kriging.neighbours import OFFSET, Blocks
 from seisfill.estimators.kriging.patches import Patches, Table
 from seisfill.estimators.kriging.site_terms import Witnesses
+from seisfill.estimators.kriging.statics import Sizes
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import Frame
@@ -26,6 +27,7 @@ class Parameters:
     frame: Frame
     waveform: Waveform
     has_statics: bool
+    sizes: Sizes
     site_terms: float  # the share of them to apply
     kernels: Kernels
     typical: np.ndarray  # their parameters in a typical cell

@@ -6,6 +6,7 @@ station's own part. A new station gets the surface, and what those around it say
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -55,6 +56,16 @@ def _ends(positions: Positions) -> tuple[np.ndarray, np.ndarray]:
     return np.pad(coordinates[:, :2], ((0, 0), (0, 1))), coordinates[:, 2:]
 
 
+class Sizes(NamedTuple):
+    """Of each kind of term, over the noise of their measurement. None is still to be learnt."""
+
+    delays: np.ndarray | None
+    gains: np.ndarray | None
+
+
+UNKNOWN = Sizes(None, None)
+
+
 @dataclass(frozen=True, eq=False)
 class Statics:
     """The arrays are (source or receiver, site, ...)."""
@@ -64,7 +75,8 @@ class Statics:
     terms: np.ndarray  # the delay in samples, and the logarithm of the gain
     signs: np.ndarray
     coherence: np.ndarray  # of a station's traces with their partners
-    weathering: tuple[tuple[Mesh, np.ndarray], ...] = ()  # the delays at each mesh's nodes
+    weathering: tuple[Mesh, np.ndarray] | None = None  # with the delays at its nodes
+    sizes: Sizes = UNKNOWN
 
     @classmethod
     def none(cls, sites: Sites) -> "Statics":
@@ -82,7 +94,8 @@ class Statics:
             own = self.solved[end, number] & (True if hidden is None else ~hidden[:, end])
             terms += own[:, None] * self.terms[end, number]
             sign *= self.signs[end, number]
-            for mesh, heights in self.weathering:
+            if self.weathering:
+                mesh, heights = self.weathering
                 terms[:, 0] += mesh.basis(places @ [1, 1j, 0]) @ heights
             if self.solved[end].any() and not own.all():
                 new, which = np.unique(places[~own], axis=0, return_inverse=True)

@@ -1,4 +1,4 @@
-"""Smooth surfaces over the map, as B-splines on only those nodes of a grid that data reach."""
+"""Smooth surfaces over the map, as quadratic B-splines on the nodes of a grid that data reach."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,15 @@ from seisfill.traces import batches
 _ROW = 2**31  # a node's number is its column, plus this times its row
 
 
-def _splines(places: np.ndarray, cell: float, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes about each place, and their weights: linear or quadratic along each axis."""
+def _splines(places: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes about each place, and their weights."""
     steps = np.clip(np.stack([places.real, places.imag]) / cell, -_ROW / 4, _ROW / 4)
-    first = np.floor(steps - (degree - 1) / 2)
-    u = (steps - first - (degree - 1) / 2).astype(np.float32)
-    pieces = [1 - u, u] if degree == 1 else [(1 - u) ** 2 / 2, 0.5 + u - u * u, u * u / 2]
+    first = np.floor(steps - 0.5)
+    u = (steps - first - 0.5).astype(np.float32)
+    pieces = [(1 - u) ** 2 / 2, 0.5 + u - u * u, u * u / 2]
     x, y = np.stack(pieces, axis=-1)
-    i, j = first.astype(np.int64)[..., None] + np.arange(degree + 1)
-    shape = len(places), (degree + 1) ** 2
+    i, j = first.astype(np.int64)[..., None] + np.arange(3)
+    shape = len(places), 9
     nodes, weights = i[..., None] + _ROW * j[:, None], x[..., None] * y[:, None]
     return nodes.reshape(shape), weights.reshape(shape)
 
@@ -26,13 +26,12 @@ def _splines(places: np.ndarray, cell: float, degree: int) -> tuple[np.ndarray, 
 @dataclass(frozen=True, eq=False)
 class Mesh:
     cell: float
-    degree: int
     nodes: np.ndarray
 
     @classmethod
-    def under(cls, places: np.ndarray, cell: float, degree: int = 2) -> "Mesh":
-        reached = [np.unique(_splines(some, cell, degree)[0]) for some in batches(places, 20)]
-        return cls(cell, degree, np.unique(np.concatenate(reached)))
+    def under(cls, places: np.ndarray, cell: float) -> "Mesh":
+        reached = [np.unique(_splines(some, cell)[0]) for some in batches(places, 20)]
+        return cls(cell, np.unique(np.concatenate(reached)))
 
     @property
     def places(self) -> np.ndarray:
@@ -42,7 +41,7 @@ class Mesh:
 
     def basis(self, places: np.ndarray) -> sparse.csr_array:
         """(places, nodes). Off the mesh, a surface fades to zero."""
-        nodes, weights = _splines(places, self.cell, self.degree)
+        nodes, weights = _splines(places, self.cell)
         columns = np.searchsorted(self.nodes, nodes).clip(max=len(self.nodes) - 1)
         return rows_of(columns, weights * (self.nodes[columns] == nodes), len(self.nodes))
 
