@@ -3,11 +3,36 @@
 import numpy as np
 
 from seisfill.estimators.kriging.cells import Cells
-from seisfill.estimators.kriging.dips import window_lags
+from seisfill.estimators.kriging.dips import dip_cells, window_lags
 from seisfill.estimators.kriging.estimator import MoveoutKriging
+from seisfill.estimators.kriging.steering import steer
 from seisfill.snr import snr
 from seisfill.synthetic.layouts import Site, feathered_streamer
-from tests.wavefields import DT, ricker
+from tests.wavefields import DT, gaussian, ricker
+
+
+def lags_of(traces, places, cells):
+    values = cells.spectra(traces).reshape(len(traces), -1)[:, dip_cells(cells)].swapaxes(0, 1)
+    conjugates = np.stack([values.real, -values.imag], axis=2)
+    return window_lags(np.ascontiguousarray(conjugates[None]), places[None], cells)
+
+
+def test_steering_is_a_phase_shift_of_the_chosen_cells_and_can_be_undone():
+    rng = np.random.default_rng(0)
+    spectra = gaussian(rng, 2, 5, 7, 11).astype("c8")
+    levels, lags = rng.uniform(0.5, 4, (2, 2, 5, 7)).astype("f4")
+    chosen = np.array([rng.permutation(77)[:64].reshape(2, 32) for _ in range(2)])
+    sizes, counts = rng.uniform(1, 2, (2, 32)).astype("f4"), np.tile([5, 32], (2, 1))
+    lanes, back = np.empty((2, 2, 5, 2, 32), "f4"), np.zeros_like(spectra)
+    steer(spectra, levels, lags, 0.3, chosen, sizes, counts, lanes, False)
+    steered = spectra / levels[..., None] * np.exp(0.3j * lags[..., None] * np.arange(11))
+    for n in range(2):
+        expected = steered[n].reshape(5, 77)[:, chosen[n]].swapaxes(0, 1) / sizes[n]
+        np.testing.assert_allclose(lanes[n, :, :, 0] - 1j * lanes[n, :, :, 1], expected, atol=2e-4)
+    lanes[:, :, :, 1] *= -1
+    steer(back, levels, lags, 0.3, chosen, sizes, counts, lanes, True)
+    assert np.count_nonzero(back) == 2 * 5 * 64
+    np.testing.assert_allclose(back[back != 0], spectra[back != 0], atol=1e-4)
 
 
 def test_a_dip_that_aliases_between_midpoints_is_found():
@@ -17,7 +42,7 @@ def test_a_dip_that_aliases_between_midpoints_is_found():
     cells = Cells.of(ricker(0.25 + delays, 128))
     window = round(0.25 / DT / cells.hop)
     traces = ricker((window + 1) * cells.hop * DT + delays, cells.length)
-    lags, semblance = window_lags(cells.spectra(traces)[None], places[None], cells)
+    lags, semblance = lags_of(traces, places, cells)
     np.testing.assert_allclose(DT * lags[0, :, window], delays, atol=0.0015)
     assert semblance[0, window] > 0.9
 
@@ -25,8 +50,8 @@ def test_a_dip_that_aliases_between_midpoints_is_found():
 def test_noise_is_not_steered():
     rng = np.random.default_rng(0)
     cells = Cells.of(ricker(np.array([0.25]), 128))
-    noise = rng.normal(size=(1, 64, cells.length)).astype("f4")
-    assert not window_lags(cells.spectra(noise), rng.normal(0, 30, (1, 64, 3)), cells)[0].any()
+    noise = rng.normal(size=(64, cells.length)).astype("f4")
+    assert not lags_of(noise, rng.normal(0, 30, (64, 3)), cells)[0].any()
 
 
 def test_steering_is_left_out_where_reflections_cross_a_flat_direct_wave():

@@ -99,13 +99,15 @@ def check(model: Model, recorded: Traces, held: HoldOut, run: Map = map) -> Evid
     """`model` was fitted to the `recorded` traces less those `held` out."""
     hidden = np.flatnonzero(held.mask)
     shown = [hidden[rows] for rows in _shown(recorded.positions[hidden])]
-    rows = np.r_[held.scored, np.setdiff1d(np.concatenate([hidden[:0], *shown]), held.scored)]
+    extras = [np.setdiff1d(gather, held.scored) for gather in shown]
+    rows = np.concatenate([held.scored, *extras])
     places, scored = recorded.positions[rows], len(held.scored)
     samples, doubt = np.zeros((len(rows), recorded.sample_count), np.float32), np.zeros(len(rows))
     # Neighbours are predicted together, as in the real run; those only to be shown, apart.
     order = KDTree(places[:scored].coordinates()).indices
     step = _block(recorded)
-    blocks = [*np.split(order, np.arange(step, scored, step)), np.arange(scored, len(rows))]
+    blocks = np.split(np.arange(len(rows)), np.cumsum([scored, *map(len, extras)]))[1:]
+    blocks += np.split(order, np.arange(step, scored, step))
     blocks = [block for block in blocks if block.size]
     for block, made in zip(blocks, run(model.predict, [places[b] for b in blocks]), strict=True):
         samples[block], doubt[block] = made.samples, made.doubt

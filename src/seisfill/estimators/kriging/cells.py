@@ -39,9 +39,9 @@ class Cells:
         return (self.windows + 1) * self.hop
 
     @property
-    def angular(self) -> np.ndarray:
-        """The frequencies, in radians a sample."""
-        return np.pi / self.hop * np.arange(self.frequencies, dtype=np.float32)
+    def step(self) -> float:
+        """Between frequencies, in radians a sample."""
+        return np.pi / self.hop
 
     @cached_property
     def _basis(self) -> np.ndarray:
@@ -66,10 +66,3 @@ class Cells:
         for half, place in zip(self._basis, (np.s_[:, :-1], np.s_[:, 1:]), strict=True):
             out[place] += (parts @ half.T).reshape(len(spectra), self.windows, self.hop)
         return out.reshape(len(spectra), -1)
-
-
-def turns(angles: np.ndarray) -> np.ndarray:
-    """exp(i angles). NumPy vectorises the sine and the cosine, but not the complex exponential."""
-    out = np.empty(angles.shape, np.complex64)
-    out.real, out.imag = np.cos(angles), np.sin(angles)
-    return out

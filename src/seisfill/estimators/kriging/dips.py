@@ -6,12 +6,20 @@ the midpoints, and Gauss-Newton steps refine it and add the slope along offset. 
 gains up to 10 dB on streamers, and up to 1 dB on land.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from seisfill.estimators.kriging.cells import Cells, turns
-from seisfill.estimators.kriging.waves import beam_weights
+from seisfill.estimators.kriging.cells import Cells
+from seisfill.estimators.kriging.lanes import (
+    WIDTH,
+    compiled,
+    item,
+    load,
+    phasor,
+    splat,
+    store,
+    take,
+)
+from seisfill.estimators.kriging.waves import beam, beam_weights
 
 # The lags tried, in dominant periods over the neighbours' spread along their two principal axes.
 _GRID = 0.16 * np.mgrid[-8:9, -8:9].reshape(2, -1).T
@@ -23,48 +31,116 @@ _COHERENT = 0.2
 _SCANNED = 32  # neighbours; the steps use them all
 
 
+def dip_cells(cells: Cells) -> np.ndarray:
+    """Those that dips are found in: (some frequencies, the windows to a multiple of `WIDTH`)."""
+    bins = np.arange(cells.frequencies)[1 : int(_HIGHEST * 2 * cells.hop * cells.dominant) + 2 : 2]
+    windows = np.arange(-(-cells.windows // WIDTH) * WIDTH) % cells.windows
+    return bins[:, None] + cells.frequencies * windows
+
+
 def window_lags(
-    spectra: np.ndarray, places: np.ndarray, cells: Cells
+    conjugates: np.ndarray, places: np.ndarray, cells: Cells
 ) -> tuple[np.ndarray, np.ndarray]:
     """How many samples later each window's event reaches each trace than the place zero, and
     its semblance: (patches, traces, windows) and (patches, windows).
 
-    `spectra` are the neighbours', which come first among the `places`: midpoint x, y and offset.
+    The `conjugates` are the neighbours' in the `dip_cells`, as (patches, frequencies, neighbours,
+    2, windows). Those come first among the `places`: midpoint x, y and offset.
     """
-    known = spectra.shape[1]
-    weights = beam_weights(known, 3.0)
+    count, _, known, _, windows = conjugates.shape
+    weights, angular = beam_weights(known, 3.0), cells.step * dip_cells(cells)[:, 0]
     places = _whitened(places, weights)
-    bins = np.s_[1 : int(_HIGHEST * 2 * cells.hop * cells.dominant) + 2 : 2]
-    data = np.ascontiguousarray(np.moveaxis(spectra[..., bins], -1, 0))
-    angular, energy = cells.angular[bins, None, None], weights @ np.square(abs(data))
-    say = 1 / np.sqrt(energy + 0.02 * energy.max(axis=0) + 1e-20)  # half whitened
-    say /= (say * energy).sum(axis=0) + 1e-20
+    energy = weights.repeat(2) @ np.square(conjugates).reshape(count, -1, 2 * known, windows)
+    say = 1 / np.sqrt(energy + 0.02 * energy.max(axis=1, keepdims=True) + 1e-20)  # half whitened
+    say /= (say * energy).sum(axis=1, keepdims=True) + 1e-20
 
-    def phases(lags: np.ndarray) -> Iterator[np.ndarray]:
-        phase = turns(lags * angular[0, 0, 0])
-        step = phase * phase
-        for _ in data:
-            yield phase
-            phase = phase * step
-
-    tried = _TRIED / np.float32(cells.dominant)
-    nearest = (data * weights[:, None])[:, :, :_SCANNED]
-    scanned = zip(phases(tried @ places[:, :known][:, :_SCANNED, :2].mT), nearest, say, strict=True)
-    power = sum(np.square(abs(phase @ part)) * share[:, None] for phase, part, share in scanned)
-    lags = places[..., :2] @ tried[(power * _PREFERENCE).argmax(axis=1)].mT
+    tried, power = (
+        _TRIED / np.float32(cells.dominant),
+        np.zeros((count, len(_TRIED), windows), "f4"),
+    )
+    near = np.pad(places[:, :known, :2], ((0, 0), (0, _SCANNED), (0, 0)))[:, :_SCANNED]
+    _scan(conjugates, tried @ near.mT, weights, angular, say, power)
+    slopes, semblance = np.zeros((count, 3, windows), "f4"), np.empty((count, windows), "f4")
+    slopes[:, :2] = tried[(power * _PREFERENCE).argmax(axis=1)].mT
 
     design = np.pad(places[:, :known], ((0, 0), (0, 0), (0, 1)), constant_values=1)
     weighted = (design * weights[:, None]).mT
-    regression = np.linalg.solve(weighted @ design + 0.05 * np.eye(4, dtype="f4"), weighted)[:, :3]
-    for _ in range(_STEPS):
-        aligned = data * np.array(list(phases(lags[:, :known])))
-        beam = weights @ aligned
-        stacked = np.square(abs(beam))
-        pull = (aligned * (beam.conj() * say * angular)[:, :, None]).imag.sum(axis=0)
-        bend = ((0.7 * stacked + 0.3 * energy) * say * angular**2).sum(axis=0) + 1e-20
-        lags -= places @ (regression @ pull / bend[:, None])
-    semblance = (stacked * say).sum(axis=0)
-    return lags * np.clip(semblance / _COHERENT - 1, 0, 1)[:, None], semblance
+    regression = np.linalg.solve(weighted @ design + 0.05 * np.eye(4, dtype="f4"), weighted)
+    _refine(conjugates, places, weights, angular, say, energy, regression, slopes, semblance)
+    slopes *= np.clip(semblance / _COHERENT - 1, 0, 1)[:, None]
+    return places @ slopes[..., : cells.windows], semblance[:, : cells.windows]
+
+
+@compiled
+def _scan(
+    conjugates: np.ndarray,
+    lags: np.ndarray,
+    weights: np.ndarray,
+    angular: np.ndarray,
+    say: np.ndarray,
+    power: np.ndarray,
+) -> None:
+    """Add up the power of the beam along each row of `lags`."""
+    known, windows = min(conjugates.shape[2], _SCANNED), power.shape[2]
+    phases = np.empty((lags.shape[1], 2, _SCANNED), np.float32)
+    data = np.empty((known, 2 * WIDTH), np.float32)
+    for n, frequency in np.ndindex(*conjugates.shape[:2]):
+        for k, j in np.ndindex(len(phases), _SCANNED // WIDTH):
+            lag = load(lags, (n * len(phases) + k) * _SCANNED + j * WIDTH)
+            cosine, sine = phasor(lag * splat(angular[frequency]))
+            store(phases, 2 * k * _SCANNED + j * WIDTH, cosine)
+            store(phases, (2 * k + 1) * _SCANNED + j * WIDTH, sine)
+        for window in range(0, windows, WIDTH):
+            take(conjugates[n, frequency], 2 * known, window, data)
+            for row in range(2 * known):
+                store(data, row * WIDTH, load(data, row * WIDTH) * splat(weights[row // 2]))
+            share = load(say[n, frequency], window)
+            for k in range(len(phases)):
+                ac, bd, ad, bc = splat(0), splat(0), splat(0), splat(0)
+                for j in range(known):
+                    a, b = load(data, 2 * j * WIDTH), load(data, (2 * j + 1) * WIDTH)
+                    at = 2 * k * _SCANNED + j
+                    c, d = splat(item(phases, at)), splat(item(phases, at + _SCANNED))
+                    ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
+                at, real, imag = (n * len(phases) + k) * windows + window, ac + bd, bc - ad
+                store(power, at, load(power, at) + (real * real + imag * imag) * share)
+
+
+@compiled
+def _refine(
+    conjugates: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
+    angular: np.ndarray,
+    say: np.ndarray,
+    energy: np.ndarray,
+    regression: np.ndarray,
+    slopes: np.ndarray,
+    semblance: np.ndarray,
+) -> None:
+    known, windows = conjugates.shape[2], slopes.shape[2]
+    data = np.empty((known, 2 * WIDTH), np.float32)
+    turned = np.empty((known, 4 * WIDTH), np.float32)
+    for n, group, _ in np.ndindex(len(slopes), windows // WIDTH, _STEPS):
+        at, zero = group * WIDTH, splat(0)
+        x, y, h = load(slopes[n, 0], at), load(slopes[n, 1], at), load(slopes[n, 2], at)
+        along_x, along_y, along_h, stacked, bend = zero, zero, zero, zero, splat(1e-20)
+        for frequency in range(len(angular)):
+            take(conjugates[n, frequency], 2 * known, at, data)
+            rate, share = splat(-angular[frequency]), load(say[n, frequency], at)
+            real, imag = beam(data, places[n], weights, x * rate, y * rate, h * rate, turned)
+            for j in range(known):
+                a, b = load(turned, 4 * j * WIDTH), load(turned, (4 * j + 1) * WIDTH)
+                pull = (a * imag - b * real) * share * rate
+                along_x += pull * splat(regression[n, 0, j])
+                along_y += pull * splat(regression[n, 1, j])
+                along_h += pull * splat(regression[n, 2, j])
+            power, whole = real * real + imag * imag, load(energy[n, frequency], at)
+            stacked += power * share
+            bend += (splat(0.7) * power + splat(0.3) * whole) * share * rate * rate
+        for axis, slope in enumerate((x + along_x / bend, y + along_y / bend, h + along_h / bend)):
+            store(slopes[n, axis], at, slope)
+        store(semblance[n], at, stacked)
 
 
 def _whitened(places: np.ndarray, weights: np.ndarray) -> np.ndarray:

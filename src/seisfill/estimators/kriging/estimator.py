@@ -22,12 +22,12 @@ from seisfill.geometry.canonical import Frame, canonical_order
 from seisfill.traces import Positions, Traces, batches
 
 _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
-# Statics must cut the usual error to this share. They left 0.4 to 0.9 of it where they gained, and
-# 1 to 1.3 on wave-equation data, field lines and a single streamer, where they cost up to 9 dB.
-_STATICS_PAY = np.log(0.95)
+# Statics must cut the usual error to this share. They left 0.35 to 0.86 of it where they gained,
+# and 0.95 to 1.5 on wave-equation data, field lines and one streamer, at a cost of up to 9 dB.
+_STATICS_PAY = 0.9
 # Where gentle dips cross a flat direct wave, steering doubles the usual error and costs 9 dB. On
 # eight other surveys it left 0.6 to 1 of it.
-_STEERING_HARMS = np.log(1.2)
+_STEERING_HARMS = 1.2
 _LEAST_TRACES, _DISTRICTS = 4, 3
 
 
@@ -50,7 +50,9 @@ class MoveoutKriging:
         part = ground.around(centres)
         waveform = Waveform.of(part.traces, part.search, amplitude, rng, run)
         ground = replace(ground, search=Neighbours(positions, waveform.unit))
-        ground = ground.surveyed(waveform, energy, UNKNOWN, run)
+        part = ground.around(centres)
+        sizes = UNKNOWN if part is ground else part.solve(waveform, UNKNOWN, run)[0].sizes
+        ground = ground.surveyed(waveform, energy, sizes, run)
         sizes = ground.statics.sizes
 
         part = ground.around(centres)
@@ -61,18 +63,27 @@ class MoveoutKriging:
         rows, hidden = hide(part.search, gaps, loudness, rng, run)
         lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)), run)
         errors, plain = lessons.trial(part), lessons.trial(part.without_statics())
-        if not (has_statics := bool(np.log(errors / plain).mean() < _STATICS_PAY)):
+        if not (has_statics := bool(_usual_ratio(errors, plain) < _STATICS_PAY)):
             ground, part, errors = ground.without_statics(), part.without_statics(), plain
         unsteered = replace(lessons, waveform=replace(waveform, steers=False))
-        if np.log(errors / unsteered.trial(part)).mean() > _STEERING_HARMS:
+        if _usual_ratio(errors, unsteered.trial(part)) > _STEERING_HARMS:
             lessons, waveform = unsteered, unsteered.waveform
-        examples = lessons.examples(part, len(rows))
+        examples = lessons.examples(part)
         kernels, error = learn(examples, waveform.unit, rng, run)
-        site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
+        site_terms, typical = (
+            0.0 if has_statics else strength(error),
+            kernels.typical(examples),
+        )
         learnt = Parameters(
             frame, waveform, has_statics, sizes, site_terms, kernels, typical, error
         )
         return KrigingModel(ground.traces, learnt, len(wanted), ground)
+
+
+def _usual_ratio(errors: np.ndarray, others: np.ndarray) -> float:
+    """Cells of noise have little say, or a long record would hide what its signal gains."""
+    say = 1 / (1 + (np.sqrt(errors * others) / 0.2) ** 2)
+    return float(np.exp(np.average(np.log(errors / others), weights=say)))
 
 
 def _gaps(
@@ -101,14 +112,20 @@ class _Lessons:
 
     def trial(self, ground: Ground) -> np.ndarray:
         """The errors of some cells before any learning."""
-        examples = self.examples(ground, _TRIAL)
-        kernels = Kernels.start(examples, self.waveform.unit, np.random.default_rng(0))
-        return kernels.errors(examples).clip(max=4) + 1e-4
 
-    def examples(self, ground: Ground, count: int) -> Examples:
-        parts = batches(np.arange(count), self.rows.shape[1] * ground.traces.sample_count)
-        made = self.run(partial(self._some, ground), parts)
+        def judge(part: np.ndarray) -> np.ndarray:
+            examples = self._some(ground, part)
+            kernels = Kernels.start(examples, self.waveform.unit, np.random.default_rng(0))
+            return kernels.errors(examples).clip(max=4) + 1e-4
+
+        return np.concatenate(list(self.run(judge, self._parts(ground, _TRIAL))))
+
+    def examples(self, ground: Ground) -> Examples:
+        made = self.run(partial(self._some, ground), self._parts(ground, len(self.rows)))
         return Examples(*map(np.concatenate, zip(*made, strict=True)))
+
+    def _parts(self, ground: Ground, count: int) -> list[np.ndarray]:
+        return batches(np.arange(count), self.rows.shape[1] * ground.traces.sample_count // 2)
 
     def _some(self, ground: Ground, part: np.ndarray) -> Examples:
         rows, positions = self.rows[part], ground.search.positions
@@ -119,9 +136,10 @@ class _Lessons:
         samples = ground.traces.read(used) / np.float32(self.waveform.amplitude)
         known, reference = rows.shape[1] - 1, own.points[:, OFFSET]
         patches = Patches(self.waveform, samples, local, table, known, reference)
-        chosen = _draw_cells(patches.energy, self.draws[part])[:, None]
-        truth = patches.gather(chosen, np.s_[-1:]) * np.array([[1], [-1]], np.float32)
-        conjugates, waves, features = patches.describe(chosen, np.full(len(part), _CELLS))
+        chosen = _draw_cells(patches.energy, self.draws[part]).reshape(-1, 1, _CELLS)
+        lanes = patches.gather(chosen, patches.sizes(chosen), known + 1)
+        conjugates, truth = lanes[:, :, :known], lanes[:, :, known:] * np.array([[1], [-1]], "f4")
+        waves, features = patches.describe(chosen, conjugates, np.full(len(part), _CELLS))
         return Examples(table.points, table.sites, conjugates, waves, features, truth)
 
 

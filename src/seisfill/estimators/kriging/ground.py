@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Neighbours, points_of
@@ -14,10 +13,10 @@ from seisfill.estimators.kriging.statics import Sites, Sizes, Statics
 from seisfill.estimators.kriging.statics_fit import solve_statics
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import PRECISION, Frame, canonical_order
-from seisfill.geometry.grid import as_xy
 from seisfill.traces import Positions, Traces
 
 REGION, _MARGIN = 40_000, 6.0  # traces, and neighbourhoods
+_SAMPLED = 31  # one trace in so many measures a region
 _INCOHERENT = 0.45  # of the usual correlation between neighbours
 
 
@@ -38,11 +37,16 @@ class Ground:
         statics = Statics.none(Sites.of(positions))
         return cls(recorded[order], Neighbours(positions[order], unit), statics, positions[:0])
 
+    def solve(self, waveform: Waveform, sizes: Sizes, run: Map) -> tuple[Statics, np.ndarray]:
+        """Its statics, and the numbers of each trace's sites."""
+        numbers = (sites := self.statics.sites).numbers(self.search.positions, run)
+        return solve_statics(
+            self.traces, self.search, sites, numbers, waveform, sizes, run
+        ), numbers
+
     def surveyed(self, waveform: Waveform, energy: np.ndarray, sizes: Sizes, run: Map) -> "Ground":
         """With its statics solved, and without the wild traces and the incoherent stations."""
-        positions, sites = self.search.positions, self.statics.sites
-        numbers = sites.numbers(positions, run)
-        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, sizes, run)
+        positions, (statics, numbers) = self.search.positions, self.solve(waveform, sizes, run)
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))
@@ -53,17 +57,23 @@ class Ground:
         return Ground(self.traces[~wild], sound, statics, self.traces.positions[wild])
 
     @cached_property
-    def _midpoints(self) -> KDTree:
-        return KDTree(as_xy(self.search.positions.midpoints), leafsize=256, balanced_tree=False)
+    def _by_midpoint(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows from left to right, and their midpoints."""
+        order = np.argsort(midpoints := self.search.positions.midpoints, kind="stable")
+        return order, midpoints[order]
 
     def around(self, centres: np.ndarray, radius: float = 0.0) -> "Ground":
         """The part of a large survey about some midpoints. Searching it takes far less memory."""
         if len(self.traces) <= REGION:
             return self
-        places, unit = as_xy(centres), self.search.unit
-        enough = self._midpoints.query(places, [REGION // len(centres)])[0][:, 0]
-        reach = np.maximum(enough, radius + _MARGIN * unit) + PRECISION / 4
-        rows = np.unique(np.concatenate(self._midpoints.query_ball_point(places, reach)))
+        (order, midpoints), unit, found = self._by_midpoint, self.search.unit, []
+        for centre in centres:
+            rank = REGION // len(centres) // _SAMPLED
+            enough = np.partition(abs(midpoints[::_SAMPLED] - centre), rank)[rank]
+            reach = max(enough, radius + _MARGIN * unit) + PRECISION / 4
+            strip = slice(*midpoints.searchsorted([centre - reach, centre + reach]))
+            found.append(order[strip][abs(midpoints[strip] - centre) <= reach])
+        rows = np.unique(np.concatenate(found))
         search = Neighbours(self.search.positions[rows], unit)
         return replace(self, traces=self.traces[rows], search=search)
 

@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
@@ -137,6 +138,13 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
+
+
+@inlined
+def take(array: np.ndarray, rows: int, cell: int, out: np.ndarray) -> None:
+    """One set of lanes from each row, gathered so that they stay in the cache."""
+    for row in range(rows):
+        store(out, row * WIDTH, load(array, row * array.shape[-1] + cell))
 
 
 @inlined

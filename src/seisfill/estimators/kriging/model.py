@@ -86,7 +86,7 @@ class KrigingModel:
         samples /= np.float32(waveform.amplitude)
         for blocks in tile.blocks:
             count, known = blocks.neighbours.shape
-            for some in batches(np.arange(count), known * samples.shape[1]):
+            for some in batches(np.arange(count), known * samples.shape[1] // 2):
                 batch = Blocks(*(part[some] for part in blocks))
                 rows = batch.targets[np.arange(batch.targets.shape[1]) < batch.counts[:, None]]
                 out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.estimators.kriging.covariance import EARTH, EDGES, SEPARATIONS
+from seisfill.estimators.kriging.lanes import compiled
 from seisfill.estimators.kriging.selection import most_informative
 from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grid import as_xy
@@ -23,7 +24,6 @@ CANDIDATES = 3  # for each neighbour
 # Of a block's targets, so many judge the candidates and so many name them. With half as many,
 # the nodes lose 0.2 dB.
 _PROBES, _ASKED = 48, 12
-_BUILDING = threading.Lock()
 _WIDEST_BLOCK = 1.5  # neighbourhoods
 
 
@@ -80,6 +80,7 @@ class Neighbours:
     def __init__(self, positions: Positions, unit: float) -> None:
         self.positions, self.unit = positions, unit
         self._trees: dict[Metric, KDTree] = {}  # the bulk of a model's memory, so built on demand
+        self._building = {metric: threading.Lock() for metric in Metric}
 
     def __reduce__(self) -> tuple[type, tuple[Positions, float]]:
         return Neighbours, (self.positions, self.unit)
@@ -89,7 +90,7 @@ class Neighbours:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The distances and the rows."""
         ranks = list(range(1, min(count, len(self.positions)) + 1))
-        with _BUILDING:
+        with self._building[metric]:
             if metric not in self._trees:
                 self._trees[metric] = _tree(self.positions, metric, self.unit)
         return self._trees[metric].query(metric.places(points, self.unit), ranks)
@@ -151,29 +152,35 @@ def _groups(points: np.ndarray, most: int, unit: float, typical: np.ndarray) -> 
     weights = np.sqrt(decay / (decay[0] + decay[4] + decay[5])).clip(max=10).repeat(np.diff(EDGES))
     places = points * weights
     places[:, OFFSET] += 2.5 * unit * near_field(points[:, OFFSET], unit)
-    groups, waiting = [], [np.lexsort(points.T)]
-    while waiting:
-        rows = waiting.pop()
-        spread = places[rows] - places[rows].mean(axis=0)
-        scatter = spread.T @ spread / len(rows)
-        if len(rows) <= most and scatter.trace() <= (_WIDEST_BLOCK * unit) ** 2:
-            groups.append(rows)
-            continue
-        order = np.argsort(spread @ np.linalg.eigh(scatter)[1][:, -1], kind="stable")
-        parts = max(-(-len(rows) // most), 2)  # so that the groups can end up full
-        cut = len(rows) * (parts // 2) // parts
-        waiting += [rows[order[:cut]], rows[order[cut:]]]
+    order, starts, counts, groups = np.lexsort(points.T), np.array([0]), np.array([len(points)]), []
+    while len(starts):  # all the groups of one generation at a time
+        live = (steps := np.arange(counts.max())) < counts[:, None]
+        rows = order.take(slots := starts[:, None] + steps, mode="clip")
+        shares = (live / counts[:, None])[:, None]
+        spread = places[rows] - shares @ places[rows]
+        scatter = (spread.mT * shares) @ spread
+        split = (counts > most) | (np.linalg.trace(scatter) > (_WIDEST_BLOCK * unit) ** 2)
+        groups += [some[:n] for some, n in zip(rows[~split], counts[~split], strict=True)]
+        rows, live, starts, counts = (column[split] for column in (rows, live, starts, counts))
+        along = (spread[split] @ np.linalg.eigh(scatter[split])[1][..., -1:])[..., 0]
+        ranks = np.argsort(np.where(live, along, np.inf), kind="stable")
+        order[slots[split][live]] = np.take_along_axis(rows, ranks, 1)[live]
+        parts = np.maximum(-(-counts // most), 2)  # so that the groups can end up full
+        cuts = counts * (parts // 2) // parts
+        starts, counts = np.c_[starts, starts + cuts].ravel(), np.c_[cuts, counts - cuts].ravel()
     return groups
 
 
+@compiled
 def first_distinct(lists: np.ndarray, count: int) -> np.ndarray:
     """The first different numbers of each row, passing over -1, which also pads a short row."""
-    lists = np.pad(lists, ((0, 0), (0, max(count - lists.shape[1], 0))), constant_values=-1)
-    order = np.argsort(lists, axis=1, kind="stable")
-    repeated = np.empty(lists.shape, bool)
-    np.put_along_axis(repeated, order, np.diff(np.sort(lists), prepend=-1) == 0, 1)
-    firsts = np.argsort(repeated, axis=1, kind="stable")[:, :count]
-    return np.take_along_axis(np.where(repeated, -1, lists), firsts, 1)
+    out, last_in = np.full((len(lists), count), -1), np.full(lists.max() + 1, -1, np.int32)
+    for row in range(len(lists)):
+        found = 0
+        for number in lists[row]:
+            if number >= 0 and last_in[number] != row and found < count:
+                out[row, found], last_in[number], found = number, row, found + 1
+    return out
 
 
 def distinct_ends(positions: Positions) -> tuple[np.ndarray, np.ndarray]:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisfill.estimators.kriging.cells import turns
-from seisfill.estimators.kriging.dips import window_lags
+from seisfill.estimators.kriging.dips import dip_cells, window_lags
 from seisfill.estimators.kriging.neighbours import OFFSET, near_field
+from seisfill.estimators.kriging.steering import steer
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.estimators.kriging.waves import beam_weights, local_waves
 
@@ -49,62 +49,60 @@ class Patches:
         read, offsets = np.s_[:, : rows.shape[1]], table.points[..., OFFSET]
         flat = moveout.flatten(samples, rows, reference[:, None], offsets[read], table.delays[read])
         self.spectra = cells.spectra(flat)  # (patches, traces read, windows, frequencies)
-        parts, gains = self.spectra[:, :known].view(np.float32), table.gains[..., None]
-        by_window = np.vecdot(parts, parts) / gains[:, :known] ** 2
+        squares, gains = np.square(self.spectra[:, :known].view(np.float32)), table.gains[..., None]
+        by_window = squares @ np.ones(squares.shape[-1], np.float32) / gains[:, :known] ** 2
         self.levels = gains * _levels(by_window, near_field(offsets, waveform.unit))
-        self.spectra.view(np.float32)[:] *= 1 / self.levels[read][..., None]
-        energy = beam_weights(known) @ np.square(parts.reshape(len(rows), known, -1))
-        self.energy = (energy[:, ::2] + energy[:, 1::2] + _TINY).reshape(self.spectra[:, 0].shape)
+        weights = beam_weights(known) / self.levels[:, :known].mT ** 2
+        energy = (weights[:, :, None] @ squares.swapaxes(1, 2))[:, :, 0]
+        self.energy = energy[..., ::2] + energy[..., 1::2] + _TINY
+        self.lags = np.zeros_like(self.levels)
+        chosen = dip_cells(cells)[None].repeat(len(rows), axis=0)
+        level = self.gather(chosen, np.ones(chosen[:, 0].shape, np.float32), known)
         places = table.points[..., :3] - table.points[:, known:, :3].mean(axis=1, keepdims=True)
-        self.lags, self.semblance = window_lags(self.spectra[:, :known], places, cells)
+        self.lags, self.semblance = window_lags(level, places, cells)
         self.lags *= waveform.steers
-        self.spectra *= turns(self.lags[read][..., None] * cells.angular)
 
-    def traces(self, spectra: np.ndarray, real: np.ndarray, length: int) -> np.ndarray:
-        """The way back, for the spectra of those targets that are `real`."""
-        cells, moveout = self.waveform.cells, self.waveform.moveout
-        levels, lags, offsets, delays = (
-            column[:, self.known :][real]
-            for column in (
-                self.levels,
-                self.lags,
-                self.table.points[..., OFFSET],
-                self.table.delays,
-            )
+    def gather(self, chosen: np.ndarray, sizes: np.ndarray, traces: int) -> np.ndarray:
+        """The first traces' conjugates in the cells (patches, members, bands), over the bands'
+        sizes: (patches, members, traces, 2, bands)."""
+        lanes = np.empty((*chosen.shape[:2], traces, 2, chosen.shape[2]), np.float32)
+        counts, step = (
+            np.tile([traces, chosen.shape[2]], (len(chosen), 1)),
+            self.waveform.cells.step,
         )
-        flat = cells.traces(spectra * levels[..., None] * turns(-lags[..., None] * cells.angular))
-        return moveout.restore(flat, self.reference.repeat(real.sum(1)), offsets, delays, length)
+        steer(self.spectra, self.levels, self.lags, step, chosen, sizes, counts, lanes, False)
+        return lanes
 
-    def gather(self, chosen: np.ndarray, traces: slice) -> np.ndarray:
-        """Conjugates in the cells (patches, members, bands), over the first member's amplitude:
-        (patches, members, traces, 2, bands)."""
-        spectra = self.spectra[:, traces].reshape(len(chosen), -1, self.energy[0].size)
-        out = np.empty((*chosen.shape[:2], spectra.shape[1], 2, chosen.shape[2]), np.float32)
-        for parts, patch, cells, size in zip(
-            out, spectra, chosen, self.sizes(chosen[:, 0]), strict=True
-        ):
-            values = patch.take(cells, axis=1).swapaxes(0, 1)
-            np.multiply(values.real, 1 / size, out=parts[:, :, 0])
-            np.multiply(values.imag, -1 / size, out=parts[:, :, 1])
-        return out
+    def traces(
+        self, values: np.ndarray, chosen: np.ndarray, counts: np.ndarray, length: int
+    ) -> np.ndarray:
+        """The way back, for as many of each patch's targets and bands as `counts` says."""
+        cells, moveout, new = self.waveform.cells, self.waveform.moveout, np.s_[:, self.known :]
+        levels, lags = (np.ascontiguousarray(column[new]) for column in (self.levels, self.lags))
+        spectra = np.zeros((*levels.shape, cells.frequencies), np.complex64)
+        steer(spectra, levels, lags, cells.step, chosen, self.sizes(chosen), counts, values, True)
+        real = np.arange(levels.shape[1]) < counts[:, :1]
+        offsets, delays = self.table.points[new][real, OFFSET], self.table.delays[new][real]
+        reference = self.reference.repeat(counts[:, 0])
+        return moveout.restore(cells.traces(spectra[real]), reference, offsets, delays, length)
 
     def sizes(self, chosen: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.take_along_axis(self.energy.reshape(len(chosen), -1), chosen, 1))
+        """The amplitude of each band's first member."""
+        return np.sqrt(self.energy.take(chosen[:, 0] + self.energy[0].size * np.c_[: len(chosen)]))
 
-    def describe(self, chosen: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The chosen cells' conjugates, plane waves and features, with cells along the last axis.
-        The features are all that the kernels' parameters may depend on."""
-        cells, conjugates = self.waveform.cells, self.gather(chosen, np.s_[: self.known])
+    def describe(
+        self, chosen: np.ndarray, conjugates: np.ndarray, live: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The chosen cells' plane waves and features, with cells along the last axis. The features
+        are all that the kernels' parameters may depend on."""
+        cells = self.waveform.cells
         waves, clues = local_waves(conjugates[:, 0], self.table.points, live)
-        chosen = chosen[:, 0]
-        window, frequency = np.divmod(chosen, cells.frequencies)
+        window, frequency = np.divmod(chosen[:, 0], cells.frequencies)
         by_window = self.energy.sum(axis=2)
         whole = by_window.sum(axis=1, keepdims=True)
         steepness = self.lags[:, : self.known].std(axis=1) * cells.dominant
-        in_window, so_far, semblance, steepness = (
-            np.take_along_axis(column, window, 1)
-            for column in (by_window, by_window.cumsum(axis=1), self.semblance, steepness)
-        )
+        columns = np.array([by_window, by_window.cumsum(axis=1), self.semblance, steepness])
+        in_window, so_far, semblance, steepness = columns[:, np.c_[: len(chosen)], window]
         shares = np.array([*clues[:, :3].swapaxes(0, 1), semblance]).clip(max=1)
         features = np.broadcast_arrays(
             np.log((frequency + 0.5) / (2 * cells.hop * cells.dominant)),
@@ -118,7 +116,7 @@ class Patches:
             np.log(clues[:, 3] + 0.3),
             np.log(steepness + 0.02),
         )
-        return conjugates, waves, np.stack(features, axis=1, dtype=np.float32)
+        return waves, np.stack(features, axis=1, dtype=np.float32)
 
 
 def _levels(energy: np.ndarray, reach: np.ndarray) -> np.ndarray:

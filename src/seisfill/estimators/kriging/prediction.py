@@ -55,19 +55,14 @@ def krige_blocks(
     table = tile.neighbours.take(blocks.neighbours).beside(targets)
     patches = Patches(learnt.waveform, samples, blocks.neighbours, table, known, reference)
     chosen, live = _worth_solving(patches.energy, learnt.error, 1 + 2 * (size > _DENSE))
-    conjugates, waves, features = patches.describe(chosen, live)
+    conjugates = patches.gather(chosen, sizes := patches.sizes(chosen), known)
+    waves, features = patches.describe(chosen, conjugates, live)
     values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
     unexplained = np.zeros((count, size, WIDTH), np.float32)
     theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
     given = table.points, table.sites, counts, theta, waves, learnt.kernels.width, conjugates
     solve_neighbourhoods(*given, values, unexplained, NOTHING)
-    sizes, spectra = patches.sizes(chosen[:, 0]), []
-    for n, (rows, cells) in enumerate(counts):
-        parts = np.zeros((rows, patches.energy[0].size, 2), np.float32)
-        solved = values[n, :, :rows, :, :cells] * sizes[n, :cells]
-        parts[:, chosen[n, :, :cells]] = solved.transpose(1, 0, 3, 2)
-        spectra.append(parts.view(np.complex64).reshape(rows, *patches.energy[0].shape))
-    traces = patches.traces(np.concatenate(spectra), real, samples.shape[1])
+    traces = patches.traces(values, chosen, counts, samples.shape[1])
     shares = sizes[:, :WIDTH, None] ** 2 / np.square(sizes[:, :WIDTH]).sum(axis=1)[:, None, None]
     return traces, (unexplained @ shares)[real, 0].clip(0, 1)
 
@@ -90,7 +85,8 @@ def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.n
     order = np.argsort(
         np.where(worthy, -energy.reshape(count, -1)[:, bands[0]], 1 / shares), kind="stable"
     )
-    return bands[:, order[:, np.arange(live.max()) % order.shape[1]]].swapaxes(0, 1), live
+    chosen = bands[:, order[:, np.arange(live.max()) % order.shape[1]]]
+    return np.ascontiguousarray(chosen.swapaxes(0, 1)), live
 
 
 def carry_mutes(samples: np.ndarray, tile: Tile, new: np.ndarray) -> None:

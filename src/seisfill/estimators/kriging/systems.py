@@ -32,16 +32,10 @@ from seisfill.estimators.kriging.lanes import (
     splat,
     sqrt,
     store,
+    take,
 )
 
 NOTHING = np.zeros((0, 0, 0), np.float32)
-
-
-@inlined
-def _take(array: np.ndarray, rows: int, cell: int, out: np.ndarray) -> None:
-    """One set of lanes, gathered so that it stays in the cache."""
-    for row in range(rows):
-        store(out, row * WIDTH, load(array, row * array.shape[-1] + cell))
 
 
 @inlined
@@ -150,9 +144,9 @@ def solve_neighbourhoods(
         describe_pairs(points[n], sites[n], known, known + targets, pairs)
         pilot_weights(points[n], known + targets, known, width, weights)
         for cell in range(0, counts[n, 1], WIDTH):
-            _take(parameters[n], PARAMETERS, cell, theta)
+            take(parameters[n], PARAMETERS, cell, theta)
             for member in range(members):
-                _take(conjugates[n, member], 2 * known, cell, alphas[member])
+                take(conjugates[n, member], 2 * known, cell, alphas[member])
             lay_phases(points[n], known + targets, waves[n], cell, phases)
             lay_pilot(known + targets, known, alphas, weights, turned, phases)
             _factorise(theta, phases, pairs, known, factor)

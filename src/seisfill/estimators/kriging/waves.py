@@ -6,6 +6,8 @@ strongest, one Gauss-Newton step adds its dip along the midpoints, and the stack
 finds the next.
 """
 
+from functools import cache
+
 import numpy as np
 
 from seisfill.estimators.kriging.lanes import (
@@ -30,6 +32,7 @@ _TINY = 1e-20
 CLUES = 4
 
 
+@cache
 def beam_weights(known: int, decay: float = 2.0) -> np.ndarray:
     """The nearest neighbours count most."""
     weights = np.exp(-np.arange(known, dtype=np.float32) / known * decay)
@@ -86,7 +89,7 @@ def _slant_stack(
 
 
 @inlined
-def _beam(
+def beam(
     data: np.ndarray,
     places: np.ndarray,
     weights: np.ndarray,
@@ -141,7 +144,7 @@ def _find(
                         store(clues, (n * CLUES + 3) * cells + cell, maximum(h, zero - h))
                     h = h / splat(spread[n])
                 for step in range(1 + (wave == 1)):
-                    real, imag = _beam(data, places[n], weights, x, y, h, turned)
+                    real, imag = beam(data, places[n], weights, x, y, h, turned)
                     power = real * real + imag * imag
                     if wave == 1 and not step:
                         for j in range(known):

@@ -15,9 +15,9 @@ def is_gather(positions: Positions) -> bool:
     sources, receivers = positions.sources, positions.receivers
     middle, half = positions.midpoints, (receivers - sources) / 2
     for fixed, moving in (sources, receivers), (receivers, sources), (middle, half), (half, middle):
-        places = np.column_stack([as_pairs(moving), positions.depths])
-        scatter = np.abs(fixed - fixed[0]).max()
-        if scatter <= 0.1 * np.ptp(places, axis=0).max():
+        columns = moving.real, moving.imag, positions.depths
+        if (scatter := np.abs(fixed - fixed[0]).max()) <= 0.1 * max(map(np.ptp, columns)):
+            places = np.column_stack(columns)
             spacing = np.median(KDTree(places).query(places[:: 1 + len(places) // 999], [2])[0])
             if scatter <= spacing:
                 return True
