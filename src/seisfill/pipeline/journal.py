@@ -22,7 +22,7 @@ from seisfill.estimators.base import Map
 from seisfill.pipeline.store import fingerprint
 from seisfill.pipeline.threads import Result, in_task, on_threads
 
-_WORTH_KEEPING = 10  # seconds into a run
+_WORTH_KEEPING = 30  # seconds into a run
 _SIGNATURE_BYTES = 32
 
 

@@ -1,9 +1,10 @@
 """A `map` on threads. The kernels, NumPy and SciPy release Python's lock."""
 
-from collections import deque
+import os
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
+from functools import cache
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -24,13 +25,28 @@ def on_threads(
     if jobs == 1 or in_task.get():
         yield from (copy_context().run(do, task) for task in tasks)
         return
-    pool, ahead = ThreadPoolExecutor(jobs), deque[Future[Result]]()
+    pool, ahead = _pool(jobs - 1, os.getpid()), list[tuple[Future[Result], Task]]()
+
+    def next_result() -> Result:
+        """The caller works rather than waits, since a sleeping thread is slow to get its core."""
+        for place, (future, task) in enumerate(ahead):
+            if not ahead[0][0].done() and future.cancel():
+                (own := Future[Result]()).set_result(copy_context().run(do, task))
+                ahead[place] = own, task
+        return ahead.pop(0)[0].result()
+
     try:
         for task in tasks:
-            ahead.append(pool.submit(copy_context().run, do, task))
+            ahead.append((pool.submit(copy_context().run, do, task), task))
             if len(ahead) > 4 * jobs:
-                yield ahead.popleft().result()
+                yield next_result()
         while ahead:
-            yield ahead.popleft().result()
+            yield next_result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future, _ in ahead if not future.cancel()])
+
+
+@cache
+def _pool(jobs: int, process: int) -> ThreadPoolExecutor:
+    """Learning maps hundreds of short pairs of tasks. A forked process needs threads of its own."""
+    return ThreadPoolExecutor(jobs)
