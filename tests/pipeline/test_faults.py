@@ -14,6 +14,9 @@ import psutil
 import pytest
 from segy_files import read_back
 
+from seisfill.pipeline.memory import worker_count
+from seisfill.pipeline.workers import run_tasks
+
 
 def assert_resumes(runs, unbroken):
     assert runs.left() == ["dense.sgy.seisfill-work"]
@@ -21,6 +24,11 @@ def assert_resumes(runs, unbroken):
     assert "Resumed" in runs.run()
     assert runs.output.read_bytes() == unbroken
     assert runs.left() == ["dense.sgy"]
+
+
+@pytest.mark.skipif(worker_count(2) < 2, reason="one worker is the main process itself")
+def test_a_worker_between_tasks_has_no_traceback_for_ctrl_c():
+    assert list(run_tasks(signal.getsignal, [signal.SIGINT] * 2, jobs=2)) == [signal.SIG_IGN] * 2
 
 
 def test_ctrl_c(runs, unbroken):

@@ -75,9 +75,6 @@ class Side(ABC):
         as_reals = products.reshape(len(products), -1).view(self.real)
         return (self._pattern @ as_reals).view(self.dtype).reshape(-1, *products.shape[1:])
 
-    def gram_diagonals(self, right: np.ndarray) -> np.ndarray:
-        return (self._pattern @ column_dots(right, right).astype(self.real))[:, None]
-
     def model_times(self, left: np.ndarray, right: np.ndarray, other: np.ndarray) -> np.ndarray:
         """P(L Rᴴ) V, where P zeroes what was not recorded."""
         return left @ self.grams(right, other)

@@ -6,6 +6,7 @@ Every task runs on one BLAS thread, so the numbers do not depend on where it ran
 import operator
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -177,4 +178,5 @@ def _die_with(parent: int) -> None:
         os._exit(1)
 
     if os.getppid() == parent:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and says so
         threading.Thread(target=watch, daemon=True).start()
