@@ -10,6 +10,7 @@ import pytest
 from distributed import Client
 
 from seisfill import SeisfillError
+from seisfill.estimators.kriging.model import KrigingModel
 from seisfill.pipeline import cluster
 from seisfill.pipeline.workers import run_tasks
 
@@ -88,6 +89,18 @@ def test_workers_may_come_late_singly_and_without_the_files(
     themselves, as_arrays = parts(runs.finish(process))
     assert themselves > 0 and as_arrays > 0  # its second tile may die with it
     assert runs.output.read_bytes() == (tmp_path / "local.sgy").read_bytes()
+
+
+def test_workers_choose_their_own_neighbours(runs, run, address, tmp_path, monkeypatch):
+    job = ["interpolate", runs.source, "--method", "moveout-kriging"]
+    run(*job, tmp_path / "local.sgy")
+    start_worker(runs, address)
+    searched, near = [], KrigingModel.near
+    monkeypatch.setattr(KrigingModel, "near", lambda m, at: searched.append(len(at)) or near(m, at))
+    said = run(*job, runs.output, "--scheduler", address).stdout
+    assert parts(said) == (8, 0) and 5504 // 8 not in searched  # the traces of a tile
+    assert runs.output.read_bytes() == (tmp_path / "local.sgy").read_bytes()
+    assert runs.left() == ["dense.sgy"]
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):

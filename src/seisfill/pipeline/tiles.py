@@ -7,6 +7,7 @@ import numpy as np
 
 from seisfill.estimators.base import Map, Model
 from seisfill.geometry.grid import as_xy
+from seisfill.pipeline.cluster import share
 from seisfill.pipeline.fitted import BandLimited, detached
 from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.traces import Positions
@@ -49,9 +50,18 @@ def fill_tiles(
     store, length = shop.store, model.recorded.sample_count
     tiles = cut_tiles(targets, length, shop.journal.about("tiles").map(jobs))
 
+    shared = None
+    if shop.cluster and shop.inputs:
+        model.near(targets[:1])  # so that what it builds on demand is built once, here
+        shared = share(model, store.folder)
+
     def prepare(rows: np.ndarray, loaded: bool) -> Work:
-        near = model.near(places := targets[rows])
-        return partial(_predict, BandLimited(detached(near) if loaded else near, bins), places)
+        places = targets[rows]
+        if loaded:
+            return partial(_predict, detached(model.near(places)), bins, places)
+        if shared:
+            return partial(_predict_shared, shared, bins, places)
+        return partial(_predict, model.near(places), bins, places)
 
     pieces = [Piece(f"tile-{n}", len(rows), partial(prepare, rows)) for n, rows in enumerate(tiles)]
     shop.produce(pieces, jobs, "trace")
@@ -70,5 +80,12 @@ def fill_tiles(
     return read, doubt
 
 
-def _predict(model: BandLimited, targets: Positions) -> dict[str, np.ndarray]:
-    return vars(model.predict(targets))
+def _predict(near: Model, bins: np.ndarray | None, targets: Positions) -> dict[str, np.ndarray]:
+    return vars(BandLimited(near, bins).predict(targets))
+
+
+def _predict_shared(
+    shared: Callable[[], Model], bins: np.ndarray | None, targets: Positions
+) -> dict[str, np.ndarray]:
+    """The worker chooses the neighbours too, which is a fifth of a tile's work."""
+    return _predict(shared().near(targets), bins, targets)
