@@ -39,8 +39,9 @@ def measure_workers():
         dense = Path(scratch, "dense.sgy")
         surveys = {f"line of {n} samples": line(scratch, 600, n, CHANNELS)[0] for n in (200, 1500)}
         if folder := outside("SEISFILL_TEST_SURVEYS"):
-            nodes = folder / "nodes-scattered"
-            surveys[nodes.name] = [f"--targets={nodes}-wanted.csv", f"{nodes}-recorded.sgy"]
+            for stem in (folder / "nodes-scattered", folder / "land-whole"):
+                if (recorded := Path(f"{stem}-recorded.sgy")).exists():
+                    surveys[stem.name] = [f"--targets={stem}-wanted.csv", recorded]
         command("interpolate", *line(scratch, 40, 100, 20)[0], dense)  # compiles
         for name, files in surveys.items():
             one, two = (clocked(*files, dense, "--force", f"--jobs={jobs}") for jobs in (1, 2))

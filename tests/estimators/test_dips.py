@@ -1,6 +1,7 @@
 """Dips, against analytic answers."""
 
 import numpy as np
+from wavefields import DT, gaussian, ricker
 
 from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.dips import dip_cells, window_lags
@@ -8,7 +9,6 @@ from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.steering import steer
 from seisfill.snr import snr
 from seisfill.synthetic.layouts import Site, feathered_streamer
-from tests.wavefields import DT, gaussian, ricker
 
 
 def lags_of(traces, places, cells):

@@ -82,6 +82,18 @@ def test_a_tile_travels_and_gives_the_same(model):
     )
 
 
+def test_a_large_survey_is_learnt_and_searched_region_by_region(monkeypatch):
+    monkeypatch.setattr("seisfill.estimators.kriging.ground.REGION", 600)
+    monkeypatch.setattr("seisfill.estimators.kriging.ground._MARGIN", 1)
+    model = MoveoutKriging().fit(RECORDED, WANTED)
+    assert snr(hyperbolas(WANTED), model.predict(WANTED).samples) > 35
+    whole = model.ground.search.positions.midpoints
+    for centre in whole[::100]:
+        part = model.ground.around(np.array([centre])).search.positions.midpoints
+        assert 400 < len(part) < 850
+        assert np.array_equal(part, whole[abs(whole - centre) <= abs(part - centre).max()])
+
+
 def test_a_far_target_is_faint_and_doubted(model):
     made = model.predict(Positions.of([150 + 150j, 9000], [200 + 150j, 9050]))
     assert energy(made.samples[1]) < 1e-6 * energy(made.samples[0])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from scipy.interpolate import BSpline
+from wavefields import DT, ricker
 
 from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.neighbours import Neighbours
@@ -12,7 +13,6 @@ from seisfill.estimators.kriging.regression import regress
 from seisfill.estimators.kriging.surfaces import Mesh
 from seisfill.snr import snr
 from seisfill.traces import Positions, Traces
-from tests.wavefields import DT, ricker
 
 
 def mixed(seed, sizes, rows=900, each=100):

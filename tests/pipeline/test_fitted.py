@@ -5,7 +5,6 @@ import pickle
 import re
 import subprocess
 import sys
-import threading
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -23,7 +22,7 @@ from seisfill.estimators.mean import MeanModel, PlainMean
 from seisfill.io import scan
 from seisfill.io.output import Output
 from seisfill.pipeline import journal, surveys, tiles
-from seisfill.pipeline.threads import on_threads
+from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.tiles import cut_tiles
 from seisfill.snr import snr
 from seisfill.traces import Positions
@@ -54,14 +53,15 @@ def test_tiles_are_compact_and_do_not_depend_on_the_map(angle, scale, scatter):
     assert np.mean([midpoints[rows].var() for rows in plain]) < 0.3 * midpoints.var()
 
 
-def test_threads_keep_the_order_and_may_nest():
-    meeting = threading.Barrier(2, timeout=30)
-
-    def work(number):
-        meeting.wait()  # passed only if two run at once
-        return sum(on_threads(2, abs, [number, -number]))
-
-    assert list(on_threads(2, work, range(20))) == list(range(0, 40, 2))
+@pytest.mark.skipif(worker_count(2) < 2, reason="it takes two cores")
+def test_a_large_survey_goes_to_processes_if_the_budget_allows(run, sparse, monkeypatch):
+    here, predict = [], tiles._predict
+    monkeypatch.setattr(tiles, "_predict", lambda *given: here.append(1) or predict(*given))
+    monkeypatch.setattr("seisfill.pipeline.run._WORTH_PROCESSES", 100)
+    run("interpolate", sparse, "processes.sgy", "--jobs", 2)
+    assert not here
+    run("interpolate", sparse, "threads.sgy", "--jobs", 2, "--memory", "600MB")
+    assert here and Path("threads.sgy").read_bytes() == Path("processes.sgy").read_bytes()
 
 
 def test_the_fit_never_sees_the_blind_shots_and_the_result_draws_on_them(run, sparse, monkeypatch):
@@ -113,11 +113,11 @@ def test_a_run_resumes_its_tiles_and_only_its_own_model(
     monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
     made, real = [], tiles._predict
 
-    def interrupted_once(model, targets):
+    def interrupted_once(model, bins, targets):
         made.append(len(targets))
         if len(made) == 4:
             raise KeyboardInterrupt
-        return real(model, targets)
+        return real(model, bins, targets)
 
     monkeypatch.setattr(tiles, "_predict", interrupted_once)
     run("interpolate", sparse, "dense.sgy", "--jobs", 1, *MEAN, fails=True)

@@ -29,6 +29,9 @@ from seisfill.validation.quality import Quality, assess
 # The main process: samples in flight, what it keeps of each trace, numba, and each thread's tile.
 _BLOCK_BYTES, _TRACE_BYTES, _COMPILER_BYTES, _THREAD_BYTES = 130e6, 250, 100e6, 60e6
 _BLIND_BYTES = 160e3  # for each time sample, while the blind traces are scored
+_TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
+# Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
+_WORTH_PROCESSES = 200_000
 # Processor seconds on modelled surveys: for the fit, each recorded trace and each new sample.
 _SECONDS = {
     "moveout-kriging": (10, 2.5e-4, 4e-7),
@@ -64,6 +67,8 @@ class Route:
                 return_freed_memory()
             spare = (request.memory or available_memory()) - main + _THREAD_BYTES
             self.workers = worker_count(request.jobs, _THREAD_BYTES, spare)
+            large = min(len(recorded), 3 * len(component.targets)) > _WORTH_PROCESSES
+            self._processes = large and 1 < self.workers <= spare / _TILE_PROCESS_BYTES
             self._estimator = estimator_for(request, raced=bool(self.slices))
 
     def store_bytes(self) -> float:
@@ -110,7 +115,7 @@ class Route:
             if shop.store.get("race")["won"]:
                 return None
         model = fitted.model.with_traces(recorded, journal.about("all").map(self.workers))
-        traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers)
+        traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers, self._processes)
         expected, lost = forecast(fitted.evidence, doubt[new]), np.zeros_like(new)
         return Filled(traces, lost, np.flatnonzero(new), expected, model.learnt(unit), self.bins)
 

@@ -44,14 +44,22 @@ def _halve(points: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
 
 
 def fill_tiles(
-    model: Model, targets: Positions, bins: np.ndarray | None, shop: Workshop, jobs: int
+    model: Model,
+    targets: Positions,
+    bins: np.ndarray | None,
+    shop: Workshop,
+    jobs: int,
+    processes: bool,
 ) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
-    """What reads the traces at some of the targets from the store; and the doubts at all."""
+    """What reads the traces at some of the targets from the store; and the doubts at all.
+
+    The `jobs` are threads, unless they may be `processes` and the samples are in files.
+    """
     store, length = shop.store, model.recorded.sample_count
     tiles = cut_tiles(targets, length, shop.journal.about("tiles").map(jobs))
 
     shared = None
-    if shop.cluster and shop.inputs:
+    if (shop.cluster or processes) and shop.inputs:
         model.near(targets[:1])  # so that what it builds on demand is built once, here
         shared = share(model, store.folder)
 
@@ -64,7 +72,7 @@ def fill_tiles(
         return partial(_predict, model.near(places), bins, places)
 
     pieces = [Piece(f"tile-{n}", len(rows), partial(prepare, rows)) for n, rows in enumerate(tiles)]
-    shop.produce(pieces, jobs, "trace")
+    shop.produce(pieces, jobs, "trace", processes=bool(shared))
     (tile, place), doubt = np.zeros((2, len(targets)), np.int32), np.zeros(len(targets))
     for number, rows in enumerate(tiles):
         tile[rows], place[rows] = number, np.arange(len(rows))

@@ -22,9 +22,10 @@ from seisfill.geometry.canonical import Frame, canonical_order
 from seisfill.traces import Positions, Traces, batches
 
 _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
-# Statics must cut the usual error to this share. They left 0.35 to 0.86 of it where they gained,
-# and 0.95 to 1.5 on wave-equation data, field lines and one streamer, at a cost of up to 9 dB.
-_STATICS_PAY = 0.9
+# Statics must cut the usual error to this share. On modelled land, nodes and swaths they left 0.35
+# to 0.93 of it, and gained 1 to 7 dB. On field lines, wave-equation data and single streamers they
+# left 0.94 to 1.5, and lost up to 9 dB.
+_STATICS_PAY = 0.93
 # Where gentle dips cross a flat direct wave, steering doubles the usual error and costs 9 dB. On
 # eight other surveys it left 0.6 to 1 of it.
 _STEERING_HARMS = 1.2

@@ -50,7 +50,9 @@ class Ground:
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))
-        wild = wild_traces(energy / np.where(coherence[:, None] > 0.8, gains**2, 1), self.search)
+        wild = wild_traces(
+            energy / np.where(coherence[:, None] > 0.8, gains**2, 1), self.search, run
+        )
         wild |= coherence < _INCOHERENT
         wild &= wild.mean() <= 0.5
         sound = Neighbours(positions[~wild], self.search.unit)
@@ -59,7 +61,7 @@ class Ground:
     @cached_property
     def _by_midpoint(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows from left to right, and their midpoints."""
-        order = np.argsort(midpoints := self.search.positions.midpoints, kind="stable")
+        order = np.argsort((midpoints := self.search.positions.midpoints).real)
         return order, midpoints[order]
 
     def around(self, centres: np.ndarray, radius: float = 0.0) -> "Ground":
@@ -67,9 +69,10 @@ class Ground:
         if len(self.traces) <= REGION:
             return self
         (order, midpoints), unit, found = self._by_midpoint, self.search.unit, []
+        sample = self.search.positions[::_SAMPLED].midpoints
         for centre in centres:
             rank = REGION // len(centres) // _SAMPLED
-            enough = np.partition(abs(midpoints[::_SAMPLED] - centre), rank)[rank]
+            enough = np.partition(abs(sample - centre), rank)[rank]
             reach = max(enough, radius + _MARGIN * unit) + PRECISION / 4
             strip = slice(*midpoints.searchsorted([centre - reach, centre + reach]))
             found.append(order[strip][abs(midpoints[strip] - centre) <= reach])

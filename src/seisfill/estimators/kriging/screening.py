@@ -1,5 +1,7 @@
 """Finding the wild traces, which would spoil every prediction near them."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
@@ -33,7 +35,7 @@ def offset_trend(values: np.ndarray, order: np.ndarray) -> np.ndarray:
     return trend
 
 
-def wild_traces(energy: np.ndarray, search: Neighbours) -> np.ndarray:
+def wild_traces(energy: np.ndarray, search: Neighbours, run: Map) -> np.ndarray:
     """The traces far louder in some part than nearly all their neighbours, or far fainter.
 
     A part counts for no less than a fiftieth of the usual whole, or a first break that falls just
@@ -43,7 +45,7 @@ def wild_traces(energy: np.ndarray, search: Neighbours) -> np.ndarray:
     whole = energy.sum(axis=1) + 1e-300
     usual = 0.02 * offset_trend(whole, order)[:, None]
     levels = np.column_stack([np.log(e).astype("f4") for e in (whole, energy + usual)])
-    excess = np.column_stack([level - offset_trend(level, order) for level in levels.T])
+    excess = levels - np.column_stack(list(run(partial(offset_trend, order=order), levels.T)))
     suspects = np.flatnonzero((excess.max(axis=1) > _SUSPECT) | (excess[:, 0] < -_SUSPECT))
     wild = np.zeros(len(order), bool)
     if suspects.size and len(order) > 2 * _NEIGHBOURS:

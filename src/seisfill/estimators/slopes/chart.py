@@ -12,6 +12,8 @@ TIE = 1 + 1e-6  # distances within this factor differ only by rounding
 
 def is_gather(positions: Positions) -> bool:
     """Whether the traces share a source, receiver, midpoint or offset, to within their spacing."""
+    if len(positions) > 50_000 and not is_gather(positions[::7]):  # it says no more quickly
+        return False
     sources, receivers = positions.sources, positions.receivers
     middle, half = positions.midpoints, (receivers - sources) / 2
     for fixed, moving in (sources, receivers), (receivers, sources), (middle, half), (half, middle):
