@@ -1,14 +1,18 @@
 """Dips, against analytic answers."""
 
 import numpy as np
+import pytest
 from wavefields import DT, gaussian, ricker
 
 from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.dips import dip_cells, window_lags
 from seisfill.estimators.kriging.estimator import MoveoutKriging
+from seisfill.estimators.kriging.neighbours import Neighbours
 from seisfill.estimators.kriging.steering import steer
+from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.snr import snr
 from seisfill.synthetic.layouts import Site, feathered_streamer
+from seisfill.traces import Positions, Traces
 
 
 def lags_of(traces, places, cells):
@@ -52,6 +56,18 @@ def test_noise_is_not_steered():
     cells = Cells.of(ricker(np.array([0.25]), 128))
     noise = rng.normal(size=(64, cells.length)).astype("f4")
     assert not lags_of(noise, rng.normal(0, 30, (64, 3)), cells)[0].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_steep_dip_does_not_pass_for_moveout(seed):
+    shots = 37.5 * np.arange(24).repeat(96)
+    at = Positions.of(shots, shots - np.tile(100 + 12.5 * np.arange(96), 24))
+    fold = 0.05 * np.sin(at.midpoints.real / 100)
+    times = (np.hypot(time + fold, at.offsets / 2200) for time in (0.5, 0.62, 0.7, 0.85, 0.95))
+    traces = Traces.of(sum(ricker(arrivals, 320) for arrivals in times), at, DT)
+    waveform = Waveform.of(traces, Neighbours(at, 1e-3), 1.0, np.random.default_rng(seed), map)
+    slowness = np.median(waveform.moveout.slowness[waveform.cells.hop :][160:240])
+    assert 1 / (DT * slowness) == pytest.approx(2200, rel=0.03)
 
 
 def test_steering_is_left_out_where_reflections_cross_a_flat_direct_wave():

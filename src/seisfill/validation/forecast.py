@@ -16,7 +16,7 @@ _LEAST_IN_A_CLASS, _BLOCK_SAMPLES = 8, 100_000
 # part towards easier ones. Likewise only part of the error that a shift of a blind station removes
 # is forgiven, as the rest is the model's own. Set on modelled node, streamer and land surveys and
 # four lines, to keep the estimate from 8 dB below the truth to 3 dB above it.
-_HARDER, _EASIER, _FORGIVEN = 1.0, 0.4, 0.7
+_HARDER, _EASIER, _FORGIVEN = 1.0, 0.4, 0.85
 FAINT = 0.5  # the doubt from which a trace that is out of reach draws a warning
 _MOST_GAINED = 0.2  # of the blind SNR in dB, beyond the first decibel
 

@@ -7,7 +7,7 @@ import numpy as np
 from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.moveout import Moveout, scan_slowness
-from seisfill.estimators.kriging.neighbours import Neighbours, points_of
+from seisfill.estimators.kriging.neighbours import MIDPOINT, Neighbours, points_of
 from seisfill.traces import Traces
 
 _SCANNED, _MOST_SAMPLES = 150, 100_000  # traces, and the samples of them all
@@ -36,7 +36,10 @@ class Waveform:
         near = search.ranked(points, 12)
         apart = points_of(positions[near.ravel()]).reshape(*near.shape, -1) - points[:, None]
         unit = float(np.sqrt(np.median(np.square(apart[..., :3]).sum(axis=-1)))) or 1.0
-        pairs = np.stack(np.broadcast_arrays(some[:, None], near[:, 4::9]))
+        # Between traces of unlike midpoint, a steep dip passes for moveout: 9 dB on one streamer.
+        order = np.argsort(np.square(apart[..., MIDPOINT]).sum(axis=-1), kind="stable")
+        partners = np.take_along_axis(near, order[:, 4:28:4], 1)
+        pairs = np.stack(np.broadcast_arrays(some[:, None], partners))
         pairs = pairs[:, : max(_MOST_SAMPLES // traces.sample_count, 40)].reshape(2, -1)
         used, local = np.unique(pairs, return_inverse=True)
         limit = min(1e6 * amplitude, 1e38)  # nothing is screened yet, and a spike must not overflow
