@@ -10,7 +10,10 @@ import pytest
 from seisfill.estimators.auto import Auto
 from seisfill.estimators.base import Prediction
 from seisfill.estimators.blend import Blender
+from seisfill.estimators.kriging.covariance import STRIDE
 from seisfill.estimators.kriging.estimator import MoveoutKriging
+from seisfill.estimators.kriging.learning import starting_parameters
+from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.mean import PlainMean
 from seisfill.geometry.gaps import spacing
 from seisfill.snr import energy, snr
@@ -92,6 +95,15 @@ def test_a_large_survey_is_learnt_and_searched_region_by_region(monkeypatch):
         part = model.ground.around(np.array([centre])).search.positions.midpoints
         assert 400 < len(part) < 850
         assert np.array_equal(part, whole[abs(whole - centre) <= abs(part - centre).max()])
+
+
+def test_a_block_spans_few_offsets_even_if_the_kernels_care_only_for_midpoints():
+    typical = starting_parameters(30.0)
+    typical[1:-1:STRIDE] *= 1e4
+    offsets = np.linspace(200, 1000, 32)
+    points = points_of(Positions.of(150 - offsets / 2, 150 + offsets / 2))
+    for blocks in Neighbours(KNOWN, 30.0).blocks(points, 64, typical):
+        assert np.ptp(offsets[blocks.targets], axis=1).max() < 420
 
 
 def test_a_far_target_is_faint_and_doubted(model):

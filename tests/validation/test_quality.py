@@ -108,7 +108,7 @@ def test_the_static_of_a_blind_shot_counts_only_in_part_and_a_random_delay_in_fu
         return quality.expected_snr - quality.blind_snr
 
     delay = 0.3 / (2 * np.pi * 31.25)
-    assert 4 < delayed(np.full(160, delay)) < 7  # of the 9.6 dB that the static costs
+    assert 6.5 < delayed(np.full(160, delay)) < 8.5  # of the 9.6 dB that the static costs
     assert 0 <= delayed(delay * np.random.default_rng(0).choice([-1, 1], 160)) < 1
 
 

@@ -25,6 +25,8 @@ CANDIDATES = 3  # for each neighbour
 # the nodes lose 0.2 dB.
 _PROBES, _ASKED = 48, 12
 _WIDEST_BLOCK = 1.5  # neighbourhoods
+# Against the midpoint's. A block has one moveout, so it cannot span all the offsets that are alike.
+_LEAST_OFFSET_WEIGHT = 0.25
 
 
 def points_of(positions: Positions) -> np.ndarray:
@@ -150,6 +152,7 @@ def _groups(points: np.ndarray, most: int, unit: float, typical: np.ndarray) -> 
     kernels = typical[:-1].reshape(-1, 1 + SEPARATIONS)[:EARTH]
     decay = kernels[:, 0] @ kernels[:, 1:]
     weights = np.sqrt(decay / (decay[0] + decay[4] + decay[5])).clip(max=10).repeat(np.diff(EDGES))
+    weights[OFFSET] = max(weights[OFFSET], _LEAST_OFFSET_WEIGHT)
     places = points * weights
     places[:, OFFSET] += 2.5 * unit * near_field(points[:, OFFSET], unit)
     order, starts, counts, groups = np.lexsort(points.T), np.array([0]), np.array([len(points)]), []

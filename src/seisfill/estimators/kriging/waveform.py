@@ -36,9 +36,10 @@ class Waveform:
         near = search.ranked(points, 12)
         apart = points_of(positions[near.ravel()]).reshape(*near.shape, -1) - points[:, None]
         unit = float(np.sqrt(np.median(np.square(apart[..., :3]).sum(axis=-1)))) or 1.0
-        # Between traces of unlike midpoint, a steep dip passes for moveout: 9 dB on one streamer.
+        # Between unlike midpoints alone, a steep dip passed for moveout and cost a streamer 9 dB.
+        # Between like ones alone, the offsets are far apart, and a field line's ground roll won.
         order = np.argsort(np.square(apart[..., MIDPOINT]).sum(axis=-1), kind="stable")
-        partners = np.take_along_axis(near, order[:, 4:28:4], 1)
+        partners = np.hstack([near[:, 4::13], np.take_along_axis(near, order[:, 4:28:6], 1)])
         pairs = np.stack(np.broadcast_arrays(some[:, None], partners))
         pairs = pairs[:, : max(_MOST_SAMPLES // traces.sample_count, 40)].reshape(2, -1)
         used, local = np.unique(pairs, return_inverse=True)
