@@ -33,7 +33,9 @@ def on_threads(
             if not ahead[0][0].done() and future.cancel():
                 (own := Future[Result]()).set_result(copy_context().run(do, task))
                 ahead[place] = own, task
-        return ahead.pop(0)[0].result()
+        result = ahead[0][0].result()
+        del ahead[0]  # only now, or after Ctrl-C it would not be waited for
+        return result
 
     try:
         for task in tasks:

@@ -64,17 +64,14 @@ class MoveoutKriging:
         rows, hidden = hide(part.search, gaps, loudness, rng, run)
         lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)), run)
         errors, plain = lessons.trial(part), lessons.trial(part.without_statics())
-        if not (has_statics := bool(_usual_ratio(errors, plain) < _STATICS_PAY)):
+        if not (has_statics := _usual_ratio(errors, plain) < _STATICS_PAY):
             ground, part, errors = ground.without_statics(), part.without_statics(), plain
         unsteered = replace(lessons, waveform=replace(waveform, steers=False))
         if _usual_ratio(errors, unsteered.trial(part)) > _STEERING_HARMS:
             lessons, waveform = unsteered, unsteered.waveform
         examples = lessons.examples(part)
         kernels, error = learn(examples, waveform.unit, rng, run)
-        site_terms, typical = (
-            0.0 if has_statics else strength(error),
-            kernels.typical(examples),
-        )
+        site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
         learnt = Parameters(
             frame, waveform, has_statics, sizes, site_terms, kernels, typical, error
         )

@@ -39,23 +39,22 @@ class Ground:
 
     def solve(self, waveform: Waveform, sizes: Sizes, run: Map) -> tuple[Statics, np.ndarray]:
         """Its statics, and the numbers of each trace's sites."""
-        numbers = (sites := self.statics.sites).numbers(self.search.positions, run)
-        return solve_statics(
-            self.traces, self.search, sites, numbers, waveform, sizes, run
-        ), numbers
+        sites = self.statics.sites
+        numbers = sites.numbers(self.search.positions, run)
+        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, sizes, run)
+        return statics, numbers
 
     def surveyed(self, waveform: Waveform, energy: np.ndarray, sizes: Sizes, run: Map) -> "Ground":
         """With its statics solved, and without the wild traces and the incoherent stations."""
-        positions, (statics, numbers) = self.search.positions, self.solve(waveform, sizes, run)
+        statics, numbers = self.solve(waveform, sizes, run)
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))
-        wild = wild_traces(
-            energy / np.where(coherence[:, None] > 0.8, gains**2, 1), self.search, run
-        )
+        energy = energy / np.where(coherence[:, None] > 0.8, gains**2, 1)
+        wild = wild_traces(energy, self.search, run)
         wild |= coherence < _INCOHERENT
         wild &= wild.mean() <= 0.5
-        sound = Neighbours(positions[~wild], self.search.unit)
+        sound = Neighbours(self.search.positions[~wild], self.search.unit)
         return Ground(self.traces[~wild], sound, statics, self.traces.positions[wild])
 
     @cached_property
