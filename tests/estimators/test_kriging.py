@@ -106,6 +106,14 @@ def test_a_block_spans_few_offsets_even_if_the_kernels_care_only_for_midpoints()
         assert np.ptp(offsets[blocks.targets], axis=1).max() < 420
 
 
+def test_the_kernels_are_not_extrapolated_beyond_what_they_learnt_from(model):
+    kernels = model.parameters.kernels
+    least, most = kernels.seen
+    edges, beyond = np.hstack([least, most])[None], np.hstack([least - 3, most + 3])[None]
+    np.testing.assert_array_equal(kernels.parameters(beyond), kernels.parameters(edges))
+    assert not np.allclose(*kernels.parameters(edges)[0].T)
+
+
 def test_a_far_target_is_faint_and_doubted(model):
     made = model.predict(Positions.of([150 + 150j, 9000], [200 + 150j, 9050]))
     assert energy(made.samples[1]) < 1e-6 * energy(made.samples[0])

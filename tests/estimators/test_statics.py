@@ -102,8 +102,10 @@ def test_a_kind_of_delay_that_the_survey_lacks_is_not_made_up(own, weathering):
         ricker(np.hypot(time + dip * at.midpoints.real, at.offsets / velocity) + delays, 128)
         for time, velocity, dip in ((0.15, 1800, 4e-5), (0.3, 2100, -6e-5))
     )
-    statics = MoveoutKriging().fit(Traces.of(samples, at, DT), at[:0]).ground.statics
+    model = MoveoutKriging().fit(Traces.of(samples, at, DT), at[:0])
+    statics = model.ground.statics
     mesh, heights = statics.weathering
     surface = DT * np.std(mesh.basis(statics.sites.tree.data @ [1, 1j, 0]) @ heights)
     found = DT * statics.terms[statics.solved, 0].std(), surface
     np.testing.assert_allclose(found, (own, weathering), atol=0.0005)
+    assert f"weathering {1e3 * surface:.2g} ms" in model.learnt("m").facts["statics"]

@@ -58,6 +58,7 @@ class Kernels:
 
     centre: np.ndarray
     scale: np.ndarray
+    seen: tuple[np.ndarray, np.ndarray]  # each feature's range; nothing was learnt beyond it
     base: np.ndarray
     inner: np.ndarray
     outer: np.ndarray
@@ -69,6 +70,7 @@ class Kernels:
         return cls(
             features.mean(axis=(0, 2))[:, None],
             features.std(axis=(0, 2))[:, None] + 0.05,
+            (features.min(axis=(0, 2))[:, None], features.max(axis=(0, 2))[:, None]),
             np.log(starting_parameters(unit)).astype(np.float32)[:, None],
             rng.normal(0, 0.4, (_TANH_UNITS, inputs)).astype(np.float32),
             np.zeros((PARAMETERS, inputs + _TANH_UNITS), np.float32),
@@ -76,7 +78,7 @@ class Kernels:
         )
 
     def _expand(self, features: np.ndarray) -> np.ndarray:
-        plain = np.clip((features - self.centre) / self.scale, -4, 4)
+        plain = np.clip((features.clip(*self.seen) - self.centre) / self.scale, -4, 4)
         plain = np.concatenate([np.ones_like(plain[:, :1]), plain], axis=1)
         return np.concatenate([plain, np.tanh(self.inner @ plain)], axis=1)
 

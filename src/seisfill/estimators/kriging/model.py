@@ -134,6 +134,10 @@ class KrigingModel:
             )
             if solved.any()
         ]
+        if statics.weathering:
+            mesh, heights = statics.weathering
+            surface = mesh.basis(statics.sites.tree.data @ [1, 1j, 0]) @ heights
+            spreads.append(f"weathering {1e3 * dt * surface.std():.2g} ms")
         if spreads:
             facts["statics"] = "; ".join(spreads) + " (rms)"
         if reversals := np.count_nonzero(statics.signs < 0):
