@@ -23,7 +23,8 @@ from seisfill.geometry.targets import with_distances
 from seisfill.io.contents import Contents, open_contents, read_targets
 from seisfill.io.options import NO_OVERRIDES, ReadOptions
 from seisfill.io.samples import Kind
-from seisfill.io.scan import Run, Scan
+from seisfill.io.scan import Scan
+from seisfill.threads import Keeper, kept_by
 from seisfill.traces import Positions, Traces
 
 _PATCH = 30_000  # traces
@@ -186,10 +187,11 @@ def open_survey(
     paths: Sequence[Path],
     reading: ReadOptions = NO_OVERRIDES,
     wanted: TargetOptions = AS_SHOT,
-    run: Run = map,
+    keeper: Keeper | None = None,
 ) -> Survey:
     """Scan one file, several or a folder of them, and plan the output."""
-    contents = open_contents(paths, reading, run)
+    with kept_by(keeper):
+        contents = open_contents(paths, reading)
     contents.dt()  # refuses a survey that has none, before the work of planning
     return Survey(contents, wanted, distances=True)
 

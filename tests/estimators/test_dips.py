@@ -65,7 +65,7 @@ def test_a_steep_dip_does_not_pass_for_moveout(seed):
     fold = 0.05 * np.sin(at.midpoints.real / 100)
     times = (np.hypot(time + fold, at.offsets / 2200) for time in (0.5, 0.62, 0.7, 0.85, 0.95))
     traces = Traces.of(sum(ricker(arrivals, 320) for arrivals in times), at, DT)
-    waveform = Waveform.of(traces, Neighbours(at, 1e-3), 1.0, np.random.default_rng(seed), map)
+    waveform = Waveform.of(traces, Neighbours(at, 1e-3), 1.0, np.random.default_rng(seed))
     slowness = np.median(waveform.moveout.slowness[waveform.cells.hop :][160:240])
     assert 1 / (DT * slowness) == pytest.approx(2200, rel=0.03)
 

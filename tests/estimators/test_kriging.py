@@ -1,7 +1,6 @@
 """Kriging on true positions, as a whole, and its blend with the plain mean."""
 
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.mean import PlainMean
 from seisfill.geometry.gaps import spacing
 from seisfill.snr import energy, snr
+from seisfill.threads import threads
 from seisfill.traces import Positions, Traces
 
 DT, TIMES = 0.004, 0.004 * np.arange(128)
@@ -71,8 +71,8 @@ def test_the_map_the_units_the_order_and_the_threads_do_not_matter(answer):
 
     order, shuffled = RNG.permutation(len(KNOWN)), RNG.permutation(len(WANTED))
     recorded = Traces.of(2.0**-30 * RECORDED.read(order), moved(KNOWN[order]), DT)
-    with ThreadPoolExecutor(2) as pool:
-        other = MoveoutKriging().fit(recorded, moved(WANTED[shuffled]), run=pool.map)
+    with threads(2):
+        other = MoveoutKriging().fit(recorded, moved(WANTED[shuffled]))
     assert snr(answer[shuffled], 2.0**30 * other.predict(moved(WANTED[shuffled])).samples) > 60
 
 

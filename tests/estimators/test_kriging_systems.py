@@ -98,7 +98,7 @@ def test_moveout_flattens_a_hyperbola_and_gives_it_back():
 def test_the_scan_finds_the_velocity(slowness):
     offsets = np.linspace(200, 340, 15)
     pairs = np.array([np.arange(12), np.arange(3, 15)])
-    found = scan_slowness(hyperbola(offsets, slowness), pairs, offsets[pairs], 0.0, 48, map)
+    found = scan_slowness(hyperbola(offsets, slowness), pairs, offsets[pairs], 0.0, 48)
     assert found[int(np.hypot(80, 270 * slowness))] == pytest.approx(slowness, rel=0.05)
 
 

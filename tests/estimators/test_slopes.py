@@ -1,5 +1,4 @@
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -8,6 +7,7 @@ from seisfill import interpolate
 from seisfill.estimators.slopes import SlopeKriging, is_gather, patch
 from seisfill.snr import snr
 from seisfill.synthetic.layouts import Site, feathered_streamer, scattered_nodes
+from seisfill.threads import threads
 from seisfill.traces import Positions, Traces
 
 SAMPLES = 128
@@ -110,8 +110,8 @@ def test_the_result_ignores_rotation_shift_unit_scale_and_order(layout):
 def test_tiles_threads_and_pickling_change_nothing():
     places, wanted = line()
     whole = filled(plane_waves(places), places, wanted)
-    with ThreadPoolExecutor(2) as pool:
-        model = fitted(plane_waves(places), places, wanted, run=pool.map)
+    with threads(2):
+        model = fitted(plane_waves(places), places, wanted)
     for rows in np.array_split(np.arange(len(wanted)), 3):
         near = pickle.loads(pickle.dumps(model.near(stack(wanted[rows]))))
         assert len(near.recorded) < len(places)

@@ -89,7 +89,7 @@ def interpolate(
     """
     start_quickly()
     from seisfill.pipeline.request import Request
-    from seisfill.pipeline.surveys import fill_survey, scanning, workshop
+    from seisfill.pipeline.surveys import fill_survey, reading_threads, while_unchanged, workshop
     from seisfill.survey import open_survey
 
     def check_outputs(read: Sequence[Path]) -> None:
@@ -102,8 +102,9 @@ def interpolate(
     say = partial(click.echo, err=as_json or is_stream(output))
     try:
         with workshop(output, request, say) as shop:
-            run = scanning(shop, request, inputs, reading)
-            survey = open_survey(inputs, reading, wanted, run)
+            with reading_threads(request):
+                keeper = while_unchanged(shop, inputs, reading)
+                survey = open_survey(inputs, reading, wanted, keeper)
             check_outputs(read := [*survey.paths, *wanted.targets])
             say("\n".join(survey.summary()))
             outcome = fill_survey(survey, output, request, shop)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from seisfill.estimators.base import Estimator, Map, Model
+from seisfill.estimators.base import Estimator, Model
 from seisfill.estimators.blend import Blender
 from seisfill.estimators.mean import PlainMean
 from seisfill.estimators.slopes import SlopeKriging, is_gather
@@ -18,13 +18,13 @@ def _moveout_kriging() -> Estimator:
 
 
 class Auto:
-    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0, run: Map = map) -> Model:
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
         if is_gather(recorded.positions):
-            return SlopeKriging().fit(recorded, wanted, seed, run)
+            return SlopeKriging().fit(recorded, wanted, seed)
         if len(recorded) < _FEWEST_TO_LEARN_FROM:
-            return PlainMean().fit(recorded, wanted, seed, run)
+            return PlainMean().fit(recorded, wanted, seed)
         members = {"moveout-kriging": _moveout_kriging(), "mean": PlainMean()}
-        return Blender(members).fit(recorded, wanted, seed, run)
+        return Blender(members).fit(recorded, wanted, seed)
 
 
 ESTIMATORS: dict[str, Callable[[], Estimator]] = {

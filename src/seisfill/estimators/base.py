@@ -1,15 +1,11 @@
 """What every estimator offers. Validation and the pipeline know estimators only by this."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from seisfill.traces import Positions, Traces
-
-# Like the built-in `map`, and in order; it may run the calls on several threads.
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +34,7 @@ class Model(Protocol):
     def predict(self, targets: Positions) -> Prediction:
         """At the position of a recorded trace, this is its signal without its noise."""
 
-    def with_traces(self, recorded: Traces, run: Map = map) -> "Model":
+    def with_traces(self, recorded: Traces) -> "Model":
         """The same parameters, drawing on other traces of the same survey."""
 
     def near(self, targets: Positions) -> "Model":
@@ -53,6 +49,6 @@ class Model(Protocol):
 
 
 class Estimator(Protocol):
-    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0, run: Map = map) -> Model:
-        """Learn from `recorded`, for gaps like those at `wanted`. The result is the same for
-        any `run`."""
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
+        """Learn from `recorded`, for gaps like those at `wanted`. What it does
+        `in_parallel` also resumes after a kill."""

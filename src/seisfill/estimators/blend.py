@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy
 
-from seisfill.estimators.base import Estimator, Learnt, Map, Model, Prediction
+from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
 from seisfill.geometry.gaps import hold_out
+from seisfill.threads import in_parallel, together
 from seisfill.traces import Positions, Traces
 
 _WINDOWS, _MOST_TRACES, _REGION = 6, 200, 50_000
@@ -25,20 +27,22 @@ class Blender:
 
     members: Mapping[str, Estimator]
 
-    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0, run: Map = map) -> Model:
-        models = [member.fit(recorded, wanted, seed, run) for member in self.members.values()]
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
         region, gaps = _region(recorded, wanted)
-        held = hold_out(region.positions, gaps, seed + 1)
+        fits = (partial(member.fit, recorded, wanted, seed) for member in self.members.values())
+        *models, held = together(*fits, partial(hold_out, region.positions, gaps, seed + 1))
         if not held.scored.size:
             return models[0]
         every = 1 + len(held.scored) // _MOST_TRACES
         tuning, rest = region[held.scored[::every]], region[~held.mask]
         count = 2 * (1 + len(tuning) * tuning.sample_count // _PAIR_SAMPLES)
         parts = [tuning.positions[rows] for rows in np.array_split(np.arange(len(tuning)), count)]
-        guesses = [
-            np.concatenate([made.samples for made in run(blinded.predict, parts)])
-            for blinded in (model.with_traces(rest, run) for model in models)
-        ]
+
+        def guess(model: Model) -> np.ndarray:
+            made = in_parallel(model.with_traces(rest).predict, parts)
+            return np.concatenate([one.samples for one in made])
+
+        guesses = together(*(partial(guess, model) for model in models))
         weights = _weights(np.array([*guesses, tuning.read()]))
         if (weights[0] == 1).all() and not weights[1:].any():
             return models[0]
@@ -90,8 +94,8 @@ class Blended:
         samples = np.einsum("mt,mnt->nt", self.weights, [one.samples for one in made])
         return Prediction(samples, made[0].doubt)
 
-    def with_traces(self, recorded: Traces, run: Map = map) -> "Blended":
-        models = {name: model.with_traces(recorded, run) for name, model in self.models.items()}
+    def with_traces(self, recorded: Traces) -> "Blended":
+        models = {name: model.with_traces(recorded) for name, model in self.models.items()}
         return Blended(recorded, models, self.weights)
 
     def near(self, targets: Positions) -> "Blended":

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Learnt, Map, Prediction
+from seisfill.estimators.base import Learnt, Prediction
 from seisfill.traces import Positions, Traces
 
 _CANDIDATES = 24
@@ -17,9 +17,7 @@ _FAR = 40.0  # times the distance between recorded traces; beyond it the mean fa
 class PlainMean:
     """The nearest recorded trace of like offset on either side of the target, averaged."""
 
-    def fit(
-        self, recorded: Traces, wanted: Positions, seed: int = 0, run: Map = map
-    ) -> "MeanModel":
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> "MeanModel":
         tree = KDTree(_points(recorded.positions), balanced_tree=False)
         distances = tree.query(tree.data[:: len(recorded) // 20_000 + 1], [2, 3, 5])[0]
         apart = distances[np.isfinite(distances) & (distances > 0)]
@@ -37,7 +35,7 @@ class MeanModel:
         samples /= 1 + (distance[:, None] / (_FAR * self.spacing)) ** 4
         return Prediction(samples, distance**2 / (distance**2 + (3 * self.spacing) ** 2))
 
-    def with_traces(self, recorded: Traces, run: Map = map) -> "MeanModel":
+    def with_traces(self, recorded: Traces) -> "MeanModel":
         return replace(self, recorded=recorded)
 
     def near(self, targets: Positions) -> "MeanModel":

@@ -6,6 +6,8 @@ from enum import IntFlag
 import numpy as np
 from scipy.spatial import KDTree
 
+from seisfill.geometry.grid import distinct_points
+from seisfill.threads import blockwise, in_parallel
 from seisfill.traces import Positions
 
 MOST_SCORED = 2000
@@ -51,10 +53,8 @@ def hold_out(recorded: Positions, wanted: Positions, seed: int = 0) -> HoldOut:
     order = _order(known)
     known = known[order]
     offsets, new_offsets = _offsets(known), _offsets(new)
-    sides = {
-        gap: _Stations(known[:, columns], new[:, columns])
-        for gap, columns in ((Gap.SOURCE, slice(2)), (Gap.RECEIVER, slice(2, 5)))
-    }
+    ends = in_parallel(lambda end: _Stations(known[:, end], new[:, end]), np.s_[:2, 2:])
+    sides = dict(zip((Gap.SOURCE, Gap.RECEIVER), ends, strict=True))
     wanted_gaps = np.zeros(len(new), np.uint8)
     for gap, side in sides.items():
         wanted_gaps[side.lacking] |= np.uint8(gap)
@@ -102,7 +102,8 @@ def hold_out(recorded: Positions, wanted: Positions, seed: int = 0) -> HoldOut:
 
 def spacing(points: np.ndarray) -> float:
     """The usual distance from a point to the nearest other place. Repeated hits share one."""
-    distances = KDTree(points).query(points[:: len(points) // _SAMPLE + 1], k=_MOST_HITS + 1)[0]
+    tree, some = KDTree(points), points[:: len(points) // _SAMPLE + 1]
+    distances = blockwise(lambda block: tree.query(block, _MOST_HITS + 1)[0], some, 1000)
     apart = np.where(distances > 0, distances, np.inf).min(axis=1)
     apart = apart[np.isfinite(apart)]
     return float(np.median(apart)) if apart.size else 0.0
@@ -117,7 +118,8 @@ class _Stations:
         self.shared = len(known) >= _LEAST_FOLD * self.count
         self.depths, self.lacking = np.zeros(len(new)), np.zeros(len(new), bool)
         if self.shared:
-            self.depths = KDTree(self.points).query(new)[0]
+            stations, of_new = distinct_points(new)
+            self.depths = KDTree(self.points).query(stations)[0][of_new]
             self.lacking = self.depths > 0.05 * (spacing(self.points) or 0.05)
 
 

@@ -134,6 +134,14 @@ def ascending(values: np.ndarray) -> np.ndarray:
     return np.unique(values, return_counts=True)[0]
 
 
+def distinct_points(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different rows in order, and which each is. `np.unique` is far slower along an axis."""
+    order, which = np.lexsort(points.T[::-1]), np.empty(len(points), int)
+    is_new = np.diff(points[order], axis=0, prepend=np.nan).any(axis=1)
+    which[order] = np.cumsum(is_new) - 1
+    return points[order[is_new]], which
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
     return np.exp(1j * np.angle(vectors))
 

@@ -18,6 +18,7 @@ from seisfill.geometry.grid import (
 )
 from seisfill.geometry.options import TargetOptions
 from seisfill.geometry.plan import Plan
+from seisfill.threads import blockwise
 from seisfill.traces import Positions
 
 _PASSED_ON = ("cdp", "inline", "crossline", "source-point")
@@ -35,7 +36,7 @@ class Nearest:
         self.extent = float(np.linalg.norm(self._tree.maxes - self._tree.mins))
 
     def __call__(self, targets: Positions) -> np.ndarray:
-        return self._tree.query(targets.coordinates())[0]
+        return blockwise(lambda some: self._tree.query(some.coordinates())[0], targets)
 
     def interval(self) -> float:
         """The usual distance from a recorded trace to the next that lies elsewhere."""

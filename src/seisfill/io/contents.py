@@ -18,7 +18,7 @@ from seisfill.io.inputs import TRACE_KINDS, Input, list_inputs
 from seisfill.io.options import COORDINATE_UNITS, NO_OVERRIDES, ReadOptions, flag_for
 from seisfill.io.placing import Projection
 from seisfill.io.samples import Kind
-from seisfill.io.scan import Run, Scan, UnevenTraces, read_lists
+from seisfill.io.scan import Scan, UnevenTraces, read_lists
 from seisfill.io.seg2 import open_seg2
 from seisfill.io.segy_input import open_segy, open_su
 from seisfill.io.tables import HEIGHTS, Table, acquisition_of, joined
@@ -28,14 +28,12 @@ Contents = Scan | ArrayFile
 _SEGY_FLAGS = ("byte_order", "sample_format", "header_bytes", "coordinate_format")
 
 
-def open_contents(
-    paths: Sequence[Path], options: ReadOptions = NO_OVERRIDES, run: Run = map
-) -> Contents:
+def open_contents(paths: Sequence[Path], options: ReadOptions = NO_OVERRIDES) -> Contents:
     """Scan one file, several or a folder of them."""
     sources = list_inputs(paths)
     if not (arrays := [source for source in sources if source.kind == "array"]):
         _refuse(sources[0], options, "variable", "axes", "mask")
-        return _scan(sources, options, None, run)
+        return _scan(sources, options, None)
     if len(sources) > 1:
         raise SeisfillError(f"{arrays[0].name} holds a whole survey. Give it as the only input.")
     _refuse(arrays[0], options, *_SEGY_FLAGS, "trace_code", "geometry")
@@ -63,7 +61,7 @@ def _traces_as_targets(sources: list[Input], contents: Contents) -> tuple[Table,
     """Their table, and what else is known of their positions."""
     own, name = contents.options, sources[0].name
     options = ReadOptions(header_bytes=own.header_bytes, coordinate_unit=own.coordinate_unit)
-    found = _scan(sources, options, contents.projection, map).acquisition
+    found = _scan(sources, options, contents.projection).acquisition
     if not found.seismic.any():  # a dead trace has a position too
         raise SeisfillError(f"{name} has only auxiliary traces, and so no target.")
     if not (found.sources.any() or found.receivers.any() or found.numbers.keys() - HEIGHTS):
@@ -86,14 +84,14 @@ def _on_map(table: Table, contents: Contents) -> Table:
     return table | {"source": sources, "receiver": receivers}
 
 
-def _scan(sources: list[Input], options: ReadOptions, onto: Projection | None, run: Run) -> Scan:
+def _scan(sources: list[Input], options: ReadOptions, onto: Projection | None) -> Scan:
     # A SEG-2 record with no number of its own takes the one in its name, or its turn.
     named = [int((re.findall(r"\d{1,9}", source.path.stem) or [0])[-1]) for source in sources]
     numbers = named if len(set(named)) == len(named) else range(1, len(named) + 1)
 
     def scan(uneven: bool) -> Scan:
         files = [_open(one, options, uneven, n) for one, n in zip(sources, numbers, strict=True)]
-        return Scan(TraceFiles(files), options, onto, run)
+        return Scan(TraceFiles(files), options, onto)
 
     try:
         return scan(uneven=False)

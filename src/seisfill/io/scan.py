@@ -1,7 +1,7 @@
 """One pass over files of traces, and what it shows of their positions, times and units."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +17,7 @@ from seisfill.io.samples import Kind, classify, warn_of_not_finite
 from seisfill.io.sps import is_sps, read_sps
 from seisfill.io.tables import NUMBERS, Table, acquisition_of, joined, read_csv
 from seisfill.io.trace_file import TraceFile, TraceFiles
+from seisfill.threads import in_parallel
 
 _DEAD_CODES = (2, 3)
 _SEISMIC_CODES = (0, 1, *range(11, 18))  # 11 to 17 name a sensor's component
@@ -24,8 +25,6 @@ _TEST, _STACKED = 2, 4  # as the data use, and as the sorting
 # The fields that are kept for every trace, and those of which only the distinct values are.
 _KEPT = (*POINTS, *NUMBERS, "offset", "receiver-elevation")
 _SEEN = ("sample-interval", "delay", "coordinate-scalar", "coordinate-code", "weighting")
-
-Run = Callable[..., Iterable]  # as `map`, though it may use threads
 
 
 class UnevenTraces(Exception):
@@ -35,15 +34,13 @@ class UnevenTraces(Exception):
 class Scan:
     """What the headers say. The methods settle what they must agree on, or refuse."""
 
-    def __init__(
-        self, files: TraceFiles, options: ReadOptions, onto: Projection | None, run: Run
-    ) -> None:
+    def __init__(self, files: TraceFiles, options: ReadOptions, onto: Projection | None) -> None:
         """`onto` is the projection of another survey, whose map this one is to share."""
         self.files = self.store = files
         self.options, self.name, self.paths = options, files.name, list(files.paths)
         self._units = {file.unit for file in files.files}
         self._given: Table = {}  # in place of header fields
-        table = _tabulate(files, options.trace_code, run)
+        table = _tabulate(files, options.trace_code)
         self.kinds, self.new = table.pop("kind"), table.pop("new")  # which seisfill flagged
         self._leave_out_tests(table.pop("data-use"), table["record"])
         # With no live trace, a description still wants the interval and the length.
@@ -252,13 +249,13 @@ def _spell(key: complex) -> str:
     return f"record {key.real:.0f}, channel {key.imag:.0f}"
 
 
-def _tabulate(files: TraceFiles, trace_code: int | None, run: Run) -> Table:
+def _tabulate(files: TraceFiles, trace_code: int | None) -> Table:
     by_code = np.full(2**16, Kind.AUXILIARY, np.uint8)
     by_code[list(_DEAD_CODES)] = Kind.DEAD
     by_code[np.mod(_SEISMIC_CODES if trace_code is None else trace_code, 2**16)] = Kind.LIVE
     tasks = [(file, span) for file in files.files for span in file.blocks(file.trace_count)]
     table, start = {}, 0
-    for block in run(partial(_read_block, by_code), tasks):
+    for block in in_parallel(partial(_read_block, by_code), tasks):
         for name, values in block.items():
             if name not in table:
                 table[name] = np.zeros(files.trace_count, values.dtype)

@@ -1,7 +1,6 @@
 """The named arrays in a NumPy or MATLAB file. Nothing is ever unpickled."""
 
 import math
-import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -16,6 +15,7 @@ import scipy
 
 from seisfill.errors import SeisfillError
 from seisfill.io.inputs import Input
+from seisfill.io.npy import StoredArray, read_header
 
 TEXTS = ("axes", "unit")  # the only text in a MATLAB file that is read
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint", "sparse")
@@ -60,35 +60,21 @@ def _opened(source: Input) -> Iterator[IO[bytes]]:
             raise source.damaged(error) from error
 
 
-def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
-    if np.lib.format.read_magic(stream) == (1, 0):
-        return np.lib.format.read_array_header_1_0(stream)
-    return np.lib.format.read_array_header_2_0(stream)
-
-
-def _mapped(source: Input, stream: IO[bytes]) -> Variable:
-    shape, fortran, dtype = _npy_header(stream)
-    if dtype.hasobject:
+def _mapped(source: Input, stream: IO[bytes], member: zipfile.ZipInfo | None = None) -> Variable:
+    array = StoredArray.at(source.plain, stream, member)
+    if array.dtype.hasobject:
         raise SeisfillError(f"{source.name} holds pickles, which are never loaded. Save numbers.")
-    if stream.tell() + math.prod(shape) * dtype.itemsize > source.size:
+    if array.start + math.prod(array.shape) * array.dtype.itemsize > source.size:
         raise source.damaged("it is too short for its shape")
-    layout = (source.plain, dtype, "r", stream.tell(), shape, "F" if fortran else "C")
-    return Variable(shape, partial(_load_mapped, layout), len(shape) - 1 if fortran else 0)
-
-
-def _load_mapped(layout: tuple, index: tuple = ()) -> np.ndarray:
-    # The map is dropped at once, so that the pages it touched do not stay resident.
-    return np.array(np.memmap(*layout)[index])
+    return Variable(array.shape, array.read, len(array.shape) - 1 if array.fortran else 0)
 
 
 def _list_archive(source: Input, stream: IO[bytes]) -> Iterator[tuple[str, Variable]]:
     archive = zipfile.ZipFile(stream)
     for member in (one for one in archive.infolist() if one.filename.endswith(".npy")):
-        name, (shape, _, dtype) = member.filename[:-4], _npy_header(archive.open(member))
+        name, (shape, _, dtype) = member.filename[:-4], read_header(archive.open(member))
         if member.compress_type == zipfile.ZIP_STORED and len(shape) > 2 and not dtype.hasobject:
-            stream.seek(member.header_offset)
-            stream.seek(sum(struct.unpack("<26xHH", stream.read(30))), 1)  # its name and extras
-            yield name, _mapped(source, stream)
+            yield name, _mapped(source, stream, member)
         elif not dtype.hasobject:
             yield name, Variable(shape, partial(_load_member, source, name))
 

@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from seisfill.errors import SeisfillError
 from seisfill.pipeline.store import fingerprint
-from seisfill.pipeline.threads import Result, on_threads
+from seisfill.threads import Result, in_parallel
 
 _CONNECT_SECONDS, _PATIENCE_SECONDS = 15, 90
 _MOST_DEATHS = 3  # of the workers that held one task
@@ -36,10 +36,10 @@ class Cluster:
     without_files: set[str] = field(default_factory=set)  # the workers that have answered `Unseen`
 
     def run(
-        self, call: Callable[[Any, bool], Callable[[], Any]], tasks: Iterable[Any], jobs: int = 1
+        self, call: Callable[[Any, bool], Callable[[], Any]], tasks: Iterable[Any]
     ) -> Iterator[tuple[Any, Any]]:
         """Each task and its result, as they finish. `call(task, sees_files)` makes the work for
-        one worker, on one of `jobs` threads here."""
+        one worker, on any thread here."""
         from distributed import KilledWorker, wait
         from distributed.comm import CommClosedError
 
@@ -57,7 +57,7 @@ class Cluster:
                 room = Counter({worker: 2 * threads for worker, threads in workers.items()})
                 room.subtract(worker for *_, worker in running.values())
                 turns = [(worker, waiting.popleft()) for worker in room.elements() if waiting]
-                list(on_threads(jobs, submit, turns))
+                list(in_parallel(submit, turns))
                 with suppress(TimeoutError):
                     wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
                 for future, (task, deaths, worker) in list(running.items()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisfill.errors import unknown, warn
 from seisfill.estimators.auto import ESTIMATORS
-from seisfill.estimators.base import Estimator, Map, Model, Prediction
+from seisfill.estimators.base import Estimator, Model, Prediction
 from seisfill.estimators.blend import Blended
 from seisfill.pipeline.request import Request
 from seisfill.pipeline.spectrum import to_spectra, to_traces
@@ -60,12 +60,12 @@ def estimator_for(request: Request, raced: bool = False) -> Estimator:
 
 
 def fit_and_check(
-    estimator: Estimator, recorded: Traces, wanted: Positions, request: Request, run: Map
+    estimator: Estimator, recorded: Traces, wanted: Positions, request: Request
 ) -> Fitted:
     held = hold_out(recorded.positions, wanted, request.seed)
-    model = estimator.fit(recorded[~held.mask], wanted, request.seed, run)
+    model = estimator.fit(recorded[~held.mask], wanted, request.seed)
     limited: Any = BandLimited(model, request.bins(recorded.sample_count, recorded.dt))
-    evidence = check(limited, recorded, held, run)
+    evidence = check(limited, recorded, held)
     return Fitted(detached(model.near(recorded.positions[:1])), held.mask, evidence)
 
 

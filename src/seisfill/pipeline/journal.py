@@ -9,18 +9,17 @@ import os
 import pickle
 import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 from io import BytesIO
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from seisfill.estimators.base import Map
 from seisfill.pipeline.store import fingerprint
-from seisfill.pipeline.threads import Result, in_task, on_threads
+from seisfill.threads import Result
 
 _WORTH_KEEPING = 30  # seconds into a run
 _SIGNATURE_BYTES = 32
@@ -32,6 +31,7 @@ class Journal:
     subject: str = ""  # a fingerprint of all that decides the results
     samples: object = object()  # is not kept with a result that refers to it, since files may move
     opened: float = field(default_factory=time.monotonic)
+    _calls: Iterator[int] = field(default_factory=count, init=False)
 
     def about(self, *subject: object) -> "Journal":
         return replace(self, subject=fingerprint(self.subject, *subject))
@@ -40,41 +40,39 @@ class Journal:
         """A step that returns nothing works by its side effects, so it is always run."""
         if not self.folder:
             return step()
-        path, samples = self.folder / f"{self.subject[:24]}.step", self.samples
-
-        class Pickler(pickle.Pickler):
-            def persistent_id(self, part: object) -> bool | None:
-                return part is samples or None
-
-        class Unpickler(pickle.Unpickler):
-            def persistent_load(self, _: object) -> object:
-                return samples
-
+        path = self.folder / f"{self.subject[:24]}.step"
         found = path.read_bytes() if path.exists() else b""
         if found and hmac.compare_digest(self._signed(found[_SIGNATURE_BYTES:]), found):
             on_replay()
-            return Unpickler(BytesIO(found[_SIGNATURE_BYTES:])).load()
+            return _unpickled(found[_SIGNATURE_BYTES:], self.samples)
         result = step()
         if result is not None and time.monotonic() - self.opened > _WORTH_KEEPING:
-            Pickler(pickled := BytesIO()).dump(result)
-            path.write_bytes(self._signed(pickled.getvalue()))
+            path.write_bytes(self._signed(_pickled(result, self.samples)))
         return result
 
-    def map(self, jobs: int) -> Map:
-        """On threads, each task a step. They are known by their turns, which must not vary."""
-        calls = count()
-
-        def run(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterable[Any]:
-            if in_task.get():
-                return map(function, tasks)
-            call = self.about(next(calls))
-            steps = ((call.about(turn), partial(function, task)) for turn, task in enumerate(tasks))
-            return on_threads(jobs, lambda pair: Journal.kept(*pair), steps)
-
-        return run
+    def turns(self, name: str) -> Iterator["Journal"]:
+        """Steps are known by their turns, which must not hang on the threads or on a cache."""
+        return map(self.about(name, next(self._calls)).about, count())
 
     def _signed(self, content: bytes) -> bytes:
         return hmac.digest(_key() + self.subject.encode(), content, "sha256") + content
+
+
+def _pickled(result: object, samples: object) -> bytes:
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, part: object) -> bool | None:
+            return part is samples or None
+
+    Pickler(stream := BytesIO()).dump(result)
+    return stream.getvalue()
+
+
+def _unpickled(content: bytes, samples: object) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, _: object) -> object:
+            return samples
+
+    return Unpickler(BytesIO(content)).load()
 
 
 @cache

@@ -1,12 +1,10 @@
 """Fitting traces at any positions once, and then predicting at any others."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.estimators import base
@@ -15,8 +13,8 @@ from seisfill.geometry.targets import Nearest
 from seisfill.pipeline.fitted import estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.request import Request, check_dt
-from seisfill.pipeline.threads import on_threads
 from seisfill.pipeline.tiles import cut_tiles
+from seisfill.threads import in_parallel, threads
 from seisfill.traces import Positions, Traces
 from seisfill.validation.forecast import FAINT, forecast
 from seisfill.validation.quality import Quality, assess
@@ -57,8 +55,8 @@ class Model:
             traces[new[tile]] = made.samples
             return int(np.sum(self._nearest(places[made.doubt > FAINT]) > self._reach))
 
-        with threadpool_limits(1):
-            far = sum(on_threads(self._jobs, predict, cut_tiles(targets[new], traces.shape[1])))
+        with threads(self._jobs):
+            far = sum(in_parallel(predict, cut_tiles(targets[new], traces.shape[1])))
         if far:
             warn(
                 f"{far:,} of the {len(targets):,} targets lie too far from any recorded trace to "
@@ -111,17 +109,15 @@ def fit(
     if not (step := spacing(recorded.positions.coordinates())):
         raise SeisfillError("The traces do not lie apart. Give each its own source and receiver.")
 
-    threads = worker_count(jobs)
-    run = partial(on_threads, threads)
-    with threadpool_limits(1):
-        fitted = fit_and_check(estimator_for(request), recorded, positions[:0], request, run)
+    with threads(jobs := worker_count(jobs)):
+        fitted = fit_and_check(estimator_for(request), recorded, positions[:0], request)
         model = fitted.model.with_traces(recorded)
     evidence, learnt = fitted.evidence, model.learnt("units")
     quality = assess([forecast(evidence, np.zeros(0))], method=method, learnt=learnt)
     for warning in quality.warnings:
         warn(warning)
     nearest = Nearest(recorded.positions)
-    return Model(quality, model, recorded, nearest, _SAME * step, evidence.reach, threads)
+    return Model(quality, model, recorded, nearest, _SAME * step, evidence.reach, jobs)
 
 
 def _positions(sources: ArrayLike, receivers: ArrayLike) -> Positions:

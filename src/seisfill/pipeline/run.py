@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.slopes import is_gather
@@ -22,6 +21,7 @@ from seisfill.pipeline.request import Component, Filled, Request
 from seisfill.pipeline.tiles import fill_tiles
 from seisfill.pipeline.workers import Workshop
 from seisfill.snr import energy
+from seisfill.threads import kept_by, threads
 from seisfill.validation.blind import Evidence
 from seisfill.validation.forecast import forecast
 from seisfill.validation.quality import Quality, assess
@@ -29,6 +29,7 @@ from seisfill.validation.quality import Quality, assess
 # The main process: samples in flight, what it keeps of each trace, numba, and each thread's tile.
 _BLOCK_BYTES, _TRACE_BYTES, _COMPILER_BYTES, _THREAD_BYTES = 130e6, 250, 100e6, 60e6
 _BLIND_BYTES = 160e3  # for each time sample, while the blind traces are scored
+_HELD_BYTES = 64e6  # the samples of a smaller survey are read once, not trace by trace many times
 _TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
 # Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
 _WORTH_PROCESSES = 200_000
@@ -68,7 +69,12 @@ class Route:
             spare = (request.memory or available_memory()) - main + _THREAD_BYTES
             self.workers = worker_count(request.jobs, _THREAD_BYTES, spare)
             large = min(len(recorded), 3 * len(component.targets)) > _WORTH_PROCESSES
-            self._processes = large and 1 < self.workers <= spare / _TILE_PROCESS_BYTES
+            affordable = 1 < self.workers <= spare / _TILE_PROCESS_BYTES
+            self._processes = self.workers if large and affordable else 0
+            held = 4 * len(recorded) * recorded.sample_count
+            self._holds_samples = not large and held < min(
+                _HELD_BYTES, spare - self.workers * _THREAD_BYTES
+            )
             self._estimator = estimator_for(request, raced=bool(self.slices))
 
     def store_bytes(self) -> float:
@@ -101,12 +107,13 @@ class Route:
     def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
         """None if slices do better."""
         recorded, targets = self.component.recorded, self.component.targets
+        recorded = recorded.loaded() if self._holds_samples and not shop.cluster else recorded
         journal, new = replace(shop.journal, samples=recorded.store), self.component.new
-        run = journal.about("fit").map(self.workers)
-        fitted = journal.about("model").kept(
-            lambda: fit_and_check(self._estimator, recorded, targets[new], self.request, run),
-            partial(shop.say, "Resumed: the model came from an earlier run."),
-        )
+        with kept_by(journal.about("fit")):
+            fitted = journal.about("model").kept(
+                lambda: fit_and_check(self._estimator, recorded, targets[new], self.request),
+                partial(shop.say, "Resumed: the model came from an earlier run."),
+            )
         if self.slices:
             from seisfill.pipeline.binned.race import slices_win
 
@@ -114,8 +121,9 @@ class Route:
                 shop.store.put("race", won=slices_win(self.component, *self.slices, fitted))
             if shop.store.get("race")["won"]:
                 return None
-        model = fitted.model.with_traces(recorded, journal.about("all").map(self.workers))
-        traces, doubt = fill_tiles(model, targets, self.bins, shop, self.workers, self._processes)
+        with kept_by(journal.about("all")):
+            model = fitted.model.with_traces(recorded)
+        traces, doubt = fill_tiles(model, targets, self.bins, shop, self._processes)
         expected, lost = forecast(fitted.evidence, doubt[new]), np.zeros_like(new)
         return Filled(traces, lost, np.flatnonzero(new), expected, model.learnt(unit), self.bins)
 
@@ -133,7 +141,7 @@ def fill_all(routes: Sequence[Route], shop: Workshop, unit: str) -> tuple[list[F
     filled = []
     for number, route in enumerate(routes):
         own = replace(shop, store=shop.store.within(number), journal=shop.journal.about(number))
-        with threadpool_limits(1):
+        with threads(route.workers):
             filled.append(route.fill(own, unit))
     request, first, stations = routes[0].request, filled[0], routes[0].component.stations
     pairs = [(route.component, made) for route, made in zip(routes, filled, strict=True)]

@@ -2,11 +2,10 @@
 
 import hashlib
 import json
-import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile, is_zipfile
@@ -15,11 +14,11 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic
+from seisfill.io.npy import StoredArray
 
 VERSION = 1
 _MANIFEST = "manifest.json"
 _WORK = ("[!.]*.npz", "*.step", "*.part")  # results, the journal's steps and the unfinished output
-_ZIP_ENTRY = struct.Struct("<26xHH")  # ends with the lengths of the two fields after it
 
 
 def fingerprint(*values: object) -> str:
@@ -44,6 +43,13 @@ def stamps(paths: Iterable[Path]) -> dict[Path, tuple[int, int, int]]:
 def _code() -> bytes:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
+
+
+@lru_cache(4096)
+def _member(path: Path, name: str, *version: int) -> StoredArray:
+    """Finding it takes longer than reading a few of its rows."""
+    with path.open("rb") as stream, ZipFile(stream) as archive:
+        return StoredArray.at(path, stream, archive.getinfo(f"{name}.npy"))
 
 
 @dataclass(frozen=True)
@@ -90,13 +96,9 @@ class Store:
 
     def part(self, key: str, name: str, index: Any) -> np.ndarray:
         """`array[index]`, without reading the rest of the array."""
-        with self._reading(key) as path, path.open("rb") as stream, ZipFile(stream) as archive:
-            stream.seek(archive.getinfo(f"{name}.npy").header_offset)
-            stream.seek(sum(_ZIP_ENTRY.unpack(stream.read(_ZIP_ENTRY.size))), 1)
-            np.lib.format.read_magic(stream)
-            shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
-            mapped = np.memmap(stream, dtype, "r", stream.tell(), shape, "F" if fortran else "C")
-            return np.array(mapped[index])
+        with self._reading(key) as path:
+            found = path.stat()
+            return _member(path, name, found.st_ino, found.st_size, found.st_ctime_ns).read(index)
 
     def _files(self, patterns: Iterable[str]) -> list[Path]:
         return [path for pattern in patterns for path in self.folder.glob(self.prefix + pattern)]

@@ -2,8 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from seisfill import __version__
-from seisfill.estimators.base import Map
 from seisfill.files import atomic, check_space, format_size, is_stream
 from seisfill.geometry.binned import nearest_cells
 from seisfill.io.array_file import ArrayFile
@@ -25,6 +24,7 @@ from seisfill.pipeline.run import Route, fill_all
 from seisfill.pipeline.store import fingerprint, stamps
 from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.survey import Part, Survey
+from seisfill.threads import in_parallel, kept_by, threads
 from seisfill.validation.quality import Quality
 
 _DISK_RATE = 3e8  # bytes a second
@@ -50,14 +50,17 @@ def workshop(output: Path, request: Request, say: Callable[[str], None]) -> Iter
         yield Workshop(store, cluster, say=say, progress=True, journal=journal)
 
 
-def scanning(shop: Workshop, request: Request, paths: Sequence[Path], *options: object) -> Map:
-    """Threads for reading files, which resume while those and the options stay as they are."""
+def reading_threads(request: Request) -> AbstractContextManager:
+    return threads(worker_count(request.jobs, _SCAN_BYTES, request.memory or 1e18))
+
+
+def while_unchanged(shop: Workshop, paths: Sequence[Path], *options: object) -> Journal | None:
+    """For work on some files, which resumes while those and the options stay as they are."""
     files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
     files = sorted(file for file in files if not file.is_dir())
-    journal = Journal()  # a pipe is never the same twice
-    if all(map(Path.is_file, files)):
-        journal = shop.journal.about(paths, stamps(files), *options)
-    return journal.map(worker_count(request.jobs, _SCAN_BYTES, request.memory or 1e18))
+    if not all(map(Path.is_file, files)):  # a pipe is never the same twice
+        return None
+    return shop.journal.about(paths, stamps(files), *options)
 
 
 def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) -> Outcome:
@@ -75,7 +78,8 @@ def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) 
     jobs = min(route.workers for route in routes)
     shop.say(_expectation(routes, jobs, disk))
     if not is_stream(output):
-        digests = _digests(survey.paths, scanning(shop, request, survey.paths))
+        with reading_threads(request), kept_by(while_unchanged(shop, survey.paths)):
+            digests = _digests(survey.paths)
         subject = fingerprint(
             request, survey.contents.options, *digests, *map(_fingerprint, routes)
         )
@@ -130,7 +134,8 @@ def _write_in_ranges(out: Output, path: Path, name: str, shop: Workshop, jobs: i
         return dict
 
     pieces = [Piece(str(start), 1, partial(prepare, start)) for start in range(0, out.size, step)]
-    replace(shop, store=store).produce(pieces, jobs, "range", doing="Writing")
+    with threads(jobs):
+        replace(shop, store=store).produce(pieces, "range", doing="Writing")
     with atomic(path, store.folder) as whole:
         shutil.move(draft, whole)
 
@@ -184,13 +189,14 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
 
 
-def _digests(paths: Sequence[Path], run: Map) -> Iterable[str]:
+def _digests(paths: Sequence[Path]) -> list[str]:
     """Of the bytes themselves, so that a file may be moved or copied between runs."""
 
     def digest(span: tuple[Path, int]) -> str:
         return fingerprint(np.fromfile(span[0], np.uint8, 16 * _MIB, offset=span[1]))
 
-    return run(digest, [(p, at) for p in paths for at in range(0, p.stat().st_size, 16 * _MIB)])
+    spans = [(path, at) for path in paths for at in range(0, path.stat().st_size, 16 * _MIB)]
+    return list(in_parallel(digest, spans))
 
 
 def _fingerprint(route: Route) -> str:

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from seisfill.estimators.base import Map, Model
+from seisfill.estimators.base import Model
 from seisfill.geometry.grid import as_xy
 from seisfill.pipeline.cluster import share
 from seisfill.pipeline.fitted import BandLimited, detached
 from seisfill.pipeline.workers import Piece, Work, Workshop
+from seisfill.threads import in_parallel, kept_by
 from seisfill.traces import Positions
 
 _MOST_TRACES, _LEAST_TRACES, _MOST_SAMPLES = 8192, 1000, 2_000_000  # of a tile
@@ -18,7 +19,7 @@ _LONG_TRACE, _LEAST_LONG_TRACES = 600, 250
 _ENOUGH_TILES = 8  # for several workers to finish together
 
 
-def cut_tiles(targets: Positions, sample_count: int, run: Map = map) -> list[np.ndarray]:
+def cut_tiles(targets: Positions, sample_count: int) -> list[np.ndarray]:
     """Ascending rows, by halving across the longest extent in midpoint, and at last in offset.
     The tiles are the same however the map is turned, shifted or scaled."""
     size = max(len(targets) // _ENOUGH_TILES + 1, _LEAST_TRACES)
@@ -27,7 +28,7 @@ def cut_tiles(targets: Positions, sample_count: int, run: Map = map) -> list[np.
     points = np.column_stack([as_xy(targets.midpoints), targets.offsets / 20])
     tiles = [np.arange(len(targets))] if len(targets) else []
     while tiles and len(tiles[0]) > size:
-        tiles = [half for halves in run(partial(_halve, points), tiles) for half in halves]
+        tiles = [half for halves in in_parallel(partial(_halve, points), tiles) for half in halves]
     return tiles
 
 
@@ -48,15 +49,15 @@ def fill_tiles(
     targets: Positions,
     bins: np.ndarray | None,
     shop: Workshop,
-    jobs: int,
-    processes: bool,
+    processes: int,
 ) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
     """What reads the traces at some of the targets from the store; and the doubts at all.
 
-    The `jobs` are threads, unless they may be `processes` and the samples are in files.
+    Only if the samples are in files can `processes` take the place of threads.
     """
     store, length = shop.store, model.recorded.sample_count
-    tiles = cut_tiles(targets, length, shop.journal.about("tiles").map(jobs))
+    with kept_by(shop.journal.about("tiles")):
+        tiles = cut_tiles(targets, length)
 
     shared = None
     if (shop.cluster or processes) and shop.inputs:
@@ -72,7 +73,7 @@ def fill_tiles(
         return partial(_predict, model.near(places), bins, places)
 
     pieces = [Piece(f"tile-{n}", len(rows), partial(prepare, rows)) for n, rows in enumerate(tiles)]
-    shop.produce(pieces, jobs, "trace", processes=bool(shared))
+    shop.produce(pieces, "trace", processes=processes if shared else 0)
     (tile, place), doubt = np.zeros((2, len(targets)), np.int32), np.zeros(len(targets))
     for number, rows in enumerate(tiles):
         tile[rows], place[rows] = number, np.arange(len(rows))

@@ -28,7 +28,7 @@ from seisfill.pipeline.folder import claim_of
 from seisfill.pipeline.journal import Journal
 from seisfill.pipeline.memory import PROCESS_BYTES, available_memory, worker_count
 from seisfill.pipeline.store import Store, stamps
-from seisfill.pipeline.threads import Result, Task, on_threads
+from seisfill.threads import Item, Result, in_parallel
 
 Work = Callable[[], Mapping[str, Any]]
 
@@ -59,15 +59,10 @@ class Workshop:
     journal: Journal = field(default_factory=Journal)
 
     def produce(
-        self,
-        pieces: Sequence[Piece],
-        jobs: int,
-        unit: str,
-        *,
-        processes: bool = False,
-        doing: str = "Filling",
+        self, pieces: Sequence[Piece], unit: str, *, processes: int = 0, doing: str = "Filling"
     ) -> None:
-        """Put into the store those pieces that it does not hold yet."""
+        """Put into the store those pieces that it does not hold yet. With no `processes` and no
+        cluster, threads make them."""
         left = [piece for piece in pieces if piece.key not in self.store]
         total = sum(piece.size for piece in pieces)
         if held := total - sum(piece.size for piece in left):
@@ -77,11 +72,11 @@ class Workshop:
             return partial(_keep, self.store, piece.key, piece.size, piece.prepare(False))
 
         if self.cluster:
-            done = self._on_cluster(self.cluster, left, jobs, doing)
+            done = self._on_cluster(self.cluster, left, doing)
         elif processes:
-            done = run_tasks(operator.call, map(kept, left), jobs=jobs)
+            done = run_tasks(operator.call, map(kept, left), jobs=processes)
         else:
-            done = on_threads(jobs, lambda piece: kept(piece)(), left)
+            done = in_parallel(lambda piece: kept(piece)(), left)
         bar = _Bar(
             desc=doing,
             total=total,
@@ -95,7 +90,7 @@ class Workshop:
                 bar.update(size)
 
     def _on_cluster(
-        self, cluster: Cluster, pieces: list[Piece], jobs: int, doing: str
+        self, cluster: Cluster, pieces: list[Piece], doing: str
     ) -> Generator[int, None, None]:
         keep = partial(_keep_if_seen, self.store, claim_of(self.store.folder), stamps(self.inputs))
 
@@ -105,7 +100,7 @@ class Workshop:
             return piece.prepare(True)
 
         here = 0
-        for piece, arrays in cluster.run(call, pieces, jobs):
+        for piece, arrays in cluster.run(call, pieces):
             if arrays is not None:
                 self.store.put(piece.key, **arrays)
                 here += 1
@@ -132,8 +127,8 @@ def _keep_if_seen(store: Store, claim: Path, inputs: dict, key: str, work: bytes
 
 
 def run_tasks(
-    function: Callable[[Task], Result],
-    tasks: Iterable[Task],
+    function: Callable[[Item], Result],
+    tasks: Iterable[Item],
     *,
     jobs: int | None = None,
     task_bytes: float = 0,

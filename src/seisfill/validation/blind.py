@@ -7,15 +7,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Map, Model, Prediction
+from seisfill.estimators.base import Model, Prediction
 from seisfill.estimators.mean import PlainMean
 from seisfill.geometry.gaps import HoldOut, hold_out, spacing
 from seisfill.snr import energy
+from seisfill.threads import blockwise, in_parallel
 from seisfill.traces import Positions, Traces
 
 __all__ = ["Evidence", "HoldOut", "check", "hold_out"]
 
-_BLOCK, _BLOCK_SAMPLES, _QUERIES = 256, 200_000, 10_000  # in one task
+_BLOCK, _BLOCK_SAMPLES = 256, 200_000  # in one task
 _WILD, _PEERS = 50, 15  # times the median error of so many traces on either side in offset
 _MOST_SHOWN, _LONGEST_SHOWN, _A_GATHER = 3, 160, 8
 _FAR = 3  # times as far from the data as nine in ten blind traces
@@ -61,7 +62,6 @@ class Evidence:
         wanted_groups: np.ndarray | None = None,
         sound: np.ndarray | float = 1.0,
         hidden: np.ndarray | None = None,
-        run: Map = map,
     ) -> "Evidence":
         """From predictions of some `rows`, made without those or the other `hidden` traces."""
         seen = np.ones(len(recorded), bool) if hidden is None else ~hidden
@@ -70,14 +70,13 @@ class Evidence:
         tree = KDTree(rest.positions.coordinates(), balanced_tree=False)
         energies = np.zeros((4, 0))
         if len(rows):
-            energies = _energies(blind, predicted.samples, rest, run)
+            energies = _energies(blind, predicted.samples, rest)
             depth = np.quantile(tree.query(blind.positions.coordinates())[0], 0.9)
             sound = sound * ~_wild(blind.positions.offsets, energies[0], energies[1:3].max(axis=0))
         reach = float(_FAR * (depth if len(rows) else spacing(tree.data)) + 1e-9)
 
-        def is_far(start: int) -> np.ndarray:
-            points = wanted[start : start + _QUERIES].coordinates()
-            return np.isinf(tree.query(points, distance_upper_bound=reach)[0])
+        def is_far(some: Positions) -> np.ndarray:
+            return np.isinf(tree.query(some.coordinates(), distance_upper_bound=reach)[0])
 
         return cls(
             kind,
@@ -90,12 +89,12 @@ class Evidence:
             wanted,
             np.zeros(len(wanted), int) if wanted_groups is None else wanted_groups,
             reach,
-            np.concatenate(list(run(is_far, range(0, len(wanted) + 1, _QUERIES)))),
+            blockwise(is_far, wanted),
             [(blind[some], predicted.samples[some]) for some in _shown(blind.positions)],
         )
 
 
-def check(model: Model, recorded: Traces, held: HoldOut, run: Map = map) -> Evidence:
+def check(model: Model, recorded: Traces, held: HoldOut) -> Evidence:
     """`model` was fitted to the `recorded` traces less those `held` out."""
     hidden = np.flatnonzero(held.mask)
     shown = [hidden[rows] for rows in _shown(recorded.positions[hidden])]
@@ -109,7 +108,9 @@ def check(model: Model, recorded: Traces, held: HoldOut, run: Map = map) -> Evid
     blocks = np.split(np.arange(len(rows)), np.cumsum([scored, *map(len, extras)]))[1:]
     blocks += np.split(order, np.arange(step, scored, step))
     blocks = [block for block in blocks if block.size]
-    for block, made in zip(blocks, run(model.predict, [places[b] for b in blocks]), strict=True):
+    for block, made in zip(
+        blocks, in_parallel(model.predict, [places[b] for b in blocks]), strict=True
+    ):
         samples[block], doubt[block] = made.samples, made.doubt
     # A kind of gap too rare to be tested by itself is judged by the commonest.
     tested = np.bincount(held.gaps, minlength=8)
@@ -125,7 +126,6 @@ def check(model: Model, recorded: Traces, held: HoldOut, run: Map = map) -> Evid
         wanted_groups=stand_in[held.wanted_gaps],
         sound=held.stands_for,
         hidden=held.mask,
-        run=run,
     )
     order = np.argsort(rows)
     gathers = [(recorded[g].loaded(), samples[order[rows[order].searchsorted(g)]]) for g in shown]
@@ -136,7 +136,7 @@ def _block(traces: Traces) -> int:
     return min(_BLOCK, _BLOCK_SAMPLES // traces.sample_count + 1)
 
 
-def _energies(blind: Traces, predicted: np.ndarray, rest: Traces, run: Map) -> np.ndarray:
+def _energies(blind: Traces, predicted: np.ndarray, rest: Traces) -> np.ndarray:
     """For each blind trace: of the error, the prediction, the plain mean and the mean's error."""
     mean, step = PlainMean().fit(rest, blind.positions), _block(blind)
 
@@ -146,7 +146,7 @@ def _energies(blind: Traces, predicted: np.ndarray, rest: Traces, run: Map) -> n
         return [energy(traces, axis=1) for traces in (truth - guess, guess, plain, truth - plain)]
 
     return np.hstack(
-        list(run(measure, [np.s_[at : at + step] for at in range(0, len(blind), step)]))
+        list(in_parallel(measure, [np.s_[at : at + step] for at in range(0, len(blind), step)]))
     )
 
 

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.ground import Ground
 from seisfill.estimators.kriging.hiding import EXAMPLES, hide
 from seisfill.estimators.kriging.learning import Examples, Kernels, learn
@@ -19,6 +18,7 @@ from seisfill.estimators.kriging.site_terms import strength
 from seisfill.estimators.kriging.statics import UNKNOWN
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import Frame, canonical_order
+from seisfill.threads import in_parallel, together
 from seisfill.traces import Positions, Traces, batches
 
 _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
@@ -33,9 +33,7 @@ _LEAST_TRACES, _DISTRICTS = 4, 3
 
 
 class MoveoutKriging:
-    def fit(
-        self, recorded: Traces, wanted: Positions, seed: int = 0, run: Map = map
-    ) -> KrigingModel:
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> KrigingModel:
         if len(recorded) < _LEAST_TRACES:
             raise SeisfillError(
                 f"{len(recorded)} traces are too few to learn from. Use the method mean."
@@ -43,17 +41,17 @@ class MoveoutKriging:
         rng, frame = np.random.default_rng(seed), Frame.of(recorded.positions)
         ground, gaps = Ground.of(recorded, frame), frame.rounded(wanted)
         positions, gaps = ground.search.positions, gaps[canonical_order(gaps)]
-        energy = energies(ground.traces, run)
+        energy = energies(ground.traces)
         whole = energy.sum(axis=1)
         amplitude = float(np.sqrt(np.median(whole[whole > 0]))) if whole.any() else 1.0
         # A large survey is learnt on a few districts of it.
         centres = rng.choice((gaps if len(gaps) else positions).midpoints, _DISTRICTS)
         part = ground.around(centres)
-        waveform = Waveform.of(part.traces, part.search, amplitude, rng, run)
+        waveform = Waveform.of(part.traces, part.search, amplitude, rng)
         ground = replace(ground, search=Neighbours(positions, waveform.unit))
         part = ground.around(centres)
-        sizes = UNKNOWN if part is ground else part.solve(waveform, UNKNOWN, run)[0].sizes
-        ground = ground.surveyed(waveform, energy, sizes, run)
+        sizes = UNKNOWN if part is ground else part.solve(waveform, UNKNOWN)[0].sizes
+        ground = ground.surveyed(waveform, energy, sizes)
         sizes = ground.statics.sizes
 
         part = ground.around(centres)
@@ -61,16 +59,18 @@ class MoveoutKriging:
         order = np.argsort(offsets := positions.offsets, kind="stable")
         trend = offset_trend(whole / amplitude**2, order)[order] + 1e-30
         loudness = np.interp(gaps.offsets, offsets[order], trend)
-        rows, hidden = hide(part.search, gaps, loudness, rng, run)
-        lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)), run)
-        errors, plain = lessons.trial(part), lessons.trial(part.without_statics())
+        rows, hidden = hide(part.search, gaps, loudness, rng)
+        lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)))
+        errors, plain = together(
+            partial(lessons.trial, part), partial(lessons.trial, part.without_statics())
+        )
         if not (has_statics := _usual_ratio(errors, plain) < _STATICS_PAY):
             ground, part, errors = ground.without_statics(), part.without_statics(), plain
         unsteered = replace(lessons, waveform=replace(waveform, steers=False))
         if _usual_ratio(errors, unsteered.trial(part)) > _STEERING_HARMS:
             lessons, waveform = unsteered, unsteered.waveform
         examples = lessons.examples(part)
-        kernels, error = learn(examples, waveform.unit, rng, run)
+        kernels, error = learn(examples, waveform.unit, rng)
         site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
         learnt = Parameters(
             frame, waveform, has_statics, sizes, site_terms, kernels, typical, error
@@ -106,7 +106,6 @@ class _Lessons:
     rows: np.ndarray
     hidden: np.ndarray
     draws: np.ndarray
-    run: Map
 
     def trial(self, ground: Ground) -> np.ndarray:
         """The errors of some cells before any learning."""
@@ -116,10 +115,10 @@ class _Lessons:
             kernels = Kernels.start(examples, self.waveform.unit, np.random.default_rng(0))
             return kernels.errors(examples).clip(max=4) + 1e-4
 
-        return np.concatenate(list(self.run(judge, self._parts(ground, _TRIAL))))
+        return np.concatenate(list(in_parallel(judge, self._parts(ground, _TRIAL))))
 
     def examples(self, ground: Ground) -> Examples:
-        made = self.run(partial(self._some, ground), self._parts(ground, len(self.rows)))
+        made = in_parallel(partial(self._some, ground), self._parts(ground, len(self.rows)))
         return Examples(*map(np.concatenate, zip(*made, strict=True)))
 
     def _parts(self, ground: Ground, count: int) -> list[np.ndarray]:
@@ -135,9 +134,9 @@ class _Lessons:
         known, reference = rows.shape[1] - 1, own.points[:, OFFSET]
         patches = Patches(self.waveform, samples, local, table, known, reference)
         chosen = _draw_cells(patches.energy, self.draws[part]).reshape(-1, 1, _CELLS)
-        lanes = patches.gather(chosen, patches.sizes(chosen), known + 1)
+        lanes = patches.gather(chosen, sizes := patches.sizes(chosen), known + 1)
         conjugates, truth = lanes[:, :, :known], lanes[:, :, known:] * np.array([[1], [-1]], "f4")
-        waves, features = patches.describe(chosen, conjugates, np.full(len(part), _CELLS))
+        waves, features = patches.describe(chosen, sizes, conjugates, np.full(len(part), _CELLS))
         return Examples(table.points, table.sites, conjugates, waves, features, truth)
 
 

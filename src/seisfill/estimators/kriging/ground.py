@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.kriging.patches import Table
 from seisfill.estimators.kriging.screening import wild_traces
@@ -37,21 +36,21 @@ class Ground:
         statics = Statics.none(Sites.of(positions))
         return cls(recorded[order], Neighbours(positions[order], unit), statics, positions[:0])
 
-    def solve(self, waveform: Waveform, sizes: Sizes, run: Map) -> tuple[Statics, np.ndarray]:
+    def solve(self, waveform: Waveform, sizes: Sizes) -> tuple[Statics, np.ndarray]:
         """Its statics, and the numbers of each trace's sites."""
         sites = self.statics.sites
-        numbers = sites.numbers(self.search.positions, run)
-        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, sizes, run)
+        numbers = sites.numbers(self.search.positions)
+        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, sizes)
         return statics, numbers
 
-    def surveyed(self, waveform: Waveform, energy: np.ndarray, sizes: Sizes, run: Map) -> "Ground":
+    def surveyed(self, waveform: Waveform, energy: np.ndarray, sizes: Sizes) -> "Ground":
         """With its statics solved, and without the wild traces and the incoherent stations."""
-        statics, numbers = self.solve(waveform, sizes, run)
+        statics, numbers = self.solve(waveform, sizes)
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))
         energy = energy / np.where(coherence[:, None] > 0.8, gains**2, 1)
-        wild = wild_traces(energy, self.search, run)
+        wild = wild_traces(energy, self.search)
         wild |= coherence < _INCOHERENT
         wild &= wild.mean() <= 0.5
         sound = Neighbours(self.search.positions[~wild], self.search.unit)

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging import neighbours
 from seisfill.estimators.kriging.learning import starting_parameters
 from seisfill.estimators.kriging.neighbours import Metric, Neighbours, first_distinct, points_of
+from seisfill.geometry.grid import distinct_points
+from seisfill.threads import in_parallel
 from seisfill.traces import Positions
 
 # With 1,200 examples of 48 neighbours, the fit is twice as quick and a swath loses up to 1.5 dB.
@@ -25,7 +26,7 @@ _APART = (
 
 
 def hide(
-    search: Neighbours, wanted: Positions, loudness: np.ndarray, rng: np.random.Generator, run: Map
+    search: Neighbours, wanted: Positions, loudness: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of neighbours and then the hidden trace; and whether its source and its receiver are
     hidden with it.
@@ -40,10 +41,11 @@ def hide(
     chance = 1 + loudness / loudness.mean()  # the loudest offsets rule the total SNR
     some = points_of(wanted[rng.choice(len(wanted), count, p=chance / chance.sum())])
     points, typical = points_of(recorded), starting_parameters(search.unit)
-    places = [*neighbours.distinct_ends(recorded), *(points[:, at] for at in _APART[2:])]
-    gaps = np.column_stack(
-        [KDTree(there).query(some[:, at])[0] for there, at in zip(places, _APART, strict=True)]
-    )
+
+    def gap(columns: np.ndarray) -> np.ndarray:
+        return KDTree(distinct_points(points[:, columns])[0]).query(some[:, columns])[0]
+
+    gaps = np.column_stack(list(in_parallel(gap, _APART)))
     gaps *= gaps > 0.05 * gaps[:, -1:]  # a station that is only a little off is the same one
     alike = search.nearest(some, _ALIKE, Metric.OFFSET)[1]
     rows = np.full((count, known + 1), -1)
@@ -64,5 +66,7 @@ def hide(
     for depth, share in ((known, 0.9), (4 * known, 0.9), (known, 0.01), (2 * known, 0)):
         if (todo := np.flatnonzero(rows[:, -2] < 0)).size:
             parts = np.array_split(todo, 1 + len(todo) * depth // 5000)
-            rows[todo, :-1] = np.concatenate(list(run(partial(surround, depth, share), parts)))
+            rows[todo, :-1] = np.concatenate(
+                list(in_parallel(partial(surround, depth, share), parts))
+            )
     return rows, gaps[:, :2] > 0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.covariance import PARAMETERS, STRIDE
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
+from seisfill.threads import in_parallel
 
 # Where learning starts: each kernel's variance, then its six lengths, in neighbourhoods.
 _START = np.array(
@@ -119,9 +119,7 @@ class Kernels:
         return typical
 
 
-def learn(
-    examples: Examples, unit: float, rng: np.random.Generator, run: Map
-) -> tuple[Kernels, float]:
+def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Kernels, float]:
     """The kernels after some steps of Adam, and their mean error."""
     kernels, count = Kernels.start(examples, unit, rng), len(examples.truth)
     weights = (kernels.inner, kernels.outer)
@@ -132,7 +130,7 @@ def learn(
     usual = float(kernels.errors(examples.take(np.s_[:_BATCH])).clip(max=4).mean()) + 1e-9
     errors = []
     for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, 2, -1), 1):
-        halves = run(partial(kernels.slopes, usual), map(examples.take, rows))
+        halves = in_parallel(partial(kernels.slopes, usual), map(examples.take, rows))
         *slopes, error = map(sum, zip(*halves, strict=True))
         errors.append(error / 2 + 1e-9)
         usual += 0.3 * (errors[-1] - usual)

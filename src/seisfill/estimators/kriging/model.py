@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisfill.estimators.base import Learnt, Map, Prediction
+from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.kriging.covariance import EARTH, STRIDE
 from seisfill.estimators.kriging.ground import REGION, Ground
 from seisfill.estimators.kriging.neighbours import SIZES, Blocks
@@ -13,7 +13,8 @@ from seisfill.estimators.kriging.screening import energies
 from seisfill.estimators.kriging.site_terms import delayed, find_witnesses, leaning
 from seisfill.geometry.canonical import canonical_order
 from seisfill.geometry.grid import as_xy
-from seisfill.traces import Positions, Traces, batches
+from seisfill.threads import in_parallel
+from seisfill.traces import Positions, Traces
 
 _HORIZON = 8.0  # neighbourhoods; a target this far from every trace has half its amplitude
 _TILE_SAMPLES = 4_000_000
@@ -30,10 +31,10 @@ class KrigingModel:
     ground: Ground | None  # None once the model is cut down to a tile
     tile: Tile | None = None
 
-    def with_traces(self, recorded: Traces, run: Map = map) -> "KrigingModel":
+    def with_traces(self, recorded: Traces) -> "KrigingModel":
         learnt = self.parameters
         ground = Ground.of(recorded, learnt.frame, learnt.waveform.unit)
-        ground = ground.surveyed(learnt.waveform, energies(ground.traces, run), learnt.sizes, run)
+        ground = ground.surveyed(learnt.waveform, energies(ground.traces), learnt.sizes)
         ground = ground if learnt.has_statics else ground.without_statics()
         return KrigingModel(ground.traces, learnt, self.wanted, ground)
 
@@ -84,12 +85,16 @@ class KrigingModel:
         learnt, waveform = self.parameters, self.parameters.waveform
         samples = self.recorded.read()
         samples /= np.float32(waveform.amplitude)
-        for blocks in tile.blocks:
-            count, known = blocks.neighbours.shape
-            for some in batches(np.arange(count), known * samples.shape[1] // 2):
-                batch = Blocks(*(part[some] for part in blocks))
-                rows = batch.targets[np.arange(batch.targets.shape[1]) < batch.counts[:, None]]
-                out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)
+
+        def krige(batch: Blocks) -> None:
+            rows = batch.targets[batch.real]
+            out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)
+
+        list(
+            in_parallel(
+                krige, (b for blocks in tile.blocks for b in blocks.batches(samples.shape[1]))
+            )
+        )
         if witnesses := tile.witnesses:
             share, known = learnt.site_terms, tile.neighbours
             signs = np.sign(known.gains[witnesses.peers] * tile.targets.gains[:, None])

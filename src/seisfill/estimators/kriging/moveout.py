@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.lanes import WIDTH, compiled, inlined, load, total
+from seisfill.threads import in_parallel
 
 _FRACTIONS = 1024  # of a sample; the error is below -60 dB
 _TAPS = np.arange(WIDTH) - (WIDTH // 2 - 1) - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
@@ -105,7 +105,7 @@ class Moveout:
 
 
 def scan_slowness(
-    samples: np.ndarray, pairs: np.ndarray, offsets: np.ndarray, start: float, window: int, run: Map
+    samples: np.ndarray, pairs: np.ndarray, offsets: np.ndarray, start: float, window: int
 ) -> np.ndarray:
     """The slowness at each time that makes some pairs of traces most alike.
 
@@ -130,7 +130,7 @@ def scan_slowness(
         moved = Moveout(np.full(count, slowness), start, 0).flatten(samples, pairs[1], *offsets)
         return np.mean(smoothed(first * moved) / (energy + smoothed(moved**2) + floor), axis=0)
 
-    best = _smooth_path(np.array(list(run(likeness, tried))))
+    best = _smooth_path(np.array(list(in_parallel(likeness, tried))))
     path = ndimage.gaussian_filter1d(
         np.interp(best, np.arange(len(tried)), tried), 1.5, mode="nearest"
     )

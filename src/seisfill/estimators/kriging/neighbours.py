@@ -3,6 +3,7 @@
 import math
 import threading
 from enum import Enum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from seisfill.estimators.kriging.lanes import compiled
 from seisfill.estimators.kriging.selection import most_informative
 from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grid import as_xy
-from seisfill.traces import Positions
+from seisfill.threads import in_parallel
+from seisfill.traces import Positions, batches
 
 # The columns of a point.
 MIDPOINT, OFFSET, OFFSET_VECTOR, AZIMUTH = slice(0, 2), 2, slice(3, 6), slice(6, 8)
@@ -43,6 +45,16 @@ class Blocks(NamedTuple):
     targets: np.ndarray
     counts: np.ndarray
     neighbours: np.ndarray  # the most telling first
+
+    @property
+    def real(self) -> np.ndarray:
+        """A mask of the distinct targets."""
+        return np.arange(self.targets.shape[1]) < self.counts[:, None]
+
+    def batches(self, sample_count: int) -> list["Blocks"]:
+        count, known = self.neighbours.shape
+        parts = batches(np.arange(count), known * sample_count // 2)
+        return [Blocks(*(column[some] for column in self)) for some in parts]
 
 
 class Metric(Enum):
@@ -99,7 +111,9 @@ class Neighbours:
 
     def ranked(self, points: np.ndarray, depth: int) -> np.ndarray:
         """The traces that the metrics name in turn, with repeats; `depth` at a pace of one."""
-        lists = [self.nearest(points, math.ceil(depth * m.value), m)[1] for m in Metric]
+        lists = list(
+            in_parallel(lambda m: self.nearest(points, math.ceil(depth * m.value), m)[1], Metric)
+        )
         turns = [
             np.arange(0.5, rows.shape[1]) / m.value for m, rows in zip(Metric, lists, strict=True)
         ]
@@ -117,19 +131,25 @@ class Neighbours:
     def blocks(self, points: np.ndarray, most: int, typical: np.ndarray) -> list[Blocks]:
         """Groups of up to `most` targets that share their neighbours, by their size."""
         groups = _groups(points, most, self.unit, typical)
-        counts, found, smaller = np.array(list(map(len, groups))), [], 0
-        for size, known in SIZES.items():
-            alike, smaller = np.flatnonzero((counts > smaller) & (counts <= size)), size
+        counts = np.array(list(map(len, groups)))
+
+        def surround(task: tuple[int, np.ndarray]) -> Blocks:
+            (size, part), known = task, SIZES[task[0]]
             size, wide = min(size, most), min(CANDIDATES * known, len(self.positions))
-            probes = min(size, _PROBES)
-            for part in np.array_split(alike, 1 + len(alike) // 100) if alike.size else ():
-                targets = np.array([np.resize(groups[k], size) for k in part])
-                places = ((np.arange(probes) + 0.5) / probes * counts[part, None]).astype(int)
-                some = points[np.take_along_axis(targets, places, 1)]
-                rows = self._candidates(some[:, :: 1 + probes // _ASKED], wide)
-                chosen = self.choose(rows, some, min(known, wide), typical)
-                found.append(Blocks(targets, counts[part], chosen))
-        return found
+            targets, probes = (
+                np.array([np.resize(groups[k], size) for k in part]),
+                min(size, _PROBES),
+            )
+            places = ((np.arange(probes) + 0.5) / probes * counts[part, None]).astype(int)
+            some = points[np.take_along_axis(targets, places, 1)]
+            rows = self._candidates(some[:, :: 1 + probes // _ASKED], wide)
+            return Blocks(targets, counts[part], self.choose(rows, some, min(known, wide), typical))
+
+        tasks = []
+        for smaller, size in pairwise([0, *SIZES]):
+            if (alike := np.flatnonzero((counts > smaller) & (counts <= size))).size:
+                tasks += [(size, part) for part in np.array_split(alike, 1 + len(alike) // 100)]
+        return list(in_parallel(surround, tasks))
 
     def _candidates(self, asked: np.ndarray, count: int) -> np.ndarray:
         """So many traces for each group of points, which name them in turn."""
@@ -184,11 +204,3 @@ def first_distinct(lists: np.ndarray, count: int) -> np.ndarray:
             if number >= 0 and last_in[number] != row and found < count:
                 out[row, found], last_in[number], found = number, row, found + 1
     return out
-
-
-def distinct_ends(positions: Positions) -> tuple[np.ndarray, np.ndarray]:
-    """The sources' (x, y) and the receivers' (x, y, depth)."""
-    places, place = np.unique(positions.receivers, return_inverse=True)
-    levels = np.unique(place + 1j * positions.depths.astype(float))
-    receivers = np.column_stack([as_xy(places[levels.real.astype(int)]), levels.imag])
-    return as_xy(np.unique(positions.sources)), receivers

@@ -66,21 +66,23 @@ class Patches:
         """The first traces' conjugates in the cells (patches, members, bands), over the bands'
         sizes: (patches, members, traces, 2, bands)."""
         lanes = np.empty((*chosen.shape[:2], traces, 2, chosen.shape[2]), np.float32)
-        counts, step = (
-            np.tile([traces, chosen.shape[2]], (len(chosen), 1)),
-            self.waveform.cells.step,
-        )
+        step, counts = self.waveform.cells.step, np.tile([traces, sizes.shape[1]], (len(sizes), 1))
         steer(self.spectra, self.levels, self.lags, step, chosen, sizes, counts, lanes, False)
         return lanes
 
     def traces(
-        self, values: np.ndarray, chosen: np.ndarray, counts: np.ndarray, length: int
+        self,
+        values: np.ndarray,
+        chosen: np.ndarray,
+        sizes: np.ndarray,
+        counts: np.ndarray,
+        length: int,
     ) -> np.ndarray:
         """The way back, for as many of each patch's targets and bands as `counts` says."""
         cells, moveout, new = self.waveform.cells, self.waveform.moveout, np.s_[:, self.known :]
         levels, lags = (np.ascontiguousarray(column[new]) for column in (self.levels, self.lags))
         spectra = np.zeros((*levels.shape, cells.frequencies), np.complex64)
-        steer(spectra, levels, lags, cells.step, chosen, self.sizes(chosen), counts, values, True)
+        steer(spectra, levels, lags, cells.step, chosen, sizes, counts, values, True)
         real = np.arange(levels.shape[1]) < counts[:, :1]
         offsets, delays = self.table.points[new][real, OFFSET], self.table.delays[new][real]
         reference = self.reference.repeat(counts[:, 0])
@@ -91,7 +93,7 @@ class Patches:
         return np.sqrt(self.energy.take(chosen[:, 0] + self.energy[0].size * np.c_[: len(chosen)]))
 
     def describe(
-        self, chosen: np.ndarray, conjugates: np.ndarray, live: np.ndarray
+        self, chosen: np.ndarray, sizes: np.ndarray, conjugates: np.ndarray, live: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The chosen cells' plane waves and features, with cells along the last axis. The features
         are all that the kernels' parameters may depend on."""
@@ -109,7 +111,7 @@ class Patches:
             frequency / cells.frequencies,
             np.log(window + 1.0),
             near_field(self.reference, self.waveform.unit)[:, None],
-            np.log(self.sizes(chosen) ** 2 / in_window + 1e-6),
+            np.log(sizes**2 / in_window + 1e-6),
             np.log(in_window / whole + 1e-7),
             (so_far - in_window) / whole,
             *np.log((shares + 0.03) / (1.003 - shares)),

@@ -50,19 +50,19 @@ def krige_blocks(
     learnt: Parameters, samples: np.ndarray, tile: Tile, blocks: Blocks
 ) -> tuple[np.ndarray, np.ndarray]:
     (count, known), size = blocks.neighbours.shape, blocks.targets.shape[1]
-    targets, real = tile.targets.take(blocks.targets), np.arange(size) < blocks.counts[:, None]
+    targets, real = tile.targets.take(blocks.targets), blocks.real
     reference = targets.points[..., OFFSET].mean(axis=1, where=real)
     table = tile.neighbours.take(blocks.neighbours).beside(targets)
     patches = Patches(learnt.waveform, samples, blocks.neighbours, table, known, reference)
     chosen, live = _worth_solving(patches.energy, learnt.error, 1 + 2 * (size > _DENSE))
     conjugates = patches.gather(chosen, sizes := patches.sizes(chosen), known)
-    waves, features = patches.describe(chosen, conjugates, live)
+    waves, features = patches.describe(chosen, sizes, conjugates, live)
     values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
     unexplained = np.zeros((count, size, WIDTH), np.float32)
     theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
     given = table.points, table.sites, counts, theta, waves, learnt.kernels.width, conjugates
     solve_neighbourhoods(*given, values, unexplained, NOTHING)
-    traces = patches.traces(values, chosen, counts, samples.shape[1])
+    traces = patches.traces(values, chosen, sizes, counts, samples.shape[1])
     shares = sizes[:, :WIDTH, None] ** 2 / np.square(sizes[:, :WIDTH]).sum(axis=1)[:, None, None]
     return traces, (unexplained @ shares)[real, 0].clip(0, 1)
 

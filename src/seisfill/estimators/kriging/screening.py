@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Metric, Neighbours, points_of
+from seisfill.threads import in_parallel
 from seisfill.traces import Traces, batches
 
 _PARTS, _NEIGHBOURS = 4, 8
@@ -14,7 +14,7 @@ _SUSPECT, _WILD, _FAINT = np.log([6.0, 12.0, 300.0])  # ratios of energy
 _MOST_WILD = 0.2  # a share; more than this are the data's nature
 
 
-def energies(recorded: Traces, run: Map) -> np.ndarray:
+def energies(recorded: Traces) -> np.ndarray:
     """The mean energy of each trace in each of a few parts of the record."""
     count = recorded.sample_count
     edges, order = np.unique(np.arange(_PARTS) * count // _PARTS), np.argsort(recorded.stored_as)
@@ -23,7 +23,7 @@ def energies(recorded: Traces, run: Map) -> np.ndarray:
         return np.add.reduceat(np.square(recorded.read(rows), dtype=float), edges, axis=1) / count
 
     out, parts = np.empty((len(recorded), len(edges))), batches(order, count)
-    for rows, energy in zip(parts, run(measure, parts), strict=True):
+    for rows, energy in zip(parts, in_parallel(measure, parts), strict=True):
         out[rows] = energy
     return out
 
@@ -35,7 +35,7 @@ def offset_trend(values: np.ndarray, order: np.ndarray) -> np.ndarray:
     return trend
 
 
-def wild_traces(energy: np.ndarray, search: Neighbours, run: Map) -> np.ndarray:
+def wild_traces(energy: np.ndarray, search: Neighbours) -> np.ndarray:
     """The traces far louder in some part than nearly all their neighbours, or far fainter.
 
     A part counts for no less than a fiftieth of the usual whole, or a first break that falls just
@@ -45,7 +45,9 @@ def wild_traces(energy: np.ndarray, search: Neighbours, run: Map) -> np.ndarray:
     whole = energy.sum(axis=1) + 1e-300
     usual = 0.02 * offset_trend(whole, order)[:, None]
     levels = np.column_stack([np.log(e).astype("f4") for e in (whole, energy + usual)])
-    excess = levels - np.column_stack(list(run(partial(offset_trend, order=order), levels.T)))
+    excess = levels - np.column_stack(
+        list(in_parallel(partial(offset_trend, order=order), levels.T))
+    )
     suspects = np.flatnonzero((excess.max(axis=1) > _SUSPECT) | (excess[:, 0] < -_SUSPECT))
     wild = np.zeros(len(order), bool)
     if suspects.size and len(order) > 2 * _NEIGHBOURS:

@@ -12,14 +12,14 @@ import numpy as np
 import scipy
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Map
-from seisfill.estimators.kriging.neighbours import distinct_ends
 from seisfill.estimators.kriging.surfaces import Mesh
+from seisfill.geometry.grid import distinct_points
+from seisfill.threads import blockwise
 from seisfill.traces import Positions
 
 _SAME_SITE = 0.15  # of the distance between stations
 _RANGES = np.array([0.25, 1, 2.5, 6])  # of the means around a station, in station intervals
-_AROUND, _BLOCK = 24, 20_000
+_AROUND = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +34,20 @@ class Sites:
 
     @classmethod
     def of(cls, positions: Positions) -> "Sites":
-        sources, receivers = distinct_ends(positions)
-        sources = np.pad(sources, ((0, 0), (0, 1)))
+        sources, receivers = (distinct_points(places)[0] for places in _ends(positions))
         steps = [KDTree(at).query(at, [2])[0] for at in (sources, receivers) if len(at) > 1]
         interval = float(min(map(np.median, steps), default=1.0))
         apart = KDTree(receivers).query(sources)[0] > _SAME_SITE * interval
         return cls(KDTree(np.concatenate([receivers, sources[apart]])), interval)
 
-    def numbers(self, positions: Positions, run: Map = map) -> np.ndarray:
+    def numbers(self, positions: Positions) -> np.ndarray:
         """Of each trace's source and receiver. New stations all get one past the last."""
         find = partial(self.tree.query, distance_upper_bound=_SAME_SITE * self.interval)
 
-        def number(start: int) -> np.ndarray:
-            return find(np.stack(_ends(positions[start : start + _BLOCK]), 1))[1].astype(np.int32)
+        def number(some: Positions) -> np.ndarray:
+            return find(np.stack(_ends(some), 1))[1].astype(np.int32)
 
-        return np.concatenate(list(run(number, range(0, len(positions) or 1, _BLOCK))))
+        return blockwise(number, positions)
 
 
 def _ends(positions: Positions) -> tuple[np.ndarray, np.ndarray]:
@@ -94,13 +93,14 @@ class Statics:
             own = self.solved[end, number] & (True if hidden is None else ~hidden[:, end])
             terms += own[:, None] * self.terms[end, number]
             sign *= self.signs[end, number]
+            stations, station = distinct_points(places)
             if self.weathering:
                 mesh, heights = self.weathering
-                terms[:, 0] += mesh.basis(places @ [1, 1j, 0]) @ heights
+                terms[:, 0] += (mesh.basis(stations @ [1, 1j, 0]) @ heights)[station]
             if self.solved[end].any() and not own.all():
-                new, which = np.unique(places[~own], axis=0, return_inverse=True)
-                guesses = np.einsum("sft,ft->st", self._surroundings(end, new), self._rules[end])
-                terms[~own] += guesses[which]
+                new, which = np.unique(station[~own], return_inverse=True)
+                around = self._surroundings(end, stations[new])
+                terms[~own] += np.einsum("sft,ft->st", around, self._rules[end])[which]
         return terms[:, 0], (sign * np.exp(terms[:, 1])).astype(np.float32)
 
     @cached_property

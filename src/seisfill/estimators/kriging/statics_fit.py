@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.neighbours import Neighbours
 from seisfill.estimators.kriging.partners import DEPTH, compare, whitening, with_partners
 from seisfill.estimators.kriging.regression import regress
 from seisfill.estimators.kriging.statics import Sites, Sizes, Statics
 from seisfill.estimators.kriging.surfaces import Mesh, rows_of
 from seisfill.estimators.kriging.waveform import Waveform
+from seisfill.threads import in_parallel
 from seisfill.traces import Traces, batches
 
 _GROUPS_A_STATION, _LEAST_GROUPS = 3, 600  # five times as many bring the statics no nearer
@@ -32,7 +32,6 @@ def solve_statics(
     numbers: np.ndarray,
     waveform: Waveform,
     sizes: Sizes,
-    run: Map,
 ) -> Statics:
     statics = Statics.none(sites)
     stations = numbers + np.array([0, sites.tree.n + 1], np.int32)
@@ -42,9 +41,11 @@ def solve_statics(
     chance = (_GROUPS_A_STATION / fold.clip(min=1) * solved)[stations].max(axis=1)
     chance = chance.clip(min=_LEAST_GROUPS / len(chance))
     rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
-    groups = np.concatenate(list(run(partial(with_partners, search), batches(rows, 24 * DEPTH))))
+    groups = np.concatenate(
+        list(in_parallel(partial(with_partners, search), batches(rows, 24 * DEPTH)))
+    )
     parts = batches(groups, groups.shape[1] * recorded.sample_count)
-    measured = run(partial(compare, recorded, search.positions, waveform), parts)
+    measured = in_parallel(partial(compare, recorded, search.positions, waveform), parts)
     ratios, lags, peaks, trough_lags, troughs = np.hstack(list(measured)).reshape(5, -1)
     pairs = np.column_stack([rows.repeat(groups.shape[1] - 1), groups[:, 1:].ravel()])
     ends = rows_of(stations[pairs].reshape(-1, 4), np.array([1, 1, -1, -1]), len(fold))
@@ -78,7 +79,7 @@ def solve_statics(
         (to_lags, sets, lags, peaks.clip(0, 0.95) ** 4, sizes.delays),
         ([own, ends], kinds, ratios, likeness**2, sizes.gains),
     ]
-    (found, delay_sizes), (gains, gain_sizes) = run(fit, tasks)
+    (found, delay_sizes), (gains, gain_sizes) = in_parallel(fit, tasks)
     delays, heights = np.split(to_terms @ found, [len(fold)])
     shape = statics.solved.shape
     return Statics(

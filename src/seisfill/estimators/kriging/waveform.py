@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.moveout import Moveout, scan_slowness
 from seisfill.estimators.kriging.neighbours import MIDPOINT, Neighbours, points_of
@@ -28,7 +27,6 @@ class Waveform:
         search: Neighbours,
         amplitude: float,
         rng: np.random.Generator,
-        run: Map,
     ) -> "Waveform":
         positions = search.positions
         some = rng.integers(len(traces), size=_SCANNED)
@@ -47,6 +45,6 @@ class Waveform:
         samples = traces.read(used).clip(-limit, limit) / np.float32(amplitude)
         cells, start = Cells.of(samples), traces.delay / traces.dt
         offsets = positions.offsets[pairs] * (not cells.aliased)
-        slowness = scan_slowness(samples, local, offsets, start, 2 * cells.hop, run)
+        slowness = scan_slowness(samples, local, offsets, start, 2 * cells.hop)
         slowness = np.pad(slowness, (cells.hop, cells.length - cells.hop - len(slowness)), "edge")
         return cls(cells, Moveout(slowness, start, cells.hop), unit, amplitude)

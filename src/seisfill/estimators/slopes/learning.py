@@ -8,10 +8,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Map
 from seisfill.estimators.slopes.chart import Chart, as_pairs
 from seisfill.estimators.slopes.model import Patches, SlopeModel
 from seisfill.estimators.slopes.patch import Windows
+from seisfill.threads import in_parallel
 from seisfill.traces import Positions, Traces
 
 # For traces in line (True) or on an area: the steepest slopes to try, in dominant periods from one
@@ -26,7 +26,7 @@ MANY = 5000  # targets, above which the best kind of patch serves alone, for spe
 class SlopeKriging:
     """For traces whose positions vary along one or two coordinates: see `is_gather`."""
 
-    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0, run: Map = map) -> SlopeModel:
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> SlopeModel:
         chart = Chart.of(recorded)
         points = as_pairs(chart(recorded.positions))
         order = np.lexsort(points.round(4).T[::-1])  # the same whatever the file's order
@@ -48,7 +48,7 @@ class SlopeKriging:
         def errors(tried: Patches) -> np.ndarray:
             return ((truth - tried.predict(others, hidden.positions).samples) * gain).ravel()
 
-        trials = list(run(errors, [patches(steepest, *small) for steepest in ranges]))
+        trials = list(in_parallel(errors, [patches(steepest, *small) for steepest in ranges]))
         # Of near ties, the first: the safest in line, and the quickest on an area.
         misfits = np.sum(np.square(trials), 1)
         best = np.argmax(misfits <= 1.01 * misfits.min())
@@ -58,7 +58,9 @@ class SlopeKriging:
         if np.ptp(recorded.positions.offsets) > 4.1 * chart.spacing > 5 * by_offset.spacing:
             steepest = 2.8 * by_offset.spacing / chart.spacing
             kinds.append(replace(patches(steepest, *SIZES[True][1]), chart=by_offset))
-        weights = _blend(np.array([trials[best], *run(errors, kinds[1:])]), len(wanted) > MANY)
+        weights = _blend(
+            np.array([trials[best], *in_parallel(errors, kinds[1:])]), len(wanted) > MANY
+        )
         return SlopeModel(recorded, chart, {k: w for k, w in zip(kinds, weights, strict=True) if w})
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Learnt, Map, Prediction
+from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.slopes.chart import TIE, Chart, as_pairs
 from seisfill.estimators.slopes.patch import Windows, krige
 from seisfill.traces import Positions, Traces
@@ -77,7 +77,7 @@ class SlopeModel:
             doubt[close] -= weight * np.exp(-4 * distance[close] ** 2) * (1 - made.doubt)
         return Prediction(samples, doubt.clip(0, 1))
 
-    def with_traces(self, recorded: Traces, run: Map = map) -> "SlopeModel":
+    def with_traces(self, recorded: Traces) -> "SlopeModel":
         return replace(self, recorded=recorded)
 
     def near(self, targets: Positions) -> "SlopeModel":

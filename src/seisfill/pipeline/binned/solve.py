@@ -14,8 +14,8 @@ from seisfill.lowrank.problem import Problem
 from seisfill.pipeline.binned.job import Job
 from seisfill.pipeline.binned.windows import Window
 from seisfill.pipeline.store import Store
-from seisfill.pipeline.threads import on_threads
 from seisfill.pipeline.workers import Piece, Work, Workshop
+from seisfill.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,11 @@ def solve(job: Job, blind: np.ndarray, shop: Workshop) -> None:
 
     for number, window in enumerate(job.windows):
         blocks = job.blocks(job.recorded(window))
-        keys = list(on_threads(job.workers, partial(transform, number), blocks))
+        keys = list(in_parallel(partial(transform, number), blocks))
         for batch in job.batches(window):
             work = partial(prepare, window, partial(_spectra, store, keys, batch))
             pieces.append(Piece(fit_key(number, batch), len(job.bins[batch]), work))
-    shop.produce(pieces, job.workers, "slice", processes=True)
+    shop.produce(pieces, "slice", processes=job.workers)
 
 
 def _spectra(store: Store, keys: list[str], batch: slice) -> np.ndarray:
