@@ -1,6 +1,6 @@
 """Learning the kernels, by gradient descent on the error of hidden traces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -26,8 +26,9 @@ _START = np.array(
 _PILOT_WIDTH = np.array([0.15, 2])  # in offset and in midpoint
 _LEAST_NUGGET = 1e-5  # of the variance; single precision cannot factorise with less
 _TANH_UNITS = 12  # they gain 1 dB on a swath's median trace
-_PASSES, _BATCH = 4, 32
-_RATE_OF_CONSTANTS, _RATE, _DECAY = 0.2, 0.04, 0.015
+_PASSES, _BATCH = 4, 16
+_APART = 8  # steps between meetings; against one, twelve surveys moved by 0.25 dB at most
+_RATE_OF_CONSTANTS, _RATE, _DECAY = 0.2, 0.04, 0.012
 _OUTLIER = 3  # a cell with so many times the usual error has half the say
 
 
@@ -77,6 +78,13 @@ class Kernels:
             _PILOT_WIDTH * unit,
         )
 
+    def having(self, weights: np.ndarray) -> "Kernels":
+        """With `inner` and `outer` from one vector."""
+        inner, outer = weights[: self.inner.size], weights[self.inner.size :]
+        return replace(
+            self, inner=inner.reshape(_TANH_UNITS, -1), outer=outer.reshape(PARAMETERS, -1)
+        )
+
     def _expand(self, features: np.ndarray) -> np.ndarray:
         plain = np.clip((features.clip(*self.seen) - self.centre) / self.scale, -4, 4)
         plain = np.concatenate([np.ones_like(plain[:, :1]), plain], axis=1)
@@ -97,15 +105,15 @@ class Kernels:
         )
         return np.square(values[:, 0, 0]).sum(axis=1)
 
-    def slopes(self, usual: float, examples: Examples) -> tuple[np.ndarray, np.ndarray, float]:
-        """Those of Σ log(error + a few `usual` ones), for `inner` and `outer`; and the error."""
+    def slopes(self, usual: float, examples: Examples) -> tuple[np.ndarray, float]:
+        """Those of Σ log(error + a few `usual` ones), for the weights; and the error."""
         expanded, inputs = self._expand(examples.features), self.inner.shape[1]
         gradient = np.empty((len(expanded), PARAMETERS, expanded.shape[2]), np.float32)
         error = self.errors(examples, gradient)
-        gradient = np.clip(gradient / (error + _OUTLIER * usual)[:, None], -3, 3)
+        gradient = np.clip(gradient / (error + _OUTLIER * float(usual))[:, None], -3, 3)
         back = (self.outer[:, inputs:].T @ gradient) * (1 - expanded[:, inputs:] ** 2)
         inner, outer = back @ expanded[:, :inputs].mT, gradient @ expanded.mT
-        return inner.sum(axis=0), outer.sum(axis=0), float(error.clip(max=4).mean())
+        return _joined(inner.sum(axis=0), outer.sum(axis=0)), float(error.clip(max=4).mean())
 
     def typical(self, examples: Examples) -> np.ndarray:
         """The parameters where most is still to gain: in cells neither exact nor hopeless."""
@@ -119,27 +127,50 @@ class Kernels:
         return typical
 
 
+class _Descent(NamedTuple):
+    """Where Adam stands. The arrays run over the kernels' `weights`."""
+
+    weights: np.ndarray
+    mean: np.ndarray  # of the recent slopes
+    square: np.ndarray
+    usual: float  # the recent error
+
+
 def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Kernels, float]:
-    """The kernels after some steps of Adam, and their mean error."""
-    kernels, count = Kernels.start(examples, unit, rng), len(examples.truth)
-    weights = (kernels.inner, kernels.outer)
-    means, squares = ([np.zeros_like(w) for w in weights] for _ in range(2))
-    rates: tuple = (_RATE, np.where(np.arange(kernels.outer.shape[1]), _RATE, _RATE_OF_CONSTANTS))
+    """The kernels after some steps of Adam, and their mean error.
+
+    Two descents share the examples, and are averaged every few steps. Threads that met at every
+    step would be idle for a fifth of it.
+    """
+    start, count = Kernels.start(examples, unit, rng), len(examples.truth)
+    of_outer = np.where(np.indices(start.outer.shape)[1], _RATE, _RATE_OF_CONSTANTS)
+    rates = _joined(np.full(start.inner.shape, _RATE), of_outer)
+    decays = _joined(0 * start.inner, _DECAY * (of_outer == _RATE))
     order = np.concatenate([rng.permutation(count) for _ in range(_PASSES)])
-    steps = len(order) // _BATCH
-    usual = float(kernels.errors(examples.take(np.s_[:_BATCH])).clip(max=4).mean()) + 1e-9
-    errors = []
-    for step, rows in enumerate(order[: steps * _BATCH].reshape(steps, 2, -1), 1):
-        halves = in_parallel(partial(kernels.slopes, usual), map(examples.take, rows))
-        *slopes, error = map(sum, zip(*halves, strict=True))
-        errors.append(error / 2 + 1e-9)
-        usual += 0.3 * (errors[-1] - usual)
-        ease = min(1, 2 * (1 - step / steps) + 0.02)
-        for w, slope, mean, square, rate in zip(
-            weights, slopes, means, squares, rates, strict=True
-        ):
-            mean += 0.2 * (slope - mean)
-            square += 0.05 * (slope**2 - square)
-            w -= ease * rate * mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 1e-3)
-        kernels.outer[:, 1:] *= 1 - ease * _DECAY
-    return kernels, float(np.mean(errors[-steps // 3 :]))
+    steps = len(order) // (2 * _BATCH)
+    batches = order[: steps * 2 * _BATCH].reshape(steps, 2, _BATCH)
+
+    def descend(state: _Descent, first: int, side: int) -> tuple[_Descent, list[float]]:
+        (weights, mean, square, usual), errors = state, []
+        for step, rows in enumerate(batches[first : first + _APART, side], first + 1):
+            slope, error = start.having(weights).slopes(usual, examples.take(rows))
+            errors.append(error + 1e-9)
+            usual += 0.3 * (errors[-1] - usual)
+            mean, square = mean + 0.2 * (slope - mean), square + 0.05 * (slope**2 - square)
+            move = mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 1e-3)
+            ease = min(1, 2 * (1 - step / steps) + 0.02)
+            weights = (weights - ease * rates * move) * (1 - ease * decays)
+        return _Descent(weights, mean, square, usual), errors
+
+    weights, errors = _joined(start.inner, start.outer), list[tuple[float, float]]()
+    usual = float(start.errors(examples.take(np.s_[: 2 * _BATCH])).clip(max=4).mean()) + 1e-9
+    state = _Descent(weights, 0 * weights, 0 * weights, usual)
+    for first in range(0, steps, _APART):
+        (one, its), (two, others) = in_parallel(partial(descend, state, first), range(2))
+        state = _Descent._make(np.mean(pair, axis=0) for pair in zip(one, two, strict=True))
+        errors += zip(its, others, strict=True)
+    return start.having(state.weights), float(np.mean(errors[-steps // 3 :]))
+
+
+def _joined(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    return np.concatenate([inner.ravel(), outer.ravel()], dtype=np.float32)
