@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from seisfill.estimators.auto import Auto
 from seisfill.estimators.base import Prediction
@@ -14,7 +15,7 @@ from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.learning import starting_parameters
 from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.mean import PlainMean
-from seisfill.geometry.gaps import spacing
+from seisfill.geometry.nearest import spacing
 from seisfill.snr import energy, snr
 from seisfill.threads import threads
 from seisfill.traces import Positions, Traces
@@ -191,4 +192,4 @@ def test_the_blend_gives_each_window_to_whoever_predicts_it():
 
 
 def test_repeated_hits_do_not_hide_the_spacing():
-    assert spacing(np.repeat(12.5 * np.arange(9.0), 3)[:, None]) == 12.5
+    assert spacing(KDTree(np.repeat(12.5 * np.arange(9.0), 3)[:, None])) == 12.5

@@ -6,11 +6,11 @@ import scipy.io
 from wavefields import blanked, removed_snr, traces
 
 from seisfill import SeisfillError, SeisfillWarning, Spacing, interpolate
+from seisfill.geometry.gaps import hold_out
 from seisfill.geometry.sampling import keep_stations
 from seisfill.pipeline.spectrum import occupied_bins
 from seisfill.snr import snr
 from seisfill.traces import Positions
-from seisfill.validation.blind import hold_out
 
 DT = 0.016
 LINE = traces((30, 24))

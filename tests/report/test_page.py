@@ -10,9 +10,10 @@ import pytest
 from segy_files import UTM, Traces, fixed_spread, line, stations, write_segy
 
 from seisfill.estimators.mean import PlainMean
+from seisfill.geometry.gaps import hold_out
 from seisfill.report.page import render
 from seisfill.survey import TargetOptions, open_survey
-from seisfill.validation.blind import check, hold_out
+from seisfill.validation.blind import check
 from seisfill.validation.forecast import forecast
 from seisfill.validation.quality import assess
 
@@ -26,7 +27,7 @@ def page_of(traces, folder, **wanted):
     targets = plan.positions[~plan.recorded]
     held = hold_out(recorded.positions, targets)
     model = PlainMean().fit(recorded[~held.mask], targets)
-    evidence, model = check(model, recorded, held), model.with_traces(recorded)
+    evidence, model = check(model.predict, recorded, held), model.with_traces(recorded)
     expected = forecast(evidence, model.predict(targets).doubt)
     learnt = replace(model.learnt("m"), facts={"velocity": MARKUP}, screened=recorded.positions[:2])
     quality = assess([expected], method="mean", learnt=learnt)

@@ -8,9 +8,10 @@ import pytest
 
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.mean import PlainMean
+from seisfill.geometry.gaps import hold_out
 from seisfill.snr import snr
 from seisfill.traces import Positions, Traces
-from seisfill.validation.blind import check, hold_out
+from seisfill.validation.blind import check
 from seisfill.validation.forecast import forecast
 from seisfill.validation.quality import assess
 
@@ -45,7 +46,7 @@ def judged(model=None, wanted=WANTED, doubt=1e-4, recorded=RECORDED, spoil=None,
     held, samples = hold_out(recorded, wanted), field(recorded)
     if spoil:
         spoil(samples, held.scored)
-    evidence = check(model or Faulty(), Traces.of(samples, recorded, DT), held)
+    evidence = check((model or Faulty()).predict, Traces.of(samples, recorded, DT), held)
     parts = [forecast(evidence, np.broadcast_to(doubt, len(wanted)))]
     return assess(parts, method="faulty", learnt=Learnt({"it": 1.0}), **options)
 
@@ -131,7 +132,7 @@ def test_wild_blind_traces_do_not_rule_the_figure(factor):
 def test_the_gathers_to_show_are_whole_blind_shots_beside_their_own_predictions():
     at = line(10.0 * np.arange(200), 10.0 * np.arange(150))
     held = hold_out(at, WANTED)
-    gathers = check(Faulty(), Traces.of(field(at), at, DT), held).gathers
+    gathers = check(Faulty().predict, Traces.of(field(at), at, DT), held).gathers
     assert len(gathers) == 3 and len(held.scored) < held.mask.sum()
     for blind, predicted in gathers:
         assert len(blind) == 150 and set(blind.positions.sources) < set(at.sources[held.mask])
@@ -148,7 +149,7 @@ def test_components_count_alike_whatever_their_units():
     held, parts = hold_out(RECORDED, WANTED), []
     for unit, share in ((1e6, 0.01), (1, 0.1)):
         model = Faulty(lambda at, unit=unit, share=share: 1 - unit * (1 - share))
-        evidence = check(model, Traces.of(unit * field(RECORDED), RECORDED, DT), held)
+        evidence = check(model.predict, Traces.of(unit * field(RECORDED), RECORDED, DT), held)
         parts.append(forecast(evidence, np.full(len(WANTED), 1e-4)))
     quality = assess(parts, method="faulty", learnt=Learnt({}))
     assert quality.expected_snr == pytest.approx(22.97, abs=0.01)
@@ -158,7 +159,7 @@ def test_components_count_alike_whatever_their_units():
 def test_what_a_band_leaves_out_stays_lost_in_easier_gaps(doubt):
     held, outside = hold_out(RECORDED, WANTED), np.cos(2 * np.pi * 62.5 * TIMES)
     samples = field(RECORDED) + outside / (1 + RECORDED.offsets[:, None] / 50)
-    evidence = check(Faulty(), Traces.of(samples.astype("f4"), RECORDED, DT), held)
+    evidence = check(Faulty().predict, Traces.of(samples.astype("f4"), RECORDED, DT), held)
     part = forecast(evidence, np.full(len(WANTED), doubt))
     quality = assess([part], method="faulty", learnt=Learnt({}))
     figures = [row["expected_snr"] for row in quality.times]
@@ -189,7 +190,7 @@ def test_each_reason_for_doubt_is_given(options, words):
 def test_with_nothing_wanted_the_blind_traces_speak_for_themselves():
     recorded, held = Traces.of(field(RECORDED), RECORDED, DT), hold_out(RECORDED, WANTED[:0])
     model = PlainMean().fit(recorded[~held.mask], WANTED[:0])
-    part = forecast(check(model, recorded, held), np.zeros(0))
+    part = forecast(check(model.predict, recorded, held), np.zeros(0))
     quality = assess([part], method="mean", learnt=model.learnt("m"))
     blind = RECORDED[held.mask]
     assert quality.blind_snr == pytest.approx(snr(field(blind), model.predict(blind).samples))
@@ -212,7 +213,7 @@ def test_any_handful_of_traces_gets_a_sound_verdict(seed):
     assert held.mask.mean() <= 0.5 and held.mask.any() == bool(held.kind)
     model = PlainMean().fit(recorded[~held.mask], wanted)
     doubt = model.predict(wanted).doubt if len(wanted) else np.zeros(0)
-    part = forecast(check(model, recorded, held), doubt)
+    part = forecast(check(model.predict, recorded, held), doubt)
     quality = assess([part], method="mean", learnt=model.learnt("m"))
     json.dumps(quality.to_dict(), allow_nan=False)
     assert quality.warnings and len(part.snr) == len(wanted)

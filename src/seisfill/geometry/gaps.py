@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.geometry.grid import distinct_points
-from seisfill.threads import blockwise, in_parallel
+from seisfill.geometry.nearest import spacing
+from seisfill.threads import in_parallel
 from seisfill.traces import Positions
 
 MOST_SCORED = 2000
@@ -15,7 +16,7 @@ _ONE_IN = 10  # to hold out more would widen the gaps, and starve the fit
 _LEAST_STATIONS, _MOST_STATIONS = 4, 200
 _LEAST_FOLD = 3  # traces that share a position, on average, for it to be a station
 _COPIES, _TRIES = 4, 6
-_SAMPLE, _MOST_HITS = 5000, 16
+_SAMPLE = 5000
 
 
 class Gap(IntFlag):
@@ -45,6 +46,11 @@ class HoldOut:
     wanted: Positions
     wanted_gaps: np.ndarray
 
+    @classmethod
+    def nothing(cls, recorded: Positions) -> "HoldOut":
+        none = np.zeros(0, int)
+        return cls(np.zeros(len(recorded), bool), None, none, none, none, recorded[none], none)
+
 
 def hold_out(recorded: Positions, wanted: Positions, seed: int = 0) -> HoldOut:
     """With nothing wanted, whole shots are held out, or failing those single traces."""
@@ -59,7 +65,7 @@ def hold_out(recorded: Positions, wanted: Positions, seed: int = 0) -> HoldOut:
     for gap, side in sides.items():
         wanted_gaps[side.lacking] |= np.uint8(gap)
     reach = offsets.min() - new_offsets.min(initial=np.inf)
-    if reach > 0 and reach > 1.5 * spacing(known):
+    if reach > 0 and reach > 1.5 * spacing(KDTree(known)):
         wanted_gaps[new_offsets < offsets.min()] = Gap.OFFSET
 
     def matters(rows: np.ndarray) -> bool:
@@ -100,15 +106,6 @@ def hold_out(recorded: Positions, wanted: Positions, seed: int = 0) -> HoldOut:
     return HoldOut(mask, kind, order[rows], gaps[rows], stands_for, wanted, wanted_gaps)
 
 
-def spacing(points: np.ndarray) -> float:
-    """The usual distance from a point to the nearest other place. Repeated hits share one."""
-    tree, some = KDTree(points), points[:: len(points) // _SAMPLE + 1]
-    distances = blockwise(lambda block: tree.query(block, _MOST_HITS + 1)[0], some, 1000)
-    apart = np.where(distances > 0, distances, np.inf).min(axis=1)
-    apart = apart[np.isfinite(apart)]
-    return float(np.median(apart)) if apart.size else 0.0
-
-
 class _Stations:
     """The sources, or the receivers. Those of a streamer or a stack are not `shared` by traces."""
 
@@ -118,9 +115,9 @@ class _Stations:
         self.shared = len(known) >= _LEAST_FOLD * self.count
         self.depths, self.lacking = np.zeros(len(new)), np.zeros(len(new), bool)
         if self.shared:
-            stations, of_new = distinct_points(new)
-            self.depths = KDTree(self.points).query(stations)[0][of_new]
-            self.lacking = self.depths > 0.05 * (spacing(self.points) or 0.05)
+            tree, (stations, of_new) = KDTree(self.points), distinct_points(new)
+            self.depths = tree.query(stations)[0][of_new]
+            self.lacking = self.depths > 0.05 * (spacing(tree) or 0.05)
 
 
 def _in_own_frame(recorded: Positions, wanted: Positions) -> tuple[np.ndarray, np.ndarray]:

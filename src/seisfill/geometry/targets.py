@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy
-from scipy.spatial import KDTree
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.acquisition import Acquisition
@@ -16,38 +15,14 @@ from seisfill.geometry.grid import (
     neighbours,
     place_in_group,
 )
+from seisfill.geometry.nearest import MOST_HITS, Nearest, spacing
 from seisfill.geometry.options import TargetOptions
 from seisfill.geometry.plan import Plan
-from seisfill.threads import blockwise
 from seisfill.traces import Positions
 
 _PASSED_ON = ("cdp", "inline", "crossline", "source-point")
 _UNIT_RATIOS = (0.3048, 1 / 0.3048, 0.1, 10, 0.01, 100, 0.001, 1000)
 _OTHER_MAP = 10  # times the survey's extent
-_MOST_HITS = 16
-
-
-class Nearest:
-    """Distances between traces: the root sum of squares of those between their sources and
-    between their receivers."""
-
-    def __init__(self, recorded: Positions) -> None:
-        self._tree = KDTree(recorded.coordinates(), 64, balanced_tree=False)
-        self.extent = float(np.linalg.norm(self._tree.maxes - self._tree.mins))
-
-    def __call__(self, targets: Positions) -> np.ndarray:
-        return blockwise(lambda some: self._tree.query(some.coordinates())[0], targets)
-
-    def interval(self) -> float:
-        """The usual distance from a recorded trace to the next that lies elsewhere."""
-        apart = self._tree.query(self._tree.data[:: 1 + self._tree.n // 500], 2 * _MOST_HITS)[0]
-        return min(np.median(np.where(apart > 0, apart, np.inf).min(axis=1)), self.extent or 1)
-
-    def within(self, targets: Positions, reach: float, most: int) -> np.ndarray:
-        """The nearest few recorded traces to each target, as (targets, most), or -1."""
-        ranks = list(range(1, most + 1))
-        found = self._tree.query(targets.coordinates(), ranks, distance_upper_bound=reach)[1]
-        return np.where(found < self._tree.n, found, -1)
 
 
 def plan_list(
@@ -59,13 +34,13 @@ def plan_list(
     nearest = Nearest(recorded)
     _check_same_map(nearest, recorded, wanted)
     # Rounding may part two statements of one position, but never by much of a station interval.
-    step = nearest.interval()
+    step = spacing(nearest.tree) or nearest.extent or 1
     reach = np.clip(max(found.resolution, listed.resolution), 0.002 * step, 0.1 * step)
 
     distance = nearest(wanted)
     origins, hit = np.full(len(wanted), -1), np.flatnonzero(distance < reach)
     for rows in np.array_split(hit, 1 + len(hit) // 50_000):
-        near = nearest.within(wanted[rows], reach, _MOST_HITS)
+        near = nearest.within(wanted[rows], reach, MOST_HITS)
         # Among repeated hits, the numbers tell which is meant.
         named = (near >= 0) & (found.records[live[near]] == listed.records[rows, None])
         origins[rows] = live[near[np.arange(len(rows)), named.argmax(axis=1)]]

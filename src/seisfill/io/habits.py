@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from scipy.spatial import KDTree, QhullError
 
-from seisfill.geometry.grid import Geometry, Grid, along, as_xy
+from seisfill.geometry.grid import Geometry, Grid, along, as_xy, long_axis
 from seisfill.traces import Positions
 
 Rule = Callable[[Positions], np.ndarray]
@@ -18,7 +18,7 @@ _NEIGHBOURS = 16
 
 def offset_rule(at: Positions, offsets: np.ndarray, grids: Geometry | None) -> Rule:
     """Offsets are all of one sign, or positive in one direction, as the recorded ones are."""
-    main = np.exp(0.5j * np.angle(np.sum((at.receivers - at.sources) ** 2)))
+    main = long_axis(at.receivers - at.sources)
     axes = grids.source.axes if grids else (main, 1j * main)
     habits = [(0j, 1), *((sign * axis, 1) for axis in axes for sign in (1, -1)), (0j, -1)]
     if not offsets.any() and len(axes) == 1:

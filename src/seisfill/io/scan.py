@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from seisfill.errors import SeisfillError, warn
+from seisfill.geometry.grid import long_axis
 from seisfill.io import headers as segy
 from seisfill.io.headers import LENGTHS, POINTS
 from seisfill.io.inputs import Input, list_inputs
@@ -201,8 +202,7 @@ class Scan:
         table |= {name: np.where(np.isnan(v), table.get(name, 0), v) for name, v in given.items()}
         if "offset" not in given and code == LENGTHS:
             apart = given["receiver"] - given["source"]
-            axis = np.exp(0.5j * np.angle(np.sum(apart**2)))
-            given["offset"] = np.abs(apart) * np.where((apart / axis).real < 0, -1, 1)
+            given["offset"] = np.abs(apart) * np.where((apart / long_axis(apart)).real < 0, -1, 1)
         given["midpoint"] = (given["source"] + given["receiver"]) / 2
         given["coordinate-code"] = np.broadcast_to(code, rows.shape)
         return code

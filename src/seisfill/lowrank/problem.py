@@ -28,7 +28,12 @@ class Problem:
 def pose(
     observed: ArrayLike, mask: ArrayLike, spacing: Spacing | None, dtype: DTypeLike, seed: int
 ) -> Problem:
-    values = check_array(observed, in_time=False)
+    values = np.asarray(observed)
+    if values.ndim not in (2, 4) or values.size == 0 or values.dtype.kind not in "iufc":
+        raise SeisfillError(
+            f"The slice is {values.dtype} of shape {values.shape}. Give numbers with axes "
+            "(sx, sy, rx, ry), or (source, receiver) for a line."
+        )
     check_count("seed", seed, least=0)
     return Problem(
         values,
@@ -37,20 +42,6 @@ def pose(
         check_dtype(dtype),
         seed,
     )
-
-
-def check_array(array: ArrayLike, *, in_time: bool) -> np.ndarray:
-    """A frequency slice, or real traces with one more axis."""
-    values, time = np.asarray(array), ", time" * in_time
-    kinds, subject, content = (
-        ("iuf", "The data are", "real traces") if in_time else ("iufc", "The slice is", "numbers")
-    )
-    if values.ndim - in_time not in (2, 4) or values.size == 0 or values.dtype.kind not in kinds:
-        raise SeisfillError(
-            f"{subject} {values.dtype} of shape {values.shape}. Give {content} with axes "
-            f"(sx, sy, rx, ry{time}), or (source, receiver{time}) for a line."
-        )
-    return values
 
 
 def check_mask(mask: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Fitting an estimator without the blind traces, and checking it on them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -9,10 +8,11 @@ from seisfill.errors import unknown, warn
 from seisfill.estimators.auto import ESTIMATORS
 from seisfill.estimators.base import Estimator, Model, Prediction
 from seisfill.estimators.blend import Blended
+from seisfill.geometry.gaps import hold_out
 from seisfill.pipeline.request import Request
 from seisfill.pipeline.spectrum import to_spectra, to_traces
 from seisfill.traces import Positions, Traces
-from seisfill.validation.blind import Evidence, check, hold_out
+from seisfill.validation.blind import Evidence, check
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,8 @@ def fit_and_check(
 ) -> Fitted:
     held = hold_out(recorded.positions, wanted, request.seed)
     model = estimator.fit(recorded[~held.mask], wanted, request.seed)
-    limited: Any = BandLimited(model, request.bins(recorded.sample_count, recorded.dt))
-    evidence = check(limited, recorded, held)
+    limited = BandLimited(model, request.bins(recorded.sample_count, recorded.dt))
+    evidence = check(limited.predict, recorded, held)
     return Fitted(detached(model.near(recorded.positions[:1])), held.mask, evidence)
 
 

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.estimators import base
-from seisfill.geometry.gaps import spacing
-from seisfill.geometry.targets import Nearest
+from seisfill.geometry.nearest import Nearest, spacing
 from seisfill.pipeline.fitted import estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.request import Request, check_dt
@@ -106,7 +105,8 @@ def fit(
     if (spoilt := np.flatnonzero(live)[~np.isfinite(samples).all(axis=1)]).size:
         raise SeisfillError(f"Trace {spoilt[0]} holds NaN or infinity. Leave such traces out.")
     recorded = Traces.of(samples, positions[live], check_dt(dt), float(delay))
-    if not (step := spacing(recorded.positions.coordinates())):
+    nearest = Nearest(recorded.positions)
+    if not (step := spacing(nearest.tree)):
         raise SeisfillError("The traces do not lie apart. Give each its own source and receiver.")
 
     with threads(jobs := worker_count(jobs)):
@@ -116,7 +116,6 @@ def fit(
     quality = assess([forecast(evidence, np.zeros(0))], method=method, learnt=learnt)
     for warning in quality.warnings:
         warn(warning)
-    nearest = Nearest(recorded.positions)
     return Model(quality, model, recorded, nearest, _SAME * step, evidence.reach, jobs)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.slopes import is_gather
+from seisfill.geometry.gaps import HoldOut
 from seisfill.pipeline.fitted import estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import (
     PROCESS_BYTES,
@@ -22,7 +23,8 @@ from seisfill.pipeline.tiles import fill_tiles
 from seisfill.pipeline.workers import Workshop
 from seisfill.snr import energy
 from seisfill.threads import kept_by, threads
-from seisfill.validation.blind import Evidence
+from seisfill.traces import Traces
+from seisfill.validation.blind import check
 from seisfill.validation.forecast import forecast
 from seisfill.validation.quality import Quality, assess
 
@@ -94,7 +96,7 @@ class Route:
 
     def fill(self, shop: Workshop, unit: str) -> Filled:
         if not len(self.component.targets):
-            return _untouched(self.component)
+            return _untouched(self.component.recorded)
         if self.fits and (filled := self._by_model(shop, unit)):
             return filled
         from seisfill.pipeline.binned.filling import fill_by_slices
@@ -170,9 +172,9 @@ def _denoised(component: Component, made: Filled) -> float:
     return float(energy((before - after)[after.any(axis=1)]) / (energy(before) or 1))
 
 
-def _untouched(component: Component) -> Filled:
-    none, silence = np.zeros(0, int), np.zeros((0, component.recorded.sample_count), np.float32)
-    evidence = Evidence.of(
-        component.recorded, none, Prediction(silence, none), None, component.targets
+def _untouched(recorded: Traces) -> Filled:
+    none, silence = np.zeros(0, int), np.zeros((0, recorded.sample_count), np.float32)
+    evidence = check(
+        lambda _: Prediction(silence, none), recorded, HoldOut.nothing(recorded.positions)
     )
     return Filled(silence.__getitem__, none > 0, none, forecast(evidence, none), Learnt({}), None)

@@ -1,25 +1,30 @@
 """Predicting the blind traces, beside the plain mean of their neighbours."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Model, Prediction
+from seisfill.estimators.base import Prediction
 from seisfill.estimators.mean import PlainMean
-from seisfill.geometry.gaps import HoldOut, hold_out, spacing
+from seisfill.geometry.gaps import HoldOut
+from seisfill.geometry.nearest import Nearest, spacing
 from seisfill.snr import energy
-from seisfill.threads import blockwise, in_parallel
+from seisfill.threads import blockwise, in_parallel, together
 from seisfill.traces import Positions, Traces
-
-__all__ = ["Evidence", "HoldOut", "check", "hold_out"]
 
 _BLOCK, _BLOCK_SAMPLES = 256, 200_000  # in one task
 _WILD, _PEERS = 50, 15  # times the median error of so many traces on either side in offset
 _MOST_SHOWN, _LONGEST_SHOWN, _A_GATHER = 3, 160, 8
 _FAR = 3  # times as far from the data as nine in ten blind traces
+
+
+Predict = Callable[[Positions], Prediction]
+Gather = tuple[Traces, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,55 +52,48 @@ class Evidence:
     wanted_groups: np.ndarray
     reach: float
     far: np.ndarray
-    gathers: list[tuple[Traces, np.ndarray]]
-
-    @classmethod
-    def of(
-        cls,
-        recorded: Traces,
-        rows: np.ndarray,
-        predicted: Prediction,
-        kind: str | None,
-        wanted: Positions,
-        *,
-        groups: np.ndarray | None = None,
-        wanted_groups: np.ndarray | None = None,
-        sound: np.ndarray | float = 1.0,
-        hidden: np.ndarray | None = None,
-    ) -> "Evidence":
-        """From predictions of some `rows`, made without those or the other `hidden` traces."""
-        seen = np.ones(len(recorded), bool) if hidden is None else ~hidden
-        seen[rows] = False
-        blind, rest = recorded[rows].loaded(), recorded[seen]
-        tree = KDTree(rest.positions.coordinates(), balanced_tree=False)
-        energies = np.zeros((4, 0))
-        if len(rows):
-            energies = _energies(blind, predicted.samples, rest)
-            depth = np.quantile(tree.query(blind.positions.coordinates())[0], 0.9)
-            sound = sound * ~_wild(blind.positions.offsets, energies[0], energies[1:3].max(axis=0))
-        reach = float(_FAR * (depth if len(rows) else spacing(tree.data)) + 1e-9)
-
-        def is_far(some: Positions) -> np.ndarray:
-            return np.isinf(tree.query(some.coordinates(), distance_upper_bound=reach)[0])
-
-        return cls(
-            kind,
-            blind,
-            predicted,
-            energies[3],
-            _static_error(blind, predicted.samples, rest.positions),
-            sound * np.ones(len(rows)),
-            np.zeros(len(rows), int) if groups is None else groups,
-            wanted,
-            np.zeros(len(wanted), int) if wanted_groups is None else wanted_groups,
-            reach,
-            blockwise(is_far, wanted),
-            [(blind[some], predicted.samples[some]) for some in _shown(blind.positions)],
-        )
+    gathers: list[Gather]
 
 
-def check(model: Model, recorded: Traces, held: HoldOut) -> Evidence:
-    """`model` was fitted to the `recorded` traces less those `held` out."""
+def check(predict: Predict, recorded: Traces, held: HoldOut) -> Evidence:
+    """`predict` knows the `recorded` traces less those `held` out."""
+    blind, rest = recorded[held.scored].loaded(), recorded[~held.mask]
+    (reach, far), plain, (predicted, gathers) = together(
+        partial(_reach, rest.positions, blind.positions, held.wanted),
+        partial(_plain_mean, rest, blind),
+        partial(_predicted, predict, recorded, held),
+    )
+    guess = predicted.samples
+
+    def energies(rows: np.ndarray) -> np.ndarray:
+        return energy(np.array([blind.read(rows) - guess[rows], guess[rows]]), axis=2).T
+
+    error, own = blockwise(energies, np.arange(len(blind)), _block(blind)).T
+    wild = _wild(blind.positions.offsets, error, np.maximum(own, plain[0]))
+
+    # A kind of gap too rare to be tested by itself is judged by the commonest.
+    tested = np.bincount(held.gaps, minlength=8)
+    stand_in = np.where(tested >= min(30, tested.max()), np.arange(8), tested.argmax())
+    return Evidence(
+        held.kind,
+        blind,
+        predicted,
+        plain[1],
+        _static_error(blind, guess, rest.positions),
+        held.stands_for * ~wild,
+        stand_in[held.gaps],
+        held.wanted,
+        stand_in[held.wanted_gaps],
+        reach,
+        far,
+        gathers,
+    )
+
+
+def _predicted(
+    predict: Predict, recorded: Traces, held: HoldOut
+) -> tuple[Prediction, list[Gather]]:
+    """The traces to score, and some whole gathers to show."""
     hidden = np.flatnonzero(held.mask)
     shown = [hidden[rows] for rows in _shown(recorded.positions[hidden])]
     extras = [np.setdiff1d(gather, held.scored) for gather in shown]
@@ -103,51 +101,35 @@ def check(model: Model, recorded: Traces, held: HoldOut) -> Evidence:
     places, scored = recorded.positions[rows], len(held.scored)
     samples, doubt = np.zeros((len(rows), recorded.sample_count), np.float32), np.zeros(len(rows))
     # Neighbours are predicted together, as in the real run; those only to be shown, apart.
-    order = KDTree(places[:scored].coordinates()).indices
-    step = _block(recorded)
+    order, step = KDTree(places[:scored].coordinates()).indices, _block(recorded)
     blocks = np.split(np.arange(len(rows)), np.cumsum([scored, *map(len, extras)]))[1:]
-    blocks += np.split(order, np.arange(step, scored, step))
-    blocks = [block for block in blocks if block.size]
-    for block, made in zip(
-        blocks, in_parallel(model.predict, [places[b] for b in blocks]), strict=True
-    ):
+    blocks = [block for block in blocks + np.split(order, range(step, scored, step)) if block.size]
+    for block, made in zip(blocks, in_parallel(predict, [places[b] for b in blocks]), strict=True):
         samples[block], doubt[block] = made.samples, made.doubt
-    # A kind of gap too rare to be tested by itself is judged by the commonest.
-    tested = np.bincount(held.gaps, minlength=8)
-    enough = tested >= min(30, tested.max())
-    stand_in = np.where(enough, np.arange(8), tested.argmax())
-    evidence = Evidence.of(
-        recorded,
-        held.scored,
-        Prediction(samples[:scored], doubt[:scored]),
-        held.kind,
-        held.wanted,
-        groups=stand_in[held.gaps],
-        wanted_groups=stand_in[held.wanted_gaps],
-        sound=held.stands_for,
-        hidden=held.mask,
-    )
     order = np.argsort(rows)
     gathers = [(recorded[g].loaded(), samples[order[rows[order].searchsorted(g)]]) for g in shown]
-    return replace(evidence, gathers=gathers)
+    return Prediction(samples[:scored], doubt[:scored]), gathers
+
+
+def _reach(seen: Positions, blind: Positions, wanted: Positions) -> tuple[float, np.ndarray]:
+    nearest = Nearest(seen)
+    depth = np.quantile(nearest(blind), 0.9) if len(blind) else spacing(nearest.tree)
+    return (reach := float(_FAR * depth + 1e-9)), np.isinf(nearest(wanted, reach))
 
 
 def _block(traces: Traces) -> int:
     return min(_BLOCK, _BLOCK_SAMPLES // traces.sample_count + 1)
 
 
-def _energies(blind: Traces, predicted: np.ndarray, rest: Traces) -> np.ndarray:
-    """For each blind trace: of the error, the prediction, the plain mean and the mean's error."""
-    mean, step = PlainMean().fit(rest, blind.positions), _block(blind)
+def _plain_mean(rest: Traces, blind: Traces) -> np.ndarray:
+    """For each blind trace, the energy of the plain mean and of its error."""
+    mean = PlainMean().fit(rest, blind.positions)
 
-    def measure(rows: slice) -> list[np.ndarray]:
-        truth, guess = blind.read(rows), predicted[rows]
-        plain = mean.predict(blind.positions[rows]).samples
-        return [energy(traces, axis=1) for traces in (truth - guess, guess, plain, truth - plain)]
+    def measure(some: Traces) -> np.ndarray:
+        plain = mean.predict(some.positions).samples
+        return energy(np.array([plain, some.read() - plain]), axis=2).T
 
-    return np.hstack(
-        list(in_parallel(measure, [np.s_[at : at + step] for at in range(0, len(blind), step)]))
-    )
+    return blockwise(measure, blind, _block(blind)).T
 
 
 def _shown(blind: Positions) -> list[np.ndarray]:
@@ -191,6 +173,8 @@ def _static_error(blind: Traces, predicted: np.ndarray, seen: Positions) -> np.n
 def _wild(offsets: np.ndarray, error: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Traces that have nothing to do with their neighbours, where the others do: spikes, noisy
     channels and reversed ones. No method predicts those, and the new traces have none."""
+    if not len(offsets):
+        return np.zeros(0, bool)
     share, order = error / (expected + 1e-300), np.argsort(offsets, kind="stable")
     wild = np.zeros(len(offsets), bool)
     both = np.array([error, np.minimum(share, 1e30)])[:, order]

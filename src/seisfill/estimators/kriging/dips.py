@@ -12,14 +12,13 @@ from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.lanes import (
     WIDTH,
     compiled,
-    item,
     load,
     phasor,
     splat,
     store,
     take,
 )
-from seisfill.estimators.kriging.waves import beam, beam_weights
+from seisfill.estimators.kriging.waves import beam, beam_weights, stack_power
 
 # The lags tried, in dominant periods over the neighbours' spread along their two principal axes.
 _GRID = 0.16 * np.mgrid[-8:9, -8:9].reshape(2, -1).T
@@ -54,10 +53,8 @@ def window_lags(
     say = 1 / np.sqrt(energy + 0.02 * energy.max(axis=1, keepdims=True) + 1e-20)  # half whitened
     say /= (say * energy).sum(axis=1, keepdims=True) + 1e-20
 
-    tried, power = (
-        _TRIED / np.float32(cells.dominant),
-        np.zeros((count, len(_TRIED), windows), "f4"),
-    )
+    tried = _TRIED / np.float32(cells.dominant)
+    power = np.zeros((count, len(tried), windows), "f4")
     near = np.pad(places[:, :known, :2], ((0, 0), (0, _SCANNED), (0, 0)))[:, :_SCANNED]
     _scan(conjugates, tried @ near.mT, weights, angular, say, power)
     slopes, semblance = np.zeros((count, 3, windows), "f4"), np.empty((count, windows), "f4")
@@ -87,7 +84,7 @@ def _scan(
     for n, frequency in np.ndindex(*conjugates.shape[:2]):
         for k, j in np.ndindex(len(phases), _SCANNED // WIDTH):
             lag = load(lags, (n * len(phases) + k) * _SCANNED + j * WIDTH)
-            cosine, sine = phasor(lag * splat(angular[frequency]))
+            cosine, sine = phasor(lag * splat(-angular[frequency]))
             store(phases, 2 * k * _SCANNED + j * WIDTH, cosine)
             store(phases, (2 * k + 1) * _SCANNED + j * WIDTH, sine)
         for window in range(0, windows, WIDTH):
@@ -96,14 +93,9 @@ def _scan(
                 store(data, row * WIDTH, load(data, row * WIDTH) * splat(weights[row // 2]))
             share = load(say[n, frequency], window)
             for k in range(len(phases)):
-                ac, bd, ad, bc = splat(0), splat(0), splat(0), splat(0)
-                for j in range(known):
-                    a, b = load(data, 2 * j * WIDTH), load(data, (2 * j + 1) * WIDTH)
-                    at = 2 * k * _SCANNED + j
-                    c, d = splat(item(phases, at)), splat(item(phases, at + _SCANNED))
-                    ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
-                at, real, imag = (n * len(phases) + k) * windows + window, ac + bd, bc - ad
-                store(power, at, load(power, at) + (real * real + imag * imag) * share)
+                stacked = stack_power(data, known, phases, 2 * k * _SCANNED, _SCANNED)
+                at = (n * len(phases) + k) * windows + window
+                store(power, at, load(power, at) + stacked * share)
 
 
 @compiled

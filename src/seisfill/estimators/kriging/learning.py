@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,7 +110,7 @@ class Kernels:
         expanded, inputs = self._expand(examples.features), self.inner.shape[1]
         gradient = np.empty((len(expanded), PARAMETERS, expanded.shape[2]), np.float32)
         error = self.errors(examples, gradient)
-        gradient = np.clip(gradient / (error + _OUTLIER * float(usual))[:, None], -3, 3)
+        gradient = np.clip(gradient / (error + _OUTLIER * usual)[:, None], -3, 3)
         back = (self.outer[:, inputs:].T @ gradient) * (1 - expanded[:, inputs:] ** 2)
         inner, outer = back @ expanded[:, :inputs].mT, gradient @ expanded.mT
         return _joined(inner.sum(axis=0), outer.sum(axis=0)), float(error.clip(max=4).mean())
@@ -134,6 +134,9 @@ class _Descent(NamedTuple):
     mean: np.ndarray  # of the recent slopes
     square: np.ndarray
     usual: float  # the recent error
+
+    def meeting(self: Any, other: Any) -> "_Descent":
+        return _Descent(*((mine + theirs) / 2 for mine, theirs in zip(self, other, strict=True)))
 
 
 def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Kernels, float]:
@@ -167,7 +170,7 @@ def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Ke
     state = _Descent(weights, 0 * weights, 0 * weights, usual)
     for first in range(0, steps, _APART):
         (one, its), (two, others) = in_parallel(partial(descend, state, first), range(2))
-        state = _Descent._make(np.mean(pair, axis=0) for pair in zip(one, two, strict=True))
+        state = one.meeting(two)
         errors += zip(its, others, strict=True)
     return start.having(state.weights), float(np.mean(errors[-steps // 3 :]))
 

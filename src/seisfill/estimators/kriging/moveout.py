@@ -14,9 +14,8 @@ from seisfill.threads import in_parallel
 
 _FRACTIONS = 1024  # of a sample; the error is below -60 dB
 _TAPS = np.arange(WIDTH) - (WIDTH // 2 - 1) - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
-_SINC = (np.sinc(_TAPS) * np.i0(6 * np.sqrt(1 - (_TAPS / (WIDTH / 2)) ** 2)) / np.i0(6)).astype(
-    "f4"
-)
+_KAISER = np.i0(6 * np.sqrt(1 - (_TAPS / (WIDTH / 2)) ** 2)) / np.i0(6)
+_SINC = (np.sinc(_TAPS) * _KAISER).astype(np.float32)
 
 
 @inlined
@@ -95,12 +94,9 @@ class Moveout:
         self, samples: np.ndarray, rows: np.ndarray, columns: tuple, length: int, back: bool
     ) -> np.ndarray:
         out = np.empty((rows.size, length), np.float32)
-        table = np.stack(np.broadcast_arrays(*columns, rows)[:3], axis=-1, dtype=float).reshape(
-            -1, 3
-        )
-        _move(
-            samples, rows.ravel(), table, self.slowness, self.start, self.margin, back, _SINC, out
-        )
+        table = np.stack(np.broadcast_arrays(*columns, rows)[:3], axis=-1, dtype=float)
+        moveout = self.slowness, self.start, self.margin
+        _move(samples, rows.ravel(), table.reshape(-1, 3), *moveout, back, _SINC, out)
         return out.reshape(*rows.shape, length)
 
 

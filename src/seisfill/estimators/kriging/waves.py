@@ -52,7 +52,7 @@ def local_waves(
     places = (places - (weights @ places)[:, None]).astype(np.float32)
     spread = np.sqrt(places[..., 2] ** 2 @ weights) + np.float32(1e-3)
     angles = _WAVENUMBERS[:, None] * (places[..., 2] / spread[:, None])[:, None]
-    steering = np.stack([np.cos(angles), np.sin(angles)], axis=-1) * weights[:, None]
+    steering = np.stack([np.cos(angles), np.sin(angles)], axis=-2) * weights
     weighted = (places * weights[:, None]).mT
     normal = weighted @ places
     damping = 0.05 * np.trace(normal, axis1=1, axis2=2)[:, None, None] / 3 + 1e-9
@@ -65,6 +65,17 @@ def local_waves(
 
 
 @inlined
+def stack_power(data: np.ndarray, known: int, phases: np.ndarray, start: int, apart: int) -> Lanes:
+    """|Σ data · phase|². The phases' cosines run from `start`, and their sines so far `apart`."""
+    ac, bd, ad, bc = splat(0), splat(0), splat(0), splat(0)
+    for j in range(known):
+        a, b = load(data, 2 * j * WIDTH), load(data, (2 * j + 1) * WIDTH)
+        c, d = splat(item(phases, start + j)), splat(item(phases, start + apart + j))
+        ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
+    return (ac - bd) * (ac - bd) + (ad + bc) * (ad + bc)
+
+
+@inlined
 def _slant_stack(
     data: np.ndarray, steering: np.ndarray, wavenumbers: np.ndarray, preference: np.ndarray
 ) -> Lanes:
@@ -72,13 +83,8 @@ def _slant_stack(
     zero = splat(0)
     best, below, above, last, found, fresh = zero, zero, zero, zero, zero, zero
     for k in range(len(wavenumbers)):
-        ac, bd, ad, bc = zero, zero, zero, zero
-        for j in range(len(data)):
-            a, b = load(data, 2 * j * WIDTH), load(data, (2 * j + 1) * WIDTH)
-            at = 2 * (k * len(data) + j)
-            c, d = splat(item(steering, at)), splat(item(steering, at + 1))
-            ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
-        power = ((ac - bd) * (ac - bd) + (ad + bc) * (ad + bc)) * splat(preference[k])
+        power = stack_power(data, len(data), steering, 2 * k * len(data), len(data))
+        power *= splat(preference[k])
         above = if_above(fresh, zero, power, above)
         fresh = power - best
         below = if_above(fresh, zero, last, below)
@@ -125,10 +131,8 @@ def _find(
     clues: np.ndarray,
 ) -> None:
     known, cells = conjugates.shape[1], conjugates.shape[3]
-    data, turned = (
-        np.empty((known, 2 * WIDTH), np.float32),
-        np.empty((known, 4 * WIDTH), np.float32),
-    )
+    data = np.empty((known, 2 * WIDTH), np.float32)
+    turned = np.empty((known, 4 * WIDTH), np.float32)
     for n in range(len(conjugates)):
         for cell in range(0, live[n], WIDTH):
             energy, zero = splat(_TINY), splat(0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from seisfill.geometry.grid import as_xy
 from seisfill.traces import Positions, Traces
 
 TIE = 1 + 1e-6  # distances within this factor differ only by rounding
@@ -12,8 +13,6 @@ TIE = 1 + 1e-6  # distances within this factor differ only by rounding
 
 def is_gather(positions: Positions) -> bool:
     """Whether the traces share a source, receiver, midpoint or offset, to within their spacing."""
-    if len(positions) > 50_000 and not is_gather(positions[::7]):  # it says no more quickly
-        return False
     sources, receivers = positions.sources, positions.receivers
     middle, half = positions.midpoints, (receivers - sources) / 2
     for fixed, moving in (sources, receivers), (receivers, sources), (middle, half), (half, middle):
@@ -48,7 +47,7 @@ class Chart:
                 axis = rest[tied[np.abs(traces.read(tied)).sum(1).argmax()]] / lengths.max()
                 axes, rest = axes + direction * axis, rest - np.outer(rest @ axis, axis)
         chart = cls(origin, None if by_offset else axes)
-        points = as_pairs(np.unique(np.round(chart(traces.positions) / size, 9)) * size)
+        points = as_xy(np.unique(np.round(chart(traces.positions) / size, 9)) * size)
         count = min(12, len(points) - 1)
         near, far = np.median(KDTree(points).query(points, [count // 3 + 1, count + 1])[0], axis=0)
         flat = bool(far >= 2.21 * near or count < 12)  # the ratio is 3 in line, and √3 on an area
@@ -59,7 +58,3 @@ class Chart:
         if self.axes is None:
             return positions.offsets / self.spacing + 0j
         return (positions.coordinates() - self.origin) @ self.axes / self.spacing
-
-
-def as_pairs(points: np.ndarray) -> np.ndarray:
-    return np.column_stack([points.real, points.imag])

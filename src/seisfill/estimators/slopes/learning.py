@@ -8,9 +8,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from seisfill.estimators.slopes.chart import Chart, as_pairs
+from seisfill.estimators.slopes.chart import Chart
 from seisfill.estimators.slopes.model import Patches, SlopeModel
 from seisfill.estimators.slopes.patch import Windows
+from seisfill.geometry.grid import as_xy
 from seisfill.threads import in_parallel
 from seisfill.traces import Positions, Traces
 
@@ -28,7 +29,7 @@ class SlopeKriging:
 
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> SlopeModel:
         chart = Chart.of(recorded)
-        points = as_pairs(chart(recorded.positions))
+        points = as_xy(chart(recorded.positions))
         order = np.lexsort(points.round(4).T[::-1])  # the same whatever the file's order
         period, highest = _band(recorded.read(order[:: 1 + len(order) // 500]))
 
@@ -38,7 +39,7 @@ class SlopeKriging:
         ranges, (small, large) = RANGES[chart.flat], SIZES[chart.flat]
         if len(recorded) < 10:
             return SlopeModel(recorded, chart, {patches(ranges[1], *small): 1.0})
-        rows = _hide(points[order], as_pairs(chart(wanted)), seed)
+        rows = _hide(points[order], as_xy(chart(wanted)), seed)
         hidden, others = (recorded[order[some]] for some in rows)
         truth = hidden.read()
         # Halfway to equal weight for loud and weak windows.

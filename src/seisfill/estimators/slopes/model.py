@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.estimators.slopes.chart import TIE, Chart, as_pairs
+from seisfill.estimators.slopes.chart import TIE, Chart
 from seisfill.estimators.slopes.patch import Windows, krige
+from seisfill.geometry.grid import as_xy
 from seisfill.traces import Positions, Traces
 
 REACH = 16.0  # recorded spacings, beyond which new traces fade to silence
@@ -27,14 +28,14 @@ class Patches:
     def cover(self, points: np.ndarray, targets: np.ndarray) -> Iterator[tuple]:
         """Each patch's centre, the points and targets in it, and its share of those targets."""
         stride = 0.48 * self.neighbours if self.chart.flat else 0.65 * self.neighbours**0.5
-        tree = KDTree(as_pairs(points), balanced_tree=False)
+        tree = KDTree(as_xy(points), balanced_tree=False)
         at = targets[:, None] / stride - SHIFT
         nodes = np.floor(at.real) + 1j * np.floor(at.imag) + [0, 1, 1j, 1 + 1j]
         shares = np.cos(np.pi / 2 * (at - nodes).real) * np.cos(np.pi / 2 * (at - nodes).imag)
         shares = (shares**2 - 0.05).clip(0)
         shares /= shares.sum(1, keepdims=True)
         for node in np.unique(nodes[shares > 0]):
-            centre = as_pairs((node + SHIFT) * stride)[0]
+            centre = as_xy((node + SHIFT) * stride)
             farthest = tree.query(centre, [min(self.neighbours, len(points))])[0][0]
             rows = np.sort(tree.query_ball_point(centre, farthest * TIE))
             rows = rows[np.argsort(points[rows].round(4), stable=True)]

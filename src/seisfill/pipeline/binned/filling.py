@@ -4,13 +4,14 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.estimators.base import Learnt, Model, Prediction
+from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.slices.methods import shortfalls
+from seisfill.geometry.gaps import HoldOut, hold_out
 from seisfill.geometry.grid import ascending
 from seisfill.lowrank.result import Status
 from seisfill.pipeline.binned.job import Job
@@ -21,7 +22,7 @@ from seisfill.pipeline.store import Store, fingerprint
 from seisfill.pipeline.workers import Workshop
 from seisfill.snr import energy
 from seisfill.traces import Positions
-from seisfill.validation.blind import HoldOut, check, hold_out
+from seisfill.validation.blind import check
 from seisfill.validation.forecast import forecast
 
 Note = dict[str, Any]  # what was chosen and reached on one slice
@@ -86,17 +87,6 @@ def _as_slice(indices: np.ndarray) -> np.ndarray | slice:
     return slice(indices[0], indices[-1] + 1) if (np.diff(indices) == 1).all() else indices
 
 
-@dataclass(frozen=True, eq=False)
-class _AtBlindTraces:
-    fits: Fits
-    places: KDTree
-    cells: np.ndarray
-
-    def predict(self, targets: Positions) -> Prediction:
-        cells = self.cells[self.places.query(targets.coordinates())[1]]
-        return Prediction(self.fits.traces(cells), self.fits.doubt(cells)[0])
-
-
 def held_out(component: Component, cells: Cells, job: Job) -> tuple[np.ndarray, HoldOut]:
     """The recorded rows that lie in the windows, and which of them are blind."""
     inside = np.isin(cells.recorded, np.hstack([job.recorded(window) for window in job.windows]))
@@ -128,7 +118,12 @@ def fill_by_slices(component: Component, cells: Cells, job: Job, shop: Workshop)
         return made
 
     places = KDTree(recorded.positions[held.mask].coordinates())
-    evidence = check(cast(Model, _AtBlindTraces(trials, places, blind)), recorded, held)
+
+    def at_blind_traces(targets: Positions) -> Prediction:
+        own = blind[places.query(targets.coordinates())[1]]
+        return Prediction(trials.traces(own), trials.doubt(own)[0])
+
+    evidence = check(at_blind_traces, recorded, held)
     # A window's blind traces speak for its own targets, and for those of the next if it has none.
     doubt, owners = fits.doubt(cells.targets[judged])
     doubt[shared[judged]] = _DOUBT

@@ -1,0 +1,41 @@
+"""How far traces lie from each other."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from seisfill.threads import blockwise
+from seisfill.traces import Positions
+
+MOST_HITS = 16  # repeats of one trace
+_SAMPLE = 2000
+
+
+class Nearest:
+    """Distances between traces: the root sum of squares of those between their sources and
+    between their receivers."""
+
+    def __init__(self, recorded: Positions) -> None:
+        self.tree = KDTree(recorded.coordinates(), 64, balanced_tree=False)
+        self.extent = float(np.linalg.norm(self.tree.maxes - self.tree.mins))
+
+    def __call__(self, targets: Positions, reach: float = np.inf) -> np.ndarray:
+        """Infinite beyond `reach`, which is quicker to find."""
+
+        def distances(some: Positions) -> np.ndarray:
+            return self.tree.query(some.coordinates(), distance_upper_bound=reach)[0]
+
+        return blockwise(distances, targets)
+
+    def within(self, targets: Positions, reach: float, most: int) -> np.ndarray:
+        """The nearest few recorded traces to each target, as (targets, most), or -1."""
+        ranks = list(range(1, most + 1))
+        found = self.tree.query(targets.coordinates(), ranks, distance_upper_bound=reach)[1]
+        return np.where(found < self.tree.n, found, -1)
+
+
+def spacing(tree: KDTree) -> float:
+    """The usual distance from a point to the nearest other place, or 0 if there is none."""
+    distances = tree.query(tree.data[:: tree.n // _SAMPLE + 1], 2 * MOST_HITS)[0]
+    apart = np.where(distances > 0, distances, np.inf).min(axis=1)
+    apart = apart[np.isfinite(apart)]
+    return float(np.median(apart)) if apart.size else 0.0
