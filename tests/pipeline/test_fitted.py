@@ -178,7 +178,7 @@ def test_the_time_to_expect_follows_the_method_and_the_compiler(run, sparse, mon
 
     monkeypatch.setattr(solve_neighbourhoods, "_cache", NullCache())
     assert "roughly 1 s on 1 worker." in expected("mean")
-    assert re.search(r"1\d s on 1 worker, and this once \d+ s to compile", expected("auto"))
+    assert re.search(r"\d+ s on 1 worker, and this once \d+ s to compile", expected("auto"))
 
 
 @pytest.mark.parametrize(

@@ -35,11 +35,12 @@ _HELD_BYTES = 64e6  # the samples of a smaller survey are read once, not trace b
 _TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
 # Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
 _WORTH_PROCESSES = 200_000
-# Processor seconds on modelled surveys: for the fit, each recorded trace and each new sample.
+# Processor seconds: for a run, and for each sample of one trace, of the recorded and of the new.
+# On six modelled surveys of 200 to 2,000 samples, kriging took 0.7 to 1.4 times this.
 _SECONDS = {
-    "moveout-kriging": (10, 2.5e-4, 4e-7),
-    "slopes": (1, 2.5e-4, 4e-6),
-    "mean": (0.3, 1e-5, 3e-8),
+    "moveout-kriging": (6, 0.025, 5e-7, 1.3e-7),
+    "slopes": (1, 0, 5e-7, 4e-6),
+    "mean": (0.3, 0, 2e-8, 3e-8),
 }
 _COMPILING_SECONDS = 20
 
@@ -90,9 +91,9 @@ class Route:
         recorded, method = self.component.recorded, self.request.method
         if method not in _SECONDS:
             method = "slopes" if is_gather(recorded.positions) else "moveout-kriging"
-        counts = 1, len(recorded), len(self.component.targets) * recorded.sample_count
+        samples = recorded.sample_count * np.array([1, len(recorded), len(self.component.targets)])
         compiles = method == "moveout-kriging" and not _is_compiled()
-        return float(np.dot(_SECONDS[method], counts)), _COMPILING_SECONDS * compiles
+        return float(np.dot(_SECONDS[method], [1, *samples])), _COMPILING_SECONDS * compiles
 
     def fill(self, shop: Workshop, unit: str) -> Filled:
         if not len(self.component.targets):

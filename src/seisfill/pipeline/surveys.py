@@ -14,7 +14,7 @@ from seisfill import __version__
 from seisfill.files import atomic, check_space, format_size, is_stream
 from seisfill.geometry.binned import nearest_cells
 from seisfill.io.array_file import ArrayFile
-from seisfill.io.output import Output, check_writable
+from seisfill.io.output import Output, Writer, check_writable
 from seisfill.pipeline.cluster import connect, share
 from seisfill.pipeline.folder import work_folder
 from seisfill.pipeline.journal import Journal
@@ -24,7 +24,7 @@ from seisfill.pipeline.run import Route, fill_all
 from seisfill.pipeline.store import fingerprint, stamps
 from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.survey import Part, Survey
-from seisfill.threads import in_parallel, kept_by, threads
+from seisfill.threads import in_parallel, kept_by, threads, together
 from seisfill.validation.quality import Quality
 
 _DISK_RATE = 3e8  # bytes a second
@@ -65,25 +65,15 @@ def while_unchanged(shop: Workshop, paths: Sequence[Path], *options: object) -> 
 
 def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) -> Outcome:
     plan, store, length = survey.plan, shop.store, survey.sample_count
-    writer = check_writable(survey.contents, plan, output)
     rows = [part.rows[~plan.recorded[part.rows] | request.denoise] for part in survey.parts]
-    traces = max(len(plan), sum(map(len, [*rows, *(part.recorded for part in survey.parts)])))
-    routes = [
-        Route(_component(survey, part, made, request.method), request, traces)
-        for part, made in zip(survey.parts, rows, strict=True)
-    ]
-    disk = sum(route.store_bytes() for route in routes) + writer.size() * (not is_stream(output))
-    cure = "Point TMPDIR at" if is_stream(output) else "Free some, or write the output to"
-    check_space(store.folder, disk - store.size(), f"{cure} a larger disk.")
-    jobs = min(route.workers for route in routes)
-    shop.say(_expectation(routes, jobs, disk))
-    if not is_stream(output):
-        with reading_threads(request), kept_by(while_unchanged(shop, survey.paths)):
-            digests = _digests(survey.paths)
-        subject = fingerprint(
-            request, survey.contents.options, *digests, *map(_fingerprint, routes)
+    with reading_threads(request):
+        (writer, routes), digests = together(
+            partial(_prepare, survey, rows, output, request, shop),
+            partial(_digests, [] if is_stream(output) else survey.paths, shop),
         )
-        store.adopt(subject)
+    if not is_stream(output):
+        options = survey.contents.options
+        store.adopt(subject := fingerprint(request, options, *digests, *map(_fingerprint, routes)))
         shop = replace(shop, inputs=survey.paths, journal=shop.journal.about(subject))
     parts, quality = fill_all(routes, shop, survey.unit)
     if inherited := _inherited(survey):
@@ -102,6 +92,7 @@ def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) 
                 samples[here] = read(places[here])
         return samples
 
+    jobs = min(route.workers for route in routes)
     # Every block opens the file of every frequency, but those of only a few tiles.
     block = min((request.memory or np.inf) / 40, 64e6) / jobs if parts[0].windows else 4 * _MIB
     notes = _notes(survey, request, parts[0].bins, quality)
@@ -111,6 +102,24 @@ def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) 
     numbers = [value for pair in sorted(plan.numbers.items()) for value in pair]
     name = fingerprint(request.memory, out.head, plan.origins, *numbers)
     return Outcome(quality, parts, fill, partial(_write_in_ranges, out, output, name, shop, jobs))
+
+
+def _prepare(
+    survey: Survey, rows: list[np.ndarray], output: Path, request: Request, shop: Workshop
+) -> tuple[Writer, list[Route]]:
+    """Refuse now what would fail later, and say what to expect."""
+    writer = check_writable(survey.contents, survey.plan, output)
+    recorded = sum(len(part.recorded) for part in survey.parts)
+    traces = max(len(survey.plan), recorded + sum(map(len, rows)))
+    routes = [
+        Route(_component(survey, part, made, request.method), request, traces)
+        for part, made in zip(survey.parts, rows, strict=True)
+    ]
+    disk = sum(route.store_bytes() for route in routes) + writer.size() * (not is_stream(output))
+    cure = "Point TMPDIR at" if is_stream(output) else "Free some, or write the output to"
+    check_space(shop.store.folder, disk - shop.store.size(), f"{cure} a larger disk.")
+    shop.say(_expectation(routes, disk))
+    return writer, routes
 
 
 def _write_in_ranges(out: Output, path: Path, name: str, shop: Workshop, jobs: int) -> None:
@@ -167,11 +176,12 @@ def _component(survey: Survey, part: Part, rows: np.ndarray, method: str) -> Com
     )
 
 
-def _expectation(routes: list[Route], jobs: int, disk: float) -> str:
+def _expectation(routes: list[Route], disk: float) -> str:
     request, (seconds, compiling) = routes[0].request, np.transpose([r.seconds() for r in routes])
     if request.scheduler:
         time = f"{_duration(seconds.sum())} of processor time on {request.scheduler}"
     else:
+        jobs = min(route.workers for route in routes)
         time = _duration(seconds.sum() / jobs + disk / _DISK_RATE)
         time += f" on {jobs} worker{'s' * (jobs > 1)}"
     if compiling.any():
@@ -189,14 +199,15 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
 
 
-def _digests(paths: Sequence[Path]) -> list[str]:
+def _digests(paths: Sequence[Path], shop: Workshop) -> list[str]:
     """Of the bytes themselves, so that a file may be moved or copied between runs."""
 
     def digest(span: tuple[Path, int]) -> str:
         return fingerprint(np.fromfile(span[0], np.uint8, 16 * _MIB, offset=span[1]))
 
     spans = [(path, at) for path in paths for at in range(0, path.stat().st_size, 16 * _MIB)]
-    return list(in_parallel(digest, spans))
+    with kept_by(while_unchanged(shop, paths)):
+        return list(in_parallel(digest, spans))
 
 
 def _fingerprint(route: Route) -> str:

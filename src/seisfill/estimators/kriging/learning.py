@@ -8,7 +8,7 @@ import numpy as np
 
 from seisfill.estimators.kriging.covariance import PARAMETERS, STRIDE
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
-from seisfill.threads import in_parallel
+from seisfill.threads import blockwise, in_parallel
 
 # Where learning starts: each kernel's variance, then its six lengths, in neighbourhoods.
 _START = np.array(
@@ -118,7 +118,8 @@ class Kernels:
     def typical(self, examples: Examples) -> np.ndarray:
         """The parameters where most is still to gain: in cells neither exact nor hopeless."""
         examples = examples.take(np.s_[:200])
-        theta, error = self.parameters(examples.features), self.errors(examples)
+        theta, rows = self.parameters(examples.features), np.arange(len(examples.truth))
+        error = blockwise(lambda some: self.errors(examples.take(some)), rows, 50)
         variances = theta[:, ::STRIDE] / theta[:, ::STRIDE].sum(axis=1, keepdims=True)
         say = np.sqrt(error.clip(max=np.quantile(error, 0.95))) * (1 - variances[:, -1]) + 1e-20
         says = np.repeat(say[:, None] * variances.astype(float), STRIDE, axis=1)[:, :PARAMETERS]
