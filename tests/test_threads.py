@@ -1,5 +1,6 @@
 """Tasks on threads, in which the caller works too and tasks may have tasks."""
 
+import operator
 import threading
 import time
 
@@ -99,6 +100,27 @@ def test_ctrl_c_stops_a_long_job_on_another_thread(while_helping):
 
     with threads(2), pytest.raises(KeyboardInterrupt):
         together(job, job)
+    assert len(steps) < 500
+
+
+def test_an_error_stops_the_jobs_after_it_whichever_thread_has_them():
+    apart, steps = threading.Barrier(2, timeout=20), []
+
+    def refuse():
+        apart.wait()
+        raise KeyError
+
+    def go_on():
+        apart.wait()
+        list(in_parallel(lambda _: steps.append(time.sleep(0.01)), range(1000)))
+
+    def after_the_other_thread_has_the_first():
+        yield refuse
+        time.sleep(0.05)
+        yield go_on
+
+    with threads(2), pytest.raises(KeyError):
+        list(in_parallel(operator.call, after_the_other_thread_has_the_first()))
     assert len(steps) < 500
 
 

@@ -4,11 +4,12 @@ Any code may run tasks `in_parallel`, and so may those tasks. They run on the th
 further up has granted, or else in turn. The results are the same either way.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import Context, ContextVar, copy_context
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -36,15 +37,17 @@ class Keeper(Protocol):
 class _Family:
     """The tasks of one call."""
 
-    is_given_up: bool = False  # then no more of them start, nor of theirs
+    stop: float = math.inf  # none starts from this turn on, nor any of their own tasks
 
 
 @dataclass(eq=False)
 class _Task:
     work: Callable[[], Any]
-    families: tuple[_Family, ...]  # its own comes last
+    turns: dict[_Family, int]  # of the tasks above it, and last its own
     context: Context = field(default_factory=copy_context)
-    outcome: Future = field(default_factory=Future)
+    result: Any = None
+    error: BaseException | None = None
+    is_over: bool = False
 
 
 class _Crew:
@@ -52,54 +55,65 @@ class _Crew:
     others, which could keep it long or need a lock that it holds."""
 
     def __init__(self, jobs: int) -> None:
-        self.jobs, self._pool = jobs, ThreadPoolExecutor(jobs - 1)
-        self._queue, self._changed = dict[_Task, None](), threading.Condition()
+        self.jobs, self._queue, lock = jobs, dict[_Task, None](), threading.RLock()
+        self._offered, self._changed = threading.Condition(lock), threading.Condition(lock)
+        for _ in range(jobs - 1):
+            threading.Thread(target=self._serve, daemon=True).start()
 
     def offer(self, task: _Task) -> None:
         with self._changed:
             self._queue[task] = None
+            self._offered.notify()
             self._changed.notify_all()
-        self._pool.submit(self._do_oldest)
 
-    def finish(self, awaited: _Task, siblings: Iterable[_Task]) -> None:
-        family = awaited.families[-1]
-        while True:
-            with self._changed:
-                if awaited.outcome.done():
-                    return
-                theirs = (task for task in self._queue if family in task.families)
+    def finish(self, awaited: _Task, family: _Family, siblings: list[_Task]) -> None:
+        def choose() -> _Task | None:
+            while not awaited.is_over:
                 own = (task for task in siblings if task in self._queue)
-                if not (task := next(own, None) or next(theirs, None)):
-                    self._changed.wait()
-                    continue
-                del self._queue[task]
-            self._do(task)
+                theirs = (task for task in self._queue if family in task.turns)
+                if task := next(own, None) or next(theirs, None):
+                    return task
+                self._changed.wait(1)  # Ctrl-C can cut a notice short
+            return None
 
-    def _do_oldest(self) -> None:
-        with self._changed:
-            if not (task := next(iter(self._queue), None)):
-                return
-            del self._queue[task]
-        self._do(task)
+        while not awaited.is_over:
+            self._do(choose)
 
-    def _do(self, task: _Task) -> None:
+    def _serve(self) -> None:
+        while True:
+            with suppress(KeyboardInterrupt):  # passed up from a task that the main thread took
+                self._do(lambda: self._offered.wait_for(lambda: next(iter(self._queue), None)))
+
+    def _do(self, choose: Callable[[], _Task | None]) -> None:
+        """Wherever Ctrl-C strikes, the task is left either in the queue or over."""
+        task = None
         try:
-            if any(family.is_given_up for family in task.families):
+            with self._changed:
+                if not (task := choose()):
+                    return
+                del self._queue[task]
+            if any(turn >= family.stop for family, turn in task.turns.items()):
                 raise CancelledError
-            task.context.run(_families.set, task.families)
-            task.outcome.set_result(task.context.run(task.work))
+            task.context.run(_turns.set, task.turns)
+            task.result = task.context.run(task.work)
         except BaseException as error:
-            task.outcome.set_exception(error)
-            if isinstance(error, KeyboardInterrupt):  # it cannot wait for its turn
+            if task:
+                task.error = error
+                family, turn = next(reversed(task.turns.items()))
+                family.stop = min(family.stop, turn + 1)
+            if isinstance(error, KeyboardInterrupt) or not task:  # it cannot wait for its turn
                 raise
         finally:
-            with self._changed:
-                self._changed.notify_all()
+            if task:
+                task.is_over = True
+                with self._changed:
+                    self._queue.pop(task, None)
+                    self._changed.notify_all()
 
 
 _crew = ContextVar[_Crew | None]("crew", default=None)
 _keeper = ContextVar[Keeper | None]("keeper", default=None)
-_families = ContextVar[tuple[_Family, ...]]("families", default=())
+_turns = ContextVar[dict[_Family, int]]("turns")
 
 
 @cache
@@ -162,22 +176,23 @@ def _in_order(steps: Iterable[Callable[[], Result]]) -> Generator[Result, None, 
     if not (crew := _crew.get()):
         yield from map(call, steps)
         return
-    family, ahead = _Family(), list[_Task]()
-    families = (*_families.get(), family)
+    above, family, ahead = _turns.get({}), _Family(), list[_Task]()
 
     def next_result() -> Result:
-        crew.finish(ahead[0], ahead)
-        return ahead.pop(0).outcome.result()
+        crew.finish(ahead[0], family, ahead)
+        if error := ahead[0].error:
+            raise error
+        return ahead.pop(0).result
 
     try:
-        for step in steps:
-            ahead.append(task := _Task(step, families))
-            crew.offer(task)
+        for turn, step in enumerate(steps):
+            crew.offer(task := _Task(step, above | {family: turn}))
+            ahead.append(task)
             if len(ahead) > _AHEAD * crew.jobs:
                 yield next_result()
         while ahead:
             yield next_result()
     finally:
-        family.is_given_up = True
+        family.stop = 0
         for task in ahead:
-            crew.finish(task, ahead)
+            crew.finish(task, family, ahead)

@@ -105,7 +105,8 @@ class Route:
         assert self.slices
         cells, job = self.slices
         shop.say("\n".join([*cells.remarks, job.describe()]))
-        return fill_by_slices(self.component, cells, job, shop)
+        with threads(job.workers):
+            return fill_by_slices(self.component, cells, job, shop)
 
     def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
         """None if slices do better."""
