@@ -1,10 +1,14 @@
 """The compiled kriging against dense linear algebra, finite differences and analytic waves."""
 
+import shutil
+import subprocess
+import sys
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from seisfill.estimators.kriging import lanes
 from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.covariance import EARTH, EDGES, PARAMETERS, STRIDE, WAVE_OF
 from seisfill.estimators.kriging.moveout import Moveout, scan_slowness
@@ -12,7 +16,7 @@ from seisfill.estimators.kriging.neighbours import first_distinct
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
 from seisfill.estimators.kriging.waves import local_waves
 
-KNOWN, WIDTH = 20, np.array([0.7, 2.0])
+KNOWN = 20
 
 
 class Case:
@@ -30,7 +34,7 @@ class Case:
         left = NOTHING if gradient.size else np.zeros((1, targets, 16), "f4")
         inputs = (self.points, self.sites, np.array([targets, 16]), self.theta, self.waves)
         solve_neighbourhoods(
-            *(x[None] for x in inputs), WIDTH, self.data[None, :members], values, left, gradient
+            *(x[None] for x in inputs), self.data[None, :members], values, left, gradient
         )
         return values[0, :, :, 0] + 1j * values[0, :, :, 1], left.reshape(-1, 16)
 
@@ -40,15 +44,13 @@ class Case:
         squares = (self.points[:, None] - self.points) ** 2
         apart = np.stack([squares[..., a:b].sum(-1) for a, b in pairwise(EDGES)], -1)
         first, second = np.exp(1j * self.waves[..., cell] @ self.points[:, :3].T)
-        near = (1 + apart[:, :KNOWN, 1] / WIDTH[0] ** 2 + apart[:, :KNOWN, 0] / WIDTH[1] ** 2) ** -2
-        pilot = first * (near @ (data[0] / first[:KNOWN])) / near.sum(1)
         same = self.sites[:, None, :, None] == self.sites[:, None]
-        kin = [*[1] * EARTH, same[..., 0, 0], same[..., 1, 1], same.sum((2, 3))]
+        kin = [*[1] * EARTH, same[..., 0, 0], same[..., 1, 1]]
         terms = []
         for (size, *decay), shared, wave in zip(
             theta[:-1].reshape(-1, STRIDE), kin, WAVE_OF, strict=True
         ):
-            phase = [np.ones_like(first), first, second, pilot][wave]
+            phase = [np.ones_like(first), first, second][wave]
             terms.append(size * shared * (1 + apart @ decay) ** -4 * np.outer(phase, phase.conj()))
         among, cross = np.split(sum(terms)[:, :KNOWN], [KNOWN])
         weights = cross @ np.linalg.inv(among + theta[-1] * np.eye(KNOWN))
@@ -122,3 +124,18 @@ def test_first_distinct_keeps_the_order():
     lists = np.random.default_rng(0).integers(-1, 6, (50, 9))
     for row, found in zip(lists.tolist(), first_distinct(lists, 5).tolist(), strict=True):
         assert found == [*(n for n in dict.fromkeys(row) if n >= 0), *[-1] * 5][:5]
+
+
+def test_code_is_compiled_anew_when_what_it_takes_from_another_file_changes(tmp_path):
+    shutil.copy(lanes.__file__, tmp_path)
+    (tmp_path / "outer.py").write_text(
+        "from lanes import compiled\nfrom inner import one\n@compiled\ndef two(): return 2 * one()"
+    )
+
+    def doubled(number):
+        inner = f"from lanes import inlined\n@inlined\ndef one(): return {number}\n"
+        (tmp_path / "inner.py").write_text(inner)
+        words = [sys.executable, "-B", "-c", "from outer import two; print(two())"]
+        return int(subprocess.check_output(words, cwd=tmp_path))
+
+    assert [doubled(1), doubled(3)] == [2, 6]

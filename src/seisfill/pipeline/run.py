@@ -136,8 +136,9 @@ def _is_compiled() -> bool:
     """Whether numba has kept the largest kernel since its source last changed."""
     from seisfill.estimators.kriging import systems
 
-    source, folder = Path(systems.__file__), systems.solve_neighbourhoods.stats.cache_path
-    kept = Path(folder).glob(f"{source.stem}.*.nbi") if folder else ()
+    source, kernel = Path(systems.__file__), systems.solve_neighbourhoods
+    folder = kernel.stats.cache_path
+    kept = Path(folder).glob(f"*.{kernel.__qualname__}-*.nbi") if folder else ()
     return any(index.stat().st_mtime > source.stat().st_mtime for index in kept)
 
 

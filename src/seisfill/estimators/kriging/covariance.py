@@ -3,9 +3,8 @@
     K_ij = Σ_k a_k · kin_k(i, j) · (1 + Σ_c λ_kc d_c(i, j))⁻⁴ · φ_k(i) φ_k(j)*  +  nugget · δ_ij
 
 The d_c are squared separations. Kernel k rides on a wave, whose value at each trace is φ: the one
-that the moveout flattened, one of two plane waves, or the pilot. `kin` is 1 for the earth's
-kernels. For the others it counts the stations that i and j share, which makes them local
-surface-consistent factors on the pilot.
+that the moveout flattened, or one of two plane waves. `kin` is 1 for the earth's kernels. The
+others are local surface-consistent terms: it is 1 only if i and j share a source, or a receiver.
 """
 
 import numpy as np
@@ -25,9 +24,9 @@ from seisfill.estimators.kriging.lanes import (
 # with its azimuth doubled (which is blind to reciprocity), source and receiver.
 EDGES = (0, 2, 3, 6, 8, 10, 13)
 SEPARATIONS = 6
-WAVES = 4
-EARTH = 5  # kernels that tie all traces; then come those of a source, a receiver and a site
-WAVE_OF = (0, 1, 1, 2, 3, 3, 3, 3)
+WAVES = 2  # plane ones
+EARTH = 4  # kernels that tie all traces; then come those of a source and of a receiver
+WAVE_OF = (0, 1, 1, 2, 1, 1)
 KERNELS = len(WAVE_OF)
 STRIDE = 1 + SEPARATIONS  # parameters of a kernel: a, then its λs
 PARAMETERS = KERNELS * STRIDE + 1  # the nugget comes last
@@ -47,11 +46,8 @@ def describe_pairs(
                 for axis in range(EDGES[c], EDGES[c + 1]):
                     square += (points[i, axis] - points[j, axis]) ** 2
                 pairs[i, j, c] = square
-            source, receiver = sites[i, 0] == sites[j, 0], sites[i, 1] == sites[j, 1]
-            crossed = (sites[i, 0] == sites[j, 1]) + (sites[i, 1] == sites[j, 0])
-            pairs[i, j, SEPARATIONS] = source
-            pairs[i, j, SEPARATIONS + 1] = receiver
-            pairs[i, j, SEPARATIONS + 2] = source + receiver + crossed
+            for end in range(2):
+                pairs[i, j, SEPARATIONS + end] = sites[i, end] == sites[j, end]
 
 
 @inlined
@@ -70,64 +66,19 @@ def lay_phases(
     points: np.ndarray, count: int, waves: np.ndarray, cell: int, phases: np.ndarray
 ) -> None:
     for i in range(count):
-        for wave in range(2):
+        for wave in range(WAVES):
             angle = splat(0)
             for axis in range(3):
                 wavenumber = load(waves, (3 * wave + axis) * waves.shape[-1] + cell)
                 angle += wavenumber * splat(points[i, axis] - points[0, axis])
             cosine, sine = phasor(angle)
-            store(phases, (i * (WAVES - 1) + wave) * COMPLEX, cosine)
-            store(phases, (i * (WAVES - 1) + wave) * COMPLEX + WIDTH, sine)
-
-
-@inlined
-def pilot_weights(
-    points: np.ndarray, count: int, known: int, width: np.ndarray, weights: np.ndarray
-) -> None:
-    for i in range(count):
-        whole = 0.0
-        for j in range(known):
-            square = ((points[i, 2] - points[j, 2]) / width[0]) ** 2
-            square += (
-                (points[i, 0] - points[j, 0]) ** 2 + (points[i, 1] - points[j, 1]) ** 2
-            ) / width[1] ** 2
-            weights[i, j] = 1 / (1 + square) ** 2
-            whole += weights[i, j]
-        for j in range(known):
-            weights[i, j] /= whole + 1e-30
-
-
-@inlined
-def lay_pilot(
-    count: int,
-    known: int,
-    conjugates: np.ndarray,
-    weights: np.ndarray,
-    turned: np.ndarray,
-    phases: np.ndarray,
-) -> None:
-    """The pilot is the first plane wave, bent to the mean of the traces of like offset."""
-    for j in range(known):
-        a, b = load(conjugates, j * COMPLEX), load(conjugates, j * COMPLEX + WIDTH)
-        c, d = phase(phases, 1, j)
-        store(turned, j * COMPLEX, a * c - b * d)
-        store(turned, j * COMPLEX + WIDTH, a * d + b * c)
-    for i in range(count):
-        a, b = splat(0), splat(0)
-        for j in range(known):
-            weight = splat(item(weights, i * known + j))
-            a, b = (
-                a + weight * load(turned, j * COMPLEX),
-                b + weight * load(turned, j * COMPLEX + WIDTH),
-            )
-        c, d = phase(phases, 1, i)
-        store(phases, (i * (WAVES - 1) + 2) * COMPLEX, a * c + b * d)
-        store(phases, (i * (WAVES - 1) + 2) * COMPLEX + WIDTH, a * d - b * c)
+            store(phases, (i * WAVES + wave) * COMPLEX, cosine)
+            store(phases, (i * WAVES + wave) * COMPLEX + WIDTH, sine)
 
 
 @inlined
 def phase(phases: np.ndarray, wave: int, i: int) -> tuple[Lanes, Lanes]:
-    at = (i * (WAVES - 1) + wave - 1) * COMPLEX
+    at = (i * WAVES + wave - 1) * COMPLEX
     return load(phases, at), load(phases, at + WIDTH)
 
 
@@ -146,14 +97,12 @@ def covariances(
         pair = (i * pairs.shape[1] + j) * PAIR
         real, imag = _kernel(theta, 0, pairs, pair)[0], splat(0)  # the moveout has flattened it
         first = _kernel(theta, 1, pairs, pair)[0] + _kernel(theta, 2, pairs, pair)[0]
-        second, third = _kernel(theta, 3, pairs, pair)[0], _kernel(theta, 4, pairs, pair)[0]
-        if item(pairs, pair + PAIR - 1) > 0:
-            for k in range(EARTH, KERNELS):
-                kin = item(pairs, pair + SEPARATIONS + k - EARTH)
-                if kin > 0:
-                    third += splat(kin) * _kernel(theta, k, pairs, pair)[0]
-        for wave in range(1, WAVES):
-            size = first if wave == 1 else second if wave == 2 else third
+        second = _kernel(theta, 3, pairs, pair)[0]
+        for k in range(EARTH, KERNELS):
+            if item(pairs, pair + SEPARATIONS + k - EARTH):
+                first += _kernel(theta, k, pairs, pair)[0]
+        for wave in range(1, WAVES + 1):
+            size = first if wave == 1 else second
             (a, b), (c, d) = phase(phases, wave, i), phase(phases, wave, j)
             real += size * (a * c + b * d)
             imag += size * (b * c - a * d)
@@ -186,15 +135,14 @@ def differentiate(
         for i in range(known + 1):
             for j in range(min(i + 1, known)):
                 pair = (i * known + j) * PAIR
-                kin = item(pairs, pair + SEPARATIONS + k - EARTH) if k >= EARTH else np.float32(1)
-                if kin == 0:
+                if k >= EARTH and not item(pairs, pair + SEPARATIONS + k - EARTH):
                     continue
                 pull = splat(0)
                 for part in range(4):
                     mine = load(turned, (4 * i + part) * WIDTH)
                     pull += mine * load(turned, (4 * j + (part ^ 2)) * WIDTH)
                 size, ratio = _kernel(theta, k, pairs, pair)
-                pull *= size * splat(kin if j < i else kin / 2)
+                pull *= size * splat(1 if j < i else 0.5)
                 at = k * STRIDE * WIDTH
                 store(out, at, load(out, at) + pull)
                 pull *= ratio

@@ -8,6 +8,9 @@ vector registers the processor has.
 import math
 import operator
 from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,8 +30,17 @@ Lanes = Any  # only numba knows the type
 inlined: Any = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)  # type: ignore[call-overload]
 
 
+@cache
+def _edition() -> str:
+    """Of all the compiled code. numba would notice a change only in a function's own file, and
+    run the old code that it took from the others on arrays of the new shapes."""
+    sources = map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))
+    return sha256(b"".join(code for code in sources if b"lanes" in code)).hexdigest()[:8]
+
+
 def compiled(function: Callable[..., Any], fastmath: bool = False) -> Any:
     """It releases the GIL, and is compiled once for all runs if any folder can keep it."""
+    function.__qualname__ += f"_{_edition()}"  # which names its files in the cache
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
         return njit(cache=True, **options)(function)

@@ -17,13 +17,10 @@ _START = np.array(
         [1, 3, 2, 20, 10, 20, 20],  # the first plane wave, broadly
         [0.03, 0.7, 0.7, 3, 2, 3, 3],  # and in detail
         [0.1, 2, 1.5, 10, 5, 10, 10],  # the second
-        [0.1, 2, 3, 10, 5, 10, 10],  # the pilot
         [0.005, 4, 3, 4, 4, 4, 2],  # one source
         [0.005, 4, 3, 4, 4, 2, 4],  # one receiver
-        [0.002, 4, 3, 10, 4, 10, 10],  # one site, as either
     ]
 )
-_PILOT_WIDTH = np.array([0.15, 2])  # in offset and in midpoint
 _LEAST_NUGGET = 1e-5  # of the variance; single precision cannot factorise with less
 _TANH_UNITS = 12  # they gain 1 dB on a swath's median trace
 _PASSES, _BATCH = 4, 16
@@ -63,7 +60,6 @@ class Kernels:
     base: np.ndarray
     inner: np.ndarray
     outer: np.ndarray
-    width: np.ndarray
 
     @classmethod
     def start(cls, examples: Examples, unit: float, rng: np.random.Generator) -> "Kernels":
@@ -75,7 +71,6 @@ class Kernels:
             np.log(starting_parameters(unit)).astype(np.float32)[:, None],
             rng.normal(0, 0.4, (_TANH_UNITS, inputs)).astype(np.float32),
             np.zeros((PARAMETERS, inputs + _TANH_UNITS), np.float32),
-            _PILOT_WIDTH * unit,
         )
 
     def having(self, weights: np.ndarray) -> "Kernels":
@@ -101,7 +96,7 @@ class Kernels:
         counts = np.tile([1, theta.shape[2]], (len(theta), 1))
         points, sites, conjugates, waves = examples[:4]
         solve_neighbourhoods(
-            points, sites, counts, theta, waves, self.width, conjugates, values, NOTHING, gradient
+            points, sites, counts, theta, waves, conjugates, values, NOTHING, gradient
         )
         return np.square(values[:, 0, 0]).sum(axis=1)
 

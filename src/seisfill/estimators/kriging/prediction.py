@@ -60,7 +60,7 @@ def krige_blocks(
     values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
     unexplained = np.zeros((count, size, WIDTH), np.float32)
     theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
-    given = table.points, table.sites, counts, theta, waves, learnt.kernels.width, conjugates
+    given = table.points, table.sites, counts, theta, waves, conjugates
     solve_neighbourhoods(*given, values, unexplained, NOTHING)
     traces = patches.traces(values, chosen, sizes, counts, samples.shape[1])
     shares = sizes[:, :WIDTH, None] ** 2 / np.square(sizes[:, :WIDTH]).sum(axis=1)[:, None, None]

@@ -21,7 +21,7 @@ def most_informative(
     candidates: np.ndarray, valid: np.ndarray, targets: np.ndarray, count: int, typical: np.ndarray
 ) -> np.ndarray:
     """Places among the candidates, the best first. Both kinds of point are (groups, n, 13)."""
-    kernels = typical[:-1].reshape(-1, 1 + SEPARATIONS)[: EARTH + 2].astype(np.float32)
+    kernels = typical[:-1].reshape(-1, 1 + SEPARATIONS).astype(np.float32)
     kernels[[EARTH, EARTH + 1], [-2, -1]] = 1e4 * kernels[:, 1:].max()  # as good as one station
     nugget = max(typical[-1], _LEAST_NUGGET * kernels[:, 0].sum())
     points = np.concatenate([candidates, targets], axis=1) - targets[:, :1]

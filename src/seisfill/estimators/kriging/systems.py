@@ -18,9 +18,6 @@ from seisfill.estimators.kriging.covariance import (
     differentiate,
     dot,
     lay_phases,
-    lay_pilot,
-    phase,
-    pilot_weights,
 )
 from seisfill.estimators.kriging.lanes import (
     WIDTH,
@@ -102,7 +99,6 @@ def solve_neighbourhoods(
     counts: np.ndarray,
     parameters: np.ndarray,
     waves: np.ndarray,
-    width: np.ndarray,
     conjugates: np.ndarray,
     values: np.ndarray,
     unexplained: np.ndarray,
@@ -116,7 +112,6 @@ def solve_neighbourhoods(
         counts: (neighbourhoods, 2), how many of the targets and of the cells are in use.
         parameters: (neighbourhoods, PARAMETERS, cells).
         waves: (neighbourhoods, 2, 3, cells), wavenumbers along the midpoint and the offset.
-        width: Of the pilot's mean, in offset and in midpoint.
         conjugates: (neighbourhoods, members, neighbours, 2, cells), the data's complex conjugates.
             The members of a cell are frequencies that share its weights.
         values: (neighbourhoods, members, targets, 2, cells). The predictions are added to it.
@@ -128,12 +123,11 @@ def solve_neighbourhoods(
     traces, known, cells = points.shape[1], conjugates.shape[2], parameters.shape[2]
     members = conjugates.shape[1]
     pairs = np.empty((traces, known, PAIR), np.float32)
-    weights = np.empty((traces, known), np.float32)
     length, triangle = (known + 1) * COMPLEX, known * (known + 1) // 2 * COMPLEX
-    size = triangle + (3 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
+    size = triangle + (4 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
     space = np.zeros(size, np.float32)
     factor, end = _aligned(space, 0, triangle)
-    phases, end = _aligned(space, end, traces * (WAVES - 1) * COMPLEX)
+    phases, end = _aligned(space, end, traces * WAVES * COMPLEX)
     theta, end = _aligned(space, end, PARAMETERS * WIDTH)
     slopes, end = _aligned(space, end, PARAMETERS * WIDTH)
     row, end = _aligned(space, end, length)
@@ -142,13 +136,11 @@ def solve_neighbourhoods(
     for n in range(len(points)):
         targets = counts[n, 0]
         describe_pairs(points[n], sites[n], known, known + targets, pairs)
-        pilot_weights(points[n], known + targets, known, width, weights)
         for cell in range(0, counts[n, 1], WIDTH):
             take(parameters[n], PARAMETERS, cell, theta)
             for member in range(members):
                 take(conjugates[n, member], 2 * known, cell, alphas[member])
             lay_phases(points[n], known + targets, waves[n], cell, phases)
-            lay_pilot(known + targets, known, alphas, weights, turned, phases)
             _factorise(theta, phases, pairs, known, factor)
             for member in range(members):
                 _solve(factor, known, alphas[member])
@@ -161,9 +153,8 @@ def solve_neighbourhoods(
                     store(values, at, real)
                     store(values, at + cells, imag)
                 if unexplained.size and cell == 0:
-                    a, b = phase(phases, WAVES - 1, known + t)
-                    prior = (a * a + b * b) * load(theta, (EARTH - 1) * STRIDE * WIDTH)
-                    for k in range(EARTH - 1):
+                    prior = splat(0)
+                    for k in range(EARTH):
                         prior += load(theta, k * STRIDE * WIDTH)
                     left = splat(1) - _whiten(factor, known, row, 0) / prior
                     store(unexplained, (n * values.shape[2] + t) * WIDTH, left)
