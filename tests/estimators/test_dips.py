@@ -75,3 +75,18 @@ def test_steering_is_left_out_where_reflections_cross_a_flat_direct_wave():
     site = Site(sample_count=256, noise=0.003)
     model = MoveoutKriging().fit(site.record(shot), wanted)
     assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 50  # steered, 45
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_leftover_moveout_does_not_pass_for_a_dip(seed):
+    """On one cable of a shot, midpoint and offset go together, so a steep dip fits much of it."""
+    rng = np.random.default_rng(seed)
+    shot, channel = rng.choice([-50.0, -25, 50, 75], 64), 12.5 * rng.integers(-5, 16, 64)
+    places = np.column_stack([shot + channel / 2, rng.choice([0.0, 25], 64), channel])
+    delays = 1.6e-4 * channel
+    cells = Cells.of(ricker(0.25 + delays, 128))
+    window = round(0.25 / DT / cells.hop)
+    traces = ricker((window + 1) * cells.hop * DT + delays, cells.length)
+    np.testing.assert_allclose(
+        DT * lags_of(traces, places, cells)[0][0, :, window], delays, atol=0.002
+    )

@@ -1,8 +1,9 @@
 """The dip of the strongest event in each time window of a neighbourhood.
 
 A folded reflector can dip so steeply that each frequency aliases between the recorded midpoints.
-All frequencies share its slope, so their summed semblance does not. A scan finds the slope along
-the midpoints, and Gauss-Newton steps refine it and add the slope along offset. Steering by it
+All frequencies share its slope, so their summed semblance does not. One scan finds the best slope
+along the midpoints. Leftover moveout can pass for that, so another finds the best along offset.
+Gauss-Newton steps refine both in all three directions, and the better is kept. Steering by it
 gains up to 10 dB on streamers, and up to 1 dB on land.
 """
 
@@ -20,13 +21,16 @@ from seisfill.estimators.kriging.lanes import (
 )
 from seisfill.estimators.kriging.waves import beam, beam_weights, stack_power
 
-# The lags tried, in dominant periods over the neighbours' spread along their two principal axes.
-_GRID = 0.16 * np.mgrid[-8:9, -8:9].reshape(2, -1).T
-_TRIED = _GRID[np.hypot(*_GRID.T) < 1.33].astype(np.float32)
+# The lags tried, in dominant periods over the neighbours' spread: along the two principal axes of
+# their midpoints, and then along offset.
+_GRID = 0.16 * np.mgrid[-8:9, -8:9, :1].reshape(3, -1).T
+_DIPS, _MOVEOUTS = _GRID[np.hypot(*_GRID.T[:2]) < 1.33], 0.16 * np.outer(range(-6, 7), [0, 0, 1])
+_TRIED = np.vstack([_DIPS, _MOVEOUTS], dtype=np.float32)
 _PREFERENCE = 1 / (1 + 0.2 * np.square(_TRIED).sum(axis=1, keepdims=True))
 _HIGHEST, _STEPS = 2.0, 3  # of the dominant frequency; six steps gain 0.15 dB on a swath
 # Steering fades in from this semblance to twice it. With 0 or 0.4, a swath lost 3.5 or 1.2 dB.
 _COHERENT = 0.2
+_AGAINST_DIP = 0.6  # in the choice between the two; with 0.2 or none, a land survey lost 0.5 dB
 _SCANNED = 32  # neighbours; the steps use them all
 
 
@@ -55,15 +59,20 @@ def window_lags(
 
     tried = _TRIED / np.float32(cells.dominant)
     power = np.zeros((count, len(tried), windows), "f4")
-    near = np.pad(places[:, :known, :2], ((0, 0), (0, _SCANNED), (0, 0)))[:, :_SCANNED]
+    near = np.pad(places[:, :known], ((0, 0), (0, _SCANNED), (0, 0)))[:, :_SCANNED]
     _scan(conjugates, tried @ near.mT, weights, angular, say, power)
-    slopes, semblance = np.zeros((count, 3, windows), "f4"), np.empty((count, windows), "f4")
-    slopes[:, :2] = tried[(power * _PREFERENCE).argmax(axis=1)].mT
-
+    dips, moveouts = np.split(power * _PREFERENCE, [len(_DIPS)], axis=1)
+    slopes = tried[np.array([dips.argmax(axis=1), len(_DIPS) + moveouts.argmax(axis=1)])].mT.copy()
+    semblance = np.empty((2, count, windows), "f4")
     design = np.pad(places[:, :known], ((0, 0), (0, 0), (0, 1)), constant_values=1)
     weighted = (design * weights[:, None]).mT
     regression = np.linalg.solve(weighted @ design + 0.05 * np.eye(4, dtype="f4"), weighted)
-    _refine(conjugates, places, weights, angular, say, energy, regression, slopes, semblance)
+    for start in zip(slopes, semblance, strict=True):
+        _refine(conjugates, places, weights, angular, say, energy, regression, *start)
+    steepness = np.square(cells.dominant * slopes[:, :, :2]).sum(axis=2)
+    best = np.argmax(semblance / (1 + _AGAINST_DIP * steepness), axis=0, keepdims=True)
+    (slopes,) = np.take_along_axis(slopes, best[:, :, None], 0)
+    (semblance,) = np.take_along_axis(semblance, best, 0)
     slopes *= np.clip(semblance / _COHERENT - 1, 0, 1)[:, None]
     return places @ slopes[..., : cells.windows], semblance[:, : cells.windows]
 
