@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from benchmarks.measuring import command, outside
 from benchmarks.survey_file import write_survey, write_targets
 from seisfill.synthetic.layouts import Site, crooked_line
@@ -34,7 +36,8 @@ def measure(flags=()):
 
 
 def measure_workers():
-    """By the clock, so nothing else may run, not even the sampling of memory."""
+    """By the clock, so nothing else may run, not even the sampling of memory. A machine's pace
+    drifts, so one worker and two take turns for two minutes, and their times are averaged."""
     with TemporaryDirectory() as scratch:
         dense = Path(scratch, "dense.sgy")
         surveys = {f"line of {n} samples": line(scratch, 600, n, CHANNELS)[0] for n in (200, 1500)}
@@ -44,8 +47,12 @@ def measure_workers():
                     surveys[stem.name] = [f"--targets={stem}-wanted.csv", recorded]
         command("interpolate", *line(scratch, 40, 100, 20)[0], dense)  # compiles
         for name, files in surveys.items():
-            one, two = (clocked(*files, dense, "--force", f"--jobs={jobs}") for jobs in (1, 2))
-            yield {"survey": name, "one_worker": one, "two_workers": two, "speed_up": one / two}
+            pairs = []
+            while np.sum(pairs) < 120:
+                pairs.append([clocked(*files, dense, "--force", f"--jobs={n}") for n in (1, 2)])
+            one, two = np.mean(pairs, axis=0).tolist()
+            times = {"one_worker": one, "two_workers": two, "speed_up": one / two}
+            yield {"survey": name, "pairs": len(pairs), **times}
 
 
 def clocked(*words):

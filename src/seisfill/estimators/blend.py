@@ -77,8 +77,8 @@ def _weights(traces: np.ndarray) -> np.ndarray:
         fit = scipy.optimize.lsq_linear(np.transpose(guesses), truth, (0, 1), "bvls")
         error, whole = np.square(truth - guesses[0]).sum(), truth @ truth + 1e-300
         if 2 * fit.cost < (1 - _LEAST_GAIN) * error or error > (1 - _HOPELESS) * whole:
-            explained = max(1 - 2 * fit.cost / whole, 0)
-            row[:] = fit.x * explained / (explained + _BY_CHANCE * (1 - explained))
+            explained = max(1 - 2 * fit.cost / whole, _BY_CHANCE)
+            row[:] = fit.x * (1 - _BY_CHANCE / explained) / (1 - _BY_CHANCE)
     centres, times = [window.mean() for window in windows], np.arange(traces.shape[2])
     return np.array([np.interp(times, centres, column) for column in weights.T], np.float32)
 

@@ -60,7 +60,8 @@ def fill_tiles(
         tiles = cut_tiles(targets, length)
 
     shared = None
-    if (shop.cluster or processes) and shop.inputs:
+    keys = [f"tile-{number}" for number in range(len(tiles))]
+    if (shop.cluster or processes) and shop.inputs and not all(key in store for key in keys):
         model.near(targets[:1])  # so that what it builds on demand is built once, here
         shared = share(model, store.folder)
 
@@ -72,18 +73,18 @@ def fill_tiles(
             return partial(_predict_shared, shared, bins, places)
         return partial(_predict, model.near(places), bins, places)
 
-    pieces = [Piece(f"tile-{n}", len(rows), partial(prepare, rows)) for n, rows in enumerate(tiles)]
+    pieces = [Piece(keys[n], len(rows), partial(prepare, rows)) for n, rows in enumerate(tiles)]
     shop.produce(pieces, "trace", processes=processes if shared else 0)
     (tile, place), doubt = np.zeros((2, len(targets)), np.int32), np.zeros(len(targets))
     for number, rows in enumerate(tiles):
         tile[rows], place[rows] = number, np.arange(len(rows))
-        doubt[rows] = store.part(f"tile-{number}", "doubt", ...)
+        doubt[rows] = store.part(keys[number], "doubt", ...)
 
     def read(rows: np.ndarray) -> np.ndarray:
         samples = np.empty((len(rows), length), np.float32)
         for number in np.unique(owners := tile[rows]):
             here = owners == number
-            samples[here] = store.part(f"tile-{number}", "samples", place[rows[here]])
+            samples[here] = store.part(keys[number], "samples", place[rows[here]])
         return samples
 
     return read, doubt
