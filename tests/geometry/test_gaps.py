@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from seisfill.geometry.gaps import MOST_SCORED, hold_out
+from seisfill.geometry.grid import distinct_points
 from seisfill.traces import Positions
 
 
@@ -119,3 +120,11 @@ def test_few_traces_are_scored_and_they_stand_for_all_that_were_held_out():
 @pytest.mark.parametrize(("name", "kind"), [("farm", "shots"), ("gather", "traces")])
 def test_with_nothing_wanted_something_is_still_held_out(name, kind):
     assert hold_out(LAYOUTS[name][0], NODES[:0]).kind == kind
+
+
+@pytest.mark.parametrize(("count", "columns"), [(0, 2), (1, 3), (200, 1), (200, 3)])
+def test_distinct_points_are_those_that_numpy_finds(count, columns):
+    points = np.random.default_rng(count).integers(-2, 3, (count, columns)) / 2
+    expected = np.unique(points, axis=0, return_inverse=True)
+    for found, right in zip(distinct_points(points), expected, strict=True):
+        np.testing.assert_array_equal(found, right)

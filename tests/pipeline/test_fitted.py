@@ -21,6 +21,7 @@ from seisfill.estimators.kriging.systems import solve_neighbourhoods
 from seisfill.estimators.mean import MeanModel, PlainMean
 from seisfill.io import scan
 from seisfill.io.output import Output
+from seisfill.io.trace_file import TraceFiles
 from seisfill.pipeline import journal, surveys, tiles
 from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.tiles import cut_tiles
@@ -142,6 +143,18 @@ def interrupt(monkeypatch, owner, name, at):
 
     monkeypatch.setattr(owner, name, counted)
     return calls
+
+
+def test_holding_the_samples_in_memory_saves_reads_and_changes_nothing(
+    run, sparse, tmp_path, monkeypatch
+):
+    reads = interrupt(monkeypatch, TraceFiles, "read_samples", at=0)
+    run("interpolate", sparse, "held.sgy")
+    few = len(reads)
+    monkeypatch.setattr("seisfill.pipeline.run._HELD_BYTES", 0)
+    run("interpolate", sparse, "read.sgy")
+    assert len(reads) - few > 3 * few
+    assert (tmp_path / "held.sgy").read_bytes() == (tmp_path / "read.sgy").read_bytes()
 
 
 def test_a_fit_resumes_from_its_last_step(run, sparse, tmp_path, monkeypatch):

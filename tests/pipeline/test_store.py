@@ -40,3 +40,10 @@ def test_a_fingerprint_sees_every_value_of_a_long_array_and_its_shape():
     others = [(changed, 1), (plain.reshape(2, -1), 1), (plain.view(int), 1), (plain, 2)]
     assert fingerprint(plain, 1) == fingerprint(plain.copy(), 1)
     assert fingerprint(plain, 1) not in [fingerprint(*values) for values in others]
+
+
+def test_a_part_is_read_from_the_newest_result_of_its_name(tmp_path):
+    store = Store(tmp_path)
+    for table in (TABLE, TABLE.T.copy(), TABLE[:3].astype("c16")):
+        store.put("a", table=table)
+        np.testing.assert_array_equal(store.part("a", "table", 2), table[2])

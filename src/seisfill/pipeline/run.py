@@ -74,10 +74,8 @@ class Route:
             large = min(len(recorded), 3 * len(component.targets)) > _WORTH_PROCESSES
             affordable = 1 < self.workers <= spare / _TILE_PROCESS_BYTES
             self._processes = self.workers if large and affordable else 0
-            held = 4 * len(recorded) * recorded.sample_count
-            self._holds_samples = not large and held < min(
-                _HELD_BYTES, spare - self.workers * _THREAD_BYTES
-            )
+            room = 0 if large else min(_HELD_BYTES, spare - self.workers * _THREAD_BYTES)
+            self._holds_samples = 4 * len(recorded) * recorded.sample_count < room
             self._estimator = estimator_for(request, raced=bool(self.slices))
 
     def store_bytes(self) -> float:
@@ -177,7 +175,6 @@ def _denoised(component: Component, made: Filled) -> float:
 
 def _untouched(recorded: Traces) -> Filled:
     none, silence = np.zeros(0, int), np.zeros((0, recorded.sample_count), np.float32)
-    evidence = check(
-        lambda _: Prediction(silence, none), recorded, HoldOut.nothing(recorded.positions)
-    )
+    held = HoldOut.nothing(recorded.positions)
+    evidence = check(lambda _: Prediction(silence, none), recorded, held)
     return Filled(silence.__getitem__, none > 0, none, forecast(evidence, none), Learnt({}), None)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,9 +76,8 @@ class Kernels:
     def having(self, weights: np.ndarray) -> "Kernels":
         """With `inner` and `outer` from one vector."""
         inner, outer = weights[: self.inner.size], weights[self.inner.size :]
-        return replace(
-            self, inner=inner.reshape(_TANH_UNITS, -1), outer=outer.reshape(PARAMETERS, -1)
-        )
+        inner, outer = inner.reshape(self.inner.shape), outer.reshape(self.outer.shape)
+        return replace(self, inner=inner, outer=outer)
 
     def _expand(self, features: np.ndarray) -> np.ndarray:
         plain = np.clip((features.clip(*self.seen) - self.centre) / self.scale, -4, 4)
@@ -124,15 +123,12 @@ class Kernels:
 
 
 class _Descent(NamedTuple):
-    """Where Adam stands. The arrays run over the kernels' `weights`."""
+    """Where Adam stands. The arrays hold `inner` and then `outer`."""
 
     weights: np.ndarray
     mean: np.ndarray  # of the recent slopes
     square: np.ndarray
     usual: float  # the recent error
-
-    def meeting(self: Any, other: Any) -> "_Descent":
-        return _Descent(*((mine + theirs) / 2 for mine, theirs in zip(self, other, strict=True)))
 
 
 def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Kernels, float]:
@@ -142,9 +138,9 @@ def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Ke
     step would be idle for a fifth of it.
     """
     start, count = Kernels.start(examples, unit, rng), len(examples.truth)
-    of_outer = np.where(np.indices(start.outer.shape)[1], _RATE, _RATE_OF_CONSTANTS)
-    rates = _joined(np.full(start.inner.shape, _RATE), of_outer)
-    decays = _joined(0 * start.inner, _DECAY * (of_outer == _RATE))
+    varies = np.indices(start.outer.shape)[1] > 0  # the first column holds the constants
+    rates = _joined(np.full(start.inner.shape, _RATE), np.where(varies, _RATE, _RATE_OF_CONSTANTS))
+    decays = _joined(np.zeros(start.inner.shape), _DECAY * varies)
     order = np.concatenate([rng.permutation(count) for _ in range(_PASSES)])
     steps = len(order) // (2 * _BATCH)
     batches = order[: steps * 2 * _BATCH].reshape(steps, 2, _BATCH)
@@ -165,9 +161,9 @@ def learn(examples: Examples, unit: float, rng: np.random.Generator) -> tuple[Ke
     usual = float(start.errors(examples.take(np.s_[: 2 * _BATCH])).clip(max=4).mean()) + 1e-9
     state = _Descent(weights, 0 * weights, 0 * weights, usual)
     for first in range(0, steps, _APART):
-        (one, its), (two, others) = in_parallel(partial(descend, state, first), range(2))
-        state = one.meeting(two)
-        errors += zip(its, others, strict=True)
+        ends, found = zip(*in_parallel(partial(descend, state, first), range(2)), strict=True)
+        state = _Descent(*((one + other) / 2 for one, other in zip(*ends, strict=True)))
+        errors += zip(*found, strict=True)
     return start.having(state.weights), float(np.mean(errors[-steps // 3 :]))
 
 

@@ -90,11 +90,8 @@ class KrigingModel:
             rows = batch.targets[batch.real]
             out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)
 
-        list(
-            in_parallel(
-                krige, (b for blocks in tile.blocks for b in blocks.batches(samples.shape[1]))
-            )
-        )
+        batches = [batch for blocks in tile.blocks for batch in blocks.batches(samples.shape[1])]
+        list(in_parallel(krige, batches))
         if witnesses := tile.witnesses:
             share, known = learnt.site_terms, tile.neighbours
             signs = np.sign(known.gains[witnesses.peers] * tile.targets.gains[:, None])

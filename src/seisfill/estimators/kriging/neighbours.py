@@ -111,9 +111,11 @@ class Neighbours:
 
     def ranked(self, points: np.ndarray, depth: int) -> np.ndarray:
         """The traces that the metrics name in turn, with repeats; `depth` at a pace of one."""
-        lists = list(
-            in_parallel(lambda m: self.nearest(points, math.ceil(depth * m.value), m)[1], Metric)
-        )
+
+        def named(metric: Metric) -> np.ndarray:
+            return self.nearest(points, math.ceil(depth * metric.value), metric)[1]
+
+        lists = list(in_parallel(named, Metric))
         turns = [
             np.arange(0.5, rows.shape[1]) / m.value for m, rows in zip(Metric, lists, strict=True)
         ]
@@ -136,10 +138,8 @@ class Neighbours:
         def surround(task: tuple[int, np.ndarray]) -> Blocks:
             (size, part), known = task, SIZES[task[0]]
             size, wide = min(size, most), min(CANDIDATES * known, len(self.positions))
-            targets, probes = (
-                np.array([np.resize(groups[k], size) for k in part]),
-                min(size, _PROBES),
-            )
+            targets = np.array([np.resize(groups[k], size) for k in part])
+            probes = min(size, _PROBES)
             places = ((np.arange(probes) + 0.5) / probes * counts[part, None]).astype(int)
             some = points[np.take_along_axis(targets, places, 1)]
             rows = self._candidates(some[:, :: 1 + probes // _ASKED], wide)
