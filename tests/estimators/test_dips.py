@@ -70,11 +70,18 @@ def test_a_steep_dip_does_not_pass_for_moveout(seed):
     assert 1 / (DT * slowness) == pytest.approx(2200, rel=0.03)
 
 
-def test_steering_is_left_out_where_reflections_cross_a_flat_direct_wave():
-    shot, wanted = feathered_streamer(60, 96)
+@pytest.mark.parametrize("misled", [False, True])
+def test_steering_is_left_out_only_if_its_dips_are_wrong(monkeypatch, misled):
+    def wrong(conjugates, places, cells):
+        lags, semblance = window_lags(conjugates, places, cells)
+        return lags + np.float32(misled * places[..., :1]), semblance
+
+    monkeypatch.setattr("seisfill.estimators.kriging.patches.window_lags", wrong)
+    shot, wanted = feathered_streamer(60, 96)  # reflections cross a flat direct wave
     site = Site(sample_count=256, noise=0.003)
     model = MoveoutKriging().fit(site.record(shot), wanted)
-    assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 50  # steered, 45
+    assert model.parameters.waveform.steers != misled
+    assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 50
 
 
 @pytest.mark.parametrize("seed", range(4))

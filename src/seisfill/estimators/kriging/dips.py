@@ -30,7 +30,9 @@ _PREFERENCE = 1 / (1 + 0.2 * np.square(_TRIED).sum(axis=1, keepdims=True))
 _HIGHEST, _STEPS = 2.0, 3  # of the dominant frequency; six steps gain 0.15 dB on a swath
 # Steering fades in from this semblance to twice it. With 0 or 0.4, a swath lost 3.5 or 1.2 dB.
 _COHERENT = 0.2
-_AGAINST_DIP = 0.6  # in the choice between the two; with 0.2 or none, a land survey lost 0.5 dB
+# What each slope counts against it in the choice between the two. With under half of this, a land
+# survey lost 0.5 dB by the midpoints', and a crooked line with ground roll 2 to 5 by the offset's.
+_STEEPNESS = np.array([0.6, 0.6, 2.4])
 _SCANNED = 32  # neighbours; the steps use them all
 
 
@@ -69,8 +71,8 @@ def window_lags(
     regression = np.linalg.solve(weighted @ design + 0.05 * np.eye(4, dtype="f4"), weighted)
     for start in zip(slopes, semblance, strict=True):
         _refine(conjugates, places, weights, angular, say, energy, regression, *start)
-    steepness = np.square(cells.dominant * slopes[:, :, :2]).sum(axis=2)
-    best = np.argmax(semblance / (1 + _AGAINST_DIP * steepness), axis=0, keepdims=True)
+    steepness = _STEEPNESS @ np.square(cells.dominant * slopes)
+    best = np.argmax(semblance / (1 + steepness), axis=0, keepdims=True)
     (slopes,) = np.take_along_axis(slopes, best[:, :, None], 0)
     (semblance,) = np.take_along_axis(semblance, best, 0)
     slopes *= np.clip(semblance / _COHERENT - 1, 0, 1)[:, None]

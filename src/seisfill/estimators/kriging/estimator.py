@@ -26,8 +26,7 @@ _CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the 
 # to 0.93 of it, and gained 1 to 7 dB. On field lines, wave-equation data and single streamers they
 # left 0.94 to 1.5, and lost up to 9 dB.
 _STATICS_PAY = 0.93
-# Where gentle dips cross a flat direct wave, steering doubles the usual error and costs 9 dB. On
-# eight other surveys it left 0.6 to 1 of it.
+# Wrong dips doubled the usual error on a streamer, and cost it 9 dB. Right ones left up to 1.05.
 _STEERING_HARMS = 1.2
 _LEAST_TRACES, _DISTRICTS = 4, 3
 
