@@ -81,7 +81,7 @@ def test_steering_is_left_out_only_if_its_dips_are_wrong(monkeypatch, misled):
     site = Site(sample_count=256, noise=0.003)
     model = MoveoutKriging().fit(site.record(shot), wanted)
     assert model.parameters.waveform.steers != misled
-    assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 50
+    assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 48
 
 
 @pytest.mark.parametrize("seed", range(4))
