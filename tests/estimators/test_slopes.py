@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from seisfill import interpolate
-from seisfill.estimators.slopes import SlopeKriging, is_gather, patch
+from seisfill.estimators.slopes import patch
+from seisfill.estimators.slopes.chart import is_gather
+from seisfill.estimators.slopes.learning import SlopeKriging
 from seisfill.snr import snr
 from seisfill.synthetic.layouts import Site, feathered_streamer, scattered_nodes
 from seisfill.threads import threads

@@ -23,6 +23,7 @@ from seisfill.io import scan
 from seisfill.io.output import Output
 from seisfill.io.trace_file import TraceFiles
 from seisfill.pipeline import journal, surveys, tiles
+from seisfill.pipeline import run as running
 from seisfill.pipeline.memory import worker_count
 from seisfill.pipeline.tiles import cut_tiles
 from seisfill.snr import snr
@@ -185,13 +186,16 @@ def test_the_scan_resumes_unless_the_file_has_changed(run, sparse, monkeypatch, 
 
 def test_the_time_to_expect_follows_the_method_and_the_compiler(run, sparse, monkeypatch):
     def expected(method):
-        interrupt(monkeypatch, surveys, "fill_all", at=1)
+        interrupt(monkeypatch, running, "fit_and_check", at=1)
         flags = "--method", method, "--jobs", 1
         return run("interpolate", sparse, "dense.sgy", *flags, fails=True).stdout
 
     monkeypatch.setattr(solve_neighbourhoods, "_cache", NullCache())
-    assert "roughly 1 s on 1 worker." in expected("mean")
-    assert re.search(r"\d+ s on 1 worker, and this once \d+ s to compile", expected("auto"))
+    monkeypatch.setattr(solve_neighbourhoods, "overloads", {})
+    assert expected("mean").endswith("roughly 1 s on 1 worker.\n")
+    assert re.search(
+        r"\d s on 1 worker.\nCompiling, this once, takes about \d+ s", expected("auto")
+    )
 
 
 @pytest.mark.parametrize(

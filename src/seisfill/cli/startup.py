@@ -13,6 +13,7 @@ def start_quickly() -> None:
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the others would start, only to be idle
     gc.set_threshold(20_000)  # or it searches the modules again and again as they load
+    sys.setswitchinterval(2e-4)  # a thread back from NumPy would wait 5 ms for one that imports
     atexit.register(gc.freeze)
     numpy = import_module("numpy")
     for name in ("f2py", "testing"):  # SciPy names these, but never uses them

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from seisfill.estimators.base import Estimator, Model
 from seisfill.estimators.blend import Blender
 from seisfill.estimators.mean import PlainMean
-from seisfill.estimators.slopes import SlopeKriging, is_gather
+from seisfill.estimators.slopes.chart import is_gather
 from seisfill.traces import Positions, Traces
 
 _FEWEST_TO_LEARN_FROM = 16  # traces
@@ -17,19 +17,30 @@ def _moveout_kriging() -> Estimator:
     return MoveoutKriging()
 
 
+def _slopes() -> Estimator:
+    from seisfill.estimators.slopes.learning import SlopeKriging  # as are SciPy's solvers
+
+    return SlopeKriging()
+
+
+def favourite(recorded: Positions) -> str:
+    """The estimator that suits a layout."""
+    if is_gather(recorded):
+        return "slopes"
+    return "mean" if len(recorded) < _FEWEST_TO_LEARN_FROM else "moveout-kriging"
+
+
 class Auto:
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
-        if is_gather(recorded.positions):
-            return SlopeKriging().fit(recorded, wanted, seed)
-        if len(recorded) < _FEWEST_TO_LEARN_FROM:
-            return PlainMean().fit(recorded, wanted, seed)
-        members = {"moveout-kriging": _moveout_kriging(), "mean": PlainMean()}
+        if (name := favourite(recorded.positions)) != "moveout-kriging":
+            return ESTIMATORS[name]().fit(recorded, wanted, seed)
+        members = {name: _moveout_kriging(), "mean": PlainMean()}
         return Blender(members).fit(recorded, wanted, seed)
 
 
 ESTIMATORS: dict[str, Callable[[], Estimator]] = {
     "auto": Auto,
     "moveout-kriging": _moveout_kriging,
-    "slopes": SlopeKriging,
+    "slopes": _slopes,
     "mean": PlainMean,
 }

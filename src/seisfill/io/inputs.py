@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -64,9 +65,16 @@ class Input:
 
     def lines(self) -> Iterator[str]:
         """Only digits and column names matter, so an unmarked file may be in any code page."""
+        return chain.from_iterable(self._paragraphs())
+
+    def _paragraphs(self) -> Iterator[list[str]]:
+        """Cleaning line by line would take half as long as parsing them."""
         encoding = "utf-16" if self.read(0, 2) in _UTF16_MARKS else "utf-8-sig"
         with self.plain.open(encoding=encoding, errors="replace") as stream:
-            yield from (line.replace("\0", "").replace("\x1a", "") for line in stream)
+            while lines := stream.readlines(2**16):
+                if "\0" in (text := "".join(lines)) or "\x1a" in text:
+                    lines = [line.replace("\0", "").replace("\x1a", "") for line in lines]
+                yield lines
 
     def damaged(self, how: object) -> SeisfillError:
         return SeisfillError(f"{self.name} is cut or damaged: {how}. Copy it again.")

@@ -3,7 +3,6 @@
 Every format is a head and then records of one size, so any range of a file can be made by itself.
 """
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -61,8 +60,6 @@ class Output:
         with draft.open("rb+") as stream:
             stream.seek(start)
             stream.writelines(self._parts(start, stop))
-            stream.flush()
-            os.fsync(stream.fileno())
 
     def _parts(self, start: int, stop: int) -> Iterator[bytes | memoryview]:
         writer, width = self.writer, self.writer.record_bytes

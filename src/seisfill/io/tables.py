@@ -7,7 +7,7 @@ import warnings
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -91,7 +91,7 @@ def _find_header(source: Input, needed: list[str]) -> tuple[int, str, list[str]]
 
 def _read_plain(lines: Iterable[str], delimiter: str, names: list[str]) -> Table | None:
     """A full table of sound numbers, which most are, is read ten times as fast."""
-    lines = (line for line in lines if not _COMMENT.match(line))
+    lines = filterfalse(_COMMENT.match, lines)
     lines = (line.replace(",", ".") for line in lines) if delimiter == ";" else lines
     unread: Any = {column: len for column, name in enumerate(names) if not name}  # may be text
     between = delimiter.strip(" ") or None

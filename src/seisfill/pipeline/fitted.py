@@ -1,6 +1,7 @@
 """Fitting an estimator without the blind traces, and checking it on them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from seisfill.estimators.blend import Blended
 from seisfill.geometry.gaps import hold_out
 from seisfill.pipeline.request import Request
 from seisfill.pipeline.spectrum import to_spectra, to_traces
+from seisfill.threads import together
 from seisfill.traces import Positions, Traces
-from seisfill.validation.blind import Evidence, check
+from seisfill.validation.blind import Evidence, Yardstick, check
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +65,12 @@ def fit_and_check(
     estimator: Estimator, recorded: Traces, wanted: Positions, request: Request
 ) -> Fitted:
     held = hold_out(recorded.positions, wanted, request.seed)
-    model = estimator.fit(recorded[~held.mask], wanted, request.seed)
+    yardstick, model = together(
+        partial(Yardstick.of, recorded, held),
+        lambda: estimator.fit(recorded[~held.mask], wanted, request.seed),
+    )
     limited = BandLimited(model, request.bins(recorded.sample_count, recorded.dt))
-    evidence = check(limited.predict, recorded, held)
+    evidence = check(limited.predict, recorded, held, yardstick)
     return Fitted(detached(model.near(recorded.positions[:1])), held.mask, evidence)
 
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
+from functools import cached_property, partial
 
 import numpy as np
 
+from seisfill.estimators.auto import favourite
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.estimators.slopes import is_gather
 from seisfill.geometry.gaps import HoldOut
-from seisfill.pipeline.fitted import estimator_for, fit_and_check, works_on_slices
+from seisfill.pipeline.fitted import Fitted, estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import (
     PROCESS_BYTES,
     available_memory,
@@ -19,11 +18,11 @@ from seisfill.pipeline.memory import (
     worker_count,
 )
 from seisfill.pipeline.request import Component, Filled, Request
-from seisfill.pipeline.tiles import fill_tiles
+from seisfill.pipeline.tiles import cut_tiles, fill_tiles
 from seisfill.pipeline.workers import Workshop
 from seisfill.snr import energy
-from seisfill.threads import kept_by, threads
-from seisfill.traces import Traces
+from seisfill.threads import kept_by, threads, together
+from seisfill.traces import InMemory, Traces
 from seisfill.validation.blind import check
 from seisfill.validation.forecast import forecast
 from seisfill.validation.quality import Quality, assess
@@ -75,23 +74,26 @@ class Route:
             affordable = 1 < self.workers <= spare / _TILE_PROCESS_BYTES
             self._processes = self.workers if large and affordable else 0
             room = 0 if large else min(_HELD_BYTES, spare - self.workers * _THREAD_BYTES)
-            self._holds_samples = 4 * len(recorded) * recorded.sample_count < room
+            is_small = 4 * len(recorded) * recorded.sample_count < room
+            self._holds_samples = is_small and not isinstance(recorded.store, InMemory)
             self._estimator = estimator_for(request, raced=bool(self.slices))
 
     def store_bytes(self) -> float:
         tiles = 4.1 * len(self.component.targets) * self.component.recorded.sample_count
         return max(tiles * self.fits, self.slices[1].store_bytes() if self.slices else 0)
 
-    def seconds(self) -> tuple[float, float]:
-        """Roughly, of work that the workers share, and of compiling."""
+    def seconds(self) -> float:
+        """Of one processor, roughly."""
         if self.slices and not self.fits:
-            return self.slices[1].seconds(), 0
-        recorded, method = self.component.recorded, self.request.method
-        if method not in _SECONDS:
-            method = "slopes" if is_gather(recorded.positions) else "moveout-kriging"
+            return self.slices[1].seconds()
+        recorded = self.component.recorded
         samples = recorded.sample_count * np.array([1, len(recorded), len(self.component.targets)])
-        compiles = method == "moveout-kriging" and not _is_compiled()
-        return float(np.dot(_SECONDS[method], [1, *samples])), _COMPILING_SECONDS * compiles
+        return float(np.dot(_SECONDS[self._chief_method], [1, *samples]))
+
+    @cached_property
+    def _chief_method(self) -> str:
+        method = self.request.method
+        return method if method in _SECONDS else favourite(self.component.recorded.positions)
 
     def fill(self, shop: Workshop, unit: str) -> Filled:
         if not len(self.component.targets):
@@ -108,14 +110,9 @@ class Route:
 
     def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
         """None if slices do better."""
-        recorded, targets = self.component.recorded, self.component.targets
-        recorded = recorded.loaded() if self._holds_samples and not shop.cluster else recorded
-        journal, new = replace(shop.journal, samples=recorded.store), self.component.new
-        with kept_by(journal.about("fit")):
-            fitted = journal.about("model").kept(
-                lambda: fit_and_check(self._estimator, recorded, targets[new], self.request),
-                partial(shop.say, "Resumed: the model came from an earlier run."),
-            )
+        _, (recorded, fitted) = together(
+            partial(self._load_kernels, shop), partial(self._fit, shop)
+        )
         if self.slices:
             from seisfill.pipeline.binned.race import slices_win
 
@@ -123,21 +120,34 @@ class Route:
                 shop.store.put("race", won=slices_win(self.component, *self.slices, fitted))
             if shop.store.get("race")["won"]:
                 return None
-        with kept_by(journal.about("all")):
-            model = fitted.model.with_traces(recorded)
-        traces, doubt = fill_tiles(model, targets, self.bins, shop, self._processes)
+        targets, new = self.component.targets, self.component.new
+        with kept_by(replace(shop.journal, samples=recorded.store).about("all")):
+            model, tiles = together(
+                partial(fitted.model.with_traces, recorded),
+                partial(cut_tiles, targets, recorded.sample_count),
+            )
+        traces, doubt = fill_tiles(model, targets, tiles, self.bins, shop, self._processes)
         expected, lost = forecast(fitted.evidence, doubt[new]), np.zeros_like(new)
         return Filled(traces, lost, np.flatnonzero(new), expected, model.learnt(unit), self.bins)
 
+    def _load_kernels(self, shop: Workshop) -> None:
+        """Beside the start of the fit, which needs little of Python's lock."""
+        if self._chief_method == "moveout-kriging":
+            from seisfill.estimators.kriging.loading import is_compiled, start_numba
 
-def _is_compiled() -> bool:
-    """Whether numba has kept the largest kernel since its source last changed."""
-    from seisfill.estimators.kriging import systems
+            if not is_compiled():
+                shop.say(f"Compiling, this once, takes about {_COMPILING_SECONDS} s more.")
+            start_numba()
 
-    source, kernel = Path(systems.__file__), systems.solve_neighbourhoods
-    folder = kernel.stats.cache_path
-    kept = Path(folder).glob(f"*.{kernel.__qualname__}-*.nbi") if folder else ()
-    return any(index.stat().st_mtime > source.stat().st_mtime for index in kept)
+    def _fit(self, shop: Workshop) -> tuple[Traces, Fitted]:
+        recorded, wanted = self.component.recorded, self.component.targets[self.component.new]
+        recorded = recorded.loaded() if self._holds_samples and not shop.cluster else recorded
+        journal = replace(shop.journal, samples=recorded.store)
+        with kept_by(journal.about("fit")):
+            return recorded, journal.about("model").kept(
+                partial(fit_and_check, self._estimator, recorded, wanted, self.request),
+                partial(shop.say, "Resumed: the model came from an earlier run."),
+            )
 
 
 def fill_all(routes: Sequence[Route], shop: Workshop, unit: str) -> tuple[list[Filled], Quality]:

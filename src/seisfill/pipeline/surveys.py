@@ -143,8 +143,9 @@ def _write_in_ranges(out: Output, path: Path, name: str, shop: Workshop, jobs: i
         return dict
 
     pieces = [Piece(str(start), 1, partial(prepare, start)) for start in range(0, out.size, step)]
+    writing = replace(shop, store=replace(store, vouches_for=draft))
     with threads(jobs):
-        replace(shop, store=store).produce(pieces, "range", doing="Writing")
+        writing.produce(pieces, "range", doing="Writing")
     with atomic(path, store.folder) as whole:
         shutil.move(draft, whole)
 
@@ -177,15 +178,13 @@ def _component(survey: Survey, part: Part, rows: np.ndarray, method: str) -> Com
 
 
 def _expectation(routes: list[Route], disk: float) -> str:
-    request, (seconds, compiling) = routes[0].request, np.transpose([r.seconds() for r in routes])
+    request, seconds = routes[0].request, sum(route.seconds() for route in routes)
     if request.scheduler:
-        time = f"{_duration(seconds.sum())} of processor time on {request.scheduler}"
+        time = f"{_duration(seconds)} of processor time on {request.scheduler}"
     else:
         jobs = min(route.workers for route in routes)
-        time = _duration(seconds.sum() / jobs + disk / _DISK_RATE)
+        time = _duration(seconds / jobs + disk / _DISK_RATE)
         time += f" on {jobs} worker{'s' * (jobs > 1)}"
-    if compiling.any():
-        time += f", and this once {_duration(compiling.max())} to compile"
     traces = sum(len(route.component.targets) for route in routes)
     return (
         f"Method {request.method}: {traces:,} traces to make, {format_size(disk)} of disk, "

@@ -10,7 +10,7 @@ from seisfill.geometry.grid import as_xy
 from seisfill.pipeline.cluster import share
 from seisfill.pipeline.fitted import BandLimited, detached
 from seisfill.pipeline.workers import Piece, Work, Workshop
-from seisfill.threads import in_parallel, kept_by
+from seisfill.threads import in_parallel
 from seisfill.traces import Positions
 
 _MOST_TRACES, _LEAST_TRACES, _MOST_SAMPLES = 8192, 1000, 2_000_000  # of a tile
@@ -47,6 +47,7 @@ def _halve(points: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
 def fill_tiles(
     model: Model,
     targets: Positions,
+    tiles: list[np.ndarray],
     bins: np.ndarray | None,
     shop: Workshop,
     processes: int,
@@ -56,9 +57,6 @@ def fill_tiles(
     Only if the samples are in files can `processes` take the place of threads.
     """
     store, length = shop.store, model.recorded.sample_count
-    with kept_by(shop.journal.about("tiles")):
-        tiles = cut_tiles(targets, length)
-
     shared = None
     keys = [f"tile-{number}" for number in range(len(tiles))]
     if (shop.cluster or processes) and shop.inputs and not all(key in store for key in keys):

@@ -11,8 +11,9 @@ import sys
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -31,6 +32,7 @@ from seisfill.pipeline.store import Store, stamps
 from seisfill.threads import Item, Result, in_parallel
 
 Work = Callable[[], Mapping[str, Any]]
+_BACKLOG = 8  # pieces that may wait for the disk before the work waits too
 
 
 class _Bar(tqdm):
@@ -68,15 +70,13 @@ class Workshop:
         if held := total - sum(piece.size for piece in left):
             self.say(f"Resumed: {held:,} {unit}s came from an earlier run.")
 
-        def kept(piece: Piece) -> Callable[[], int]:
-            return partial(_keep, self.store, piece.key, piece.size, piece.prepare(False))
-
         if self.cluster:
             done = self._on_cluster(self.cluster, left, doing)
         elif processes:
-            done = run_tasks(operator.call, map(kept, left), jobs=processes)
+            tasks = (partial(_keep, self.store, p.key, p.size, p.prepare(False)) for p in left)
+            done = run_tasks(operator.call, tasks, jobs=processes)
         else:
-            done = in_parallel(lambda piece: kept(piece)(), left)
+            done = self._on_threads(left)
         bar = _Bar(
             desc=doing,
             total=total,
@@ -88,6 +88,22 @@ class Workshop:
         with bar, closing(done):
             for size in done:
                 bar.update(size)
+
+    def _on_threads(self, pieces: list[Piece]) -> Generator[int, None, None]:
+        """A further thread, which needs no core, does the waiting for the disk."""
+
+        def make(piece: Piece) -> Future:
+            return disk.submit(self.store.draft(piece.key, **piece.prepare(False)()))
+
+        commits = deque[Future]()
+        with ThreadPoolExecutor(1) as disk, closing(in_parallel(make, pieces)) as made:
+            for piece, commit in zip(pieces, made, strict=True):
+                commits.append(commit)
+                while commits and (commits[0].done() or len(commits) > _BACKLOG):
+                    commits.popleft().result()
+                yield piece.size
+        for commit in commits:
+            commit.result()
 
     def _on_cluster(
         self, cluster: Cluster, pieces: list[Piece], doing: str

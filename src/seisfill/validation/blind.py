@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +14,7 @@ from seisfill.estimators.mean import PlainMean
 from seisfill.geometry.gaps import HoldOut
 from seisfill.geometry.nearest import Nearest, spacing
 from seisfill.snr import energy
-from seisfill.threads import blockwise, in_parallel, together
+from seisfill.threads import blockwise, in_parallel
 from seisfill.traces import Positions, Traces
 
 _BLOCK, _BLOCK_SAMPLES = 256, 200_000  # in one task
@@ -55,14 +55,27 @@ class Evidence:
     gathers: list[Gather]
 
 
-def check(predict: Predict, recorded: Traces, held: HoldOut) -> Evidence:
+class Yardstick(NamedTuple):
+    """What a check measures with no model, so that it can be done while one is fitted."""
+
+    blind: Traces
+    plain: np.ndarray  # for each, the energy of the plain mean and of its error
+    reach: float
+    far: np.ndarray
+
+    @classmethod
+    def of(cls, recorded: Traces, held: HoldOut) -> "Yardstick":
+        blind, rest = recorded[held.scored].loaded(), recorded[~held.mask]
+        plain = _plain_mean(rest, blind) if len(blind) else np.zeros((2, 0))
+        return cls(blind, plain, *_reach(rest.positions, blind.positions, held.wanted))
+
+
+def check(
+    predict: Predict, recorded: Traces, held: HoldOut, yardstick: Yardstick | None = None
+) -> Evidence:
     """`predict` knows the `recorded` traces less those `held` out."""
-    blind, rest = recorded[held.scored].loaded(), recorded[~held.mask]
-    (reach, far), plain, (predicted, gathers) = together(
-        partial(_reach, rest.positions, blind.positions, held.wanted),
-        partial(_plain_mean, rest, blind),
-        partial(_predicted, predict, recorded, held),
-    )
+    blind, plain, reach, far = yardstick or Yardstick.of(recorded, held)
+    predicted, gathers = _predicted(predict, recorded, held)
     guess = predicted.samples
 
     def energies(rows: np.ndarray) -> np.ndarray:
@@ -79,7 +92,7 @@ def check(predict: Predict, recorded: Traces, held: HoldOut) -> Evidence:
         blind,
         predicted,
         plain[1],
-        _static_error(blind, guess, rest.positions),
+        _static_error(blind, guess, recorded.positions[~held.mask]),
         held.stands_for * ~wild,
         stand_in[held.gaps],
         held.wanted,
@@ -122,7 +135,6 @@ def _block(traces: Traces) -> int:
 
 
 def _plain_mean(rest: Traces, blind: Traces) -> np.ndarray:
-    """For each blind trace, the energy of the plain mean and of its error."""
     mean = PlainMean().fit(rest, blind.positions)
 
     def measure(some: Traces) -> np.ndarray:

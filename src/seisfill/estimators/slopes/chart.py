@@ -19,7 +19,8 @@ def is_gather(positions: Positions) -> bool:
         columns = moving.real, moving.imag, positions.depths
         if (scatter := np.abs(fixed - fixed[0]).max()) <= 0.1 * max(map(np.ptp, columns)):
             places = np.column_stack(columns)
-            spacing = np.median(KDTree(places).query(places[:: 1 + len(places) // 999], [2])[0])
+            tree = KDTree(places, 64, compact_nodes=False, balanced_tree=False)  # quick to build
+            spacing = np.median(tree.query(places[:: 1 + len(places) // 999], [2])[0])
             if scatter <= spacing:
                 return True
     return False
