@@ -22,3 +22,4 @@ def start_quickly() -> None:
             sys.modules[spec.name] = module = util.module_from_spec(spec)
             spec.loader.exec_module(module)
             setattr(numpy, name, module)
+    import_module("seisfill.pipeline.memory").reuse_freed_arrays()

@@ -24,10 +24,14 @@ def available_memory() -> int:
     return int(0.8 * min([psutil.virtual_memory().available, *(limit for (limit,) in limits)]))
 
 
-def return_freed_memory() -> None:
-    """glibc keeps freed arrays for each thread: 170 MB on a survey of 600,000 traces."""
+def reuse_freed_arrays(largest: int = 2**25) -> None:
+    """Have glibc keep those up to so many bytes, and give larger ones back.
+
+    Fresh pages cost a tenth of kriging's time. But each thread keeps its own, which in fitting
+    600,000 traces comes to 170 MB.
+    """
     with suppress(AttributeError, OSError, TypeError):  # another C library
-        for option, value in (_TRIM_THRESHOLD, 4_000_000), (_MMAP_THRESHOLD, 1_000_000):
+        for option, value in (_TRIM_THRESHOLD, 4 * largest), (_MMAP_THRESHOLD, largest):
             ctypes.CDLL(None).mallopt(option, value)
 
 

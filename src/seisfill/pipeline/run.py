@@ -14,7 +14,7 @@ from seisfill.pipeline.memory import (
     PROCESS_BYTES,
     available_memory,
     check_budget,
-    return_freed_memory,
+    reuse_freed_arrays,
     worker_count,
 )
 from seisfill.pipeline.request import Component, Filled, Request
@@ -31,6 +31,7 @@ from seisfill.validation.quality import Quality, assess
 _BLOCK_BYTES, _TRACE_BYTES, _COMPILER_BYTES, _THREAD_BYTES = 130e6, 250, 100e6, 60e6
 _BLIND_BYTES = 160e3  # for each time sample, while the blind traces are scored
 _HELD_BYTES = 64e6  # the samples of a smaller survey are read once, not trace by trace many times
+_FIT_ARRAY_BYTES, _TILE_ARRAY_BYTES = 1_000_000, 8_000_000  # the largest to reuse under a budget
 _TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
 # Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
 _WORTH_PROCESSES = 200_000
@@ -67,7 +68,6 @@ class Route:
         if self.fits:
             if request.memory:
                 check_budget(request.memory, lambda _: main)
-                return_freed_memory()
             spare = (request.memory or available_memory()) - main + _THREAD_BYTES
             self.workers = worker_count(request.jobs, _THREAD_BYTES, spare)
             large = min(len(recorded), 3 * len(component.targets)) > _WORTH_PROCESSES
@@ -110,6 +110,8 @@ class Route:
 
     def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
         """None if slices do better."""
+        if self.request.memory:
+            reuse_freed_arrays(_FIT_ARRAY_BYTES)
         _, (recorded, fitted) = together(
             partial(self._load_kernels, shop), partial(self._fit, shop)
         )
@@ -126,6 +128,8 @@ class Route:
                 partial(fitted.model.with_traces, recorded),
                 partial(cut_tiles, targets, recorded.sample_count),
             )
+        if self.request.memory:
+            reuse_freed_arrays(_TILE_ARRAY_BYTES)
         traces, doubt = fill_tiles(model, targets, tiles, self.bins, shop, self._processes)
         expected, lost = forecast(fitted.evidence, doubt[new]), np.zeros_like(new)
         return Filled(traces, lost, np.flatnonzero(new), expected, model.learnt(unit), self.bins)

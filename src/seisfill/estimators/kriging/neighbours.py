@@ -104,10 +104,14 @@ class Neighbours:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The distances and the rows."""
         ranks = list(range(1, min(count, len(self.positions)) + 1))
+        self.index(metric)
+        return self._trees[metric].query(metric.places(points, self.unit), ranks)
+
+    def index(self, metric: Metric) -> None:
+        """Make ready for searches by a metric. The first search does so otherwise."""
         with self._building[metric]:
             if metric not in self._trees:
                 self._trees[metric] = _tree(self.positions, metric, self.unit)
-        return self._trees[metric].query(metric.places(points, self.unit), ranks)
 
     def ranked(self, points: np.ndarray, depth: int) -> np.ndarray:
         """The traces that the metrics name in turn, with repeats; `depth` at a pace of one."""

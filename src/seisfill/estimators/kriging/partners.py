@@ -9,6 +9,7 @@ from seisfill.traces import Positions, Traces, batches
 
 # Partners, and the candidates for the far ones. With 6 and 2 a swath's statics were less exact.
 _NEAR, _FAR, DEPTH = 10, 6, 48
+METRICS = Metric.OFFSET, Metric.MIDPOINT  # that find the near ones, and the far
 # Of the earth over a neighbourhood, in units of a pair's noise. The slope need only be large; with
 # three times the curvature a swath's statics had half as much error again.
 _SLOPE, _CURVATURE = 150, 5
@@ -19,8 +20,8 @@ def with_partners(search: Neighbours, rows: np.ndarray) -> np.ndarray:
     The first tell adjacent stations apart; only the others see the weathering's long waves."""
     own, unit = search.positions[rows], search.unit
     points = points_of(own)
-    near = np.column_stack([rows, search.nearest(points, _NEAR + 1, Metric.OFFSET)[1][:, 1:]])
-    listed = search.nearest(points, DEPTH, Metric.MIDPOINT)[1]
+    near = np.column_stack([rows, search.nearest(points, _NEAR + 1, METRICS[0])[1][:, 1:]])
+    listed = search.nearest(points, DEPTH, METRICS[1])[1]
     others = search.positions[listed.T]
     unlike = abs(others.midpoints - own.midpoints) + 0.1 * abs(others.offsets - own.offsets)
     apart = np.minimum(abs(others.sources - own.sources), abs(others.receivers - own.sources))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from seisfill.estimators.kriging.neighbours import Neighbours
-from seisfill.estimators.kriging.partners import DEPTH, compare, whitening, with_partners
+from seisfill.estimators.kriging.partners import DEPTH, METRICS, compare, whitening, with_partners
 from seisfill.estimators.kriging.regression import regress
 from seisfill.estimators.kriging.statics import Sites, Sizes, Statics
 from seisfill.estimators.kriging.surfaces import Mesh, rows_of
@@ -41,6 +41,7 @@ def solve_statics(
     chance = (_GROUPS_A_STATION / fold.clip(min=1) * solved)[stations].max(axis=1)
     chance = chance.clip(min=_LEAST_GROUPS / len(chance))
     rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
+    list(in_parallel(search.index, METRICS))  # or all threads would wait for each in turn
     groups = np.concatenate(
         list(in_parallel(partial(with_partners, search), batches(rows, 24 * DEPTH)))
     )
