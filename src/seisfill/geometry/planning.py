@@ -7,7 +7,7 @@ import numpy as np
 from seisfill.errors import SeisfillError
 from seisfill.geometry.acquisition import Acquisition, screen
 from seisfill.geometry.gathers import design_gather
-from seisfill.geometry.grid import Geometry
+from seisfill.geometry.grid import Geometry, distinct_points
 from seisfill.geometry.nominal import Placed, place_targets
 from seisfill.geometry.options import GridFlags, TargetOptions
 from seisfill.geometry.pegs import OFF_THE_GRIDS
@@ -32,8 +32,9 @@ def plan_component(
         plan = design.completed(inside, actual, rule)
         repeats = plan.repeats
     elif rule:  # it applies to the traces in the very same place
-        _, first, rows = np.unique(actual.coordinates(), True, True, axis=0)
-        repeats = Design("", rows.ravel(), actual[first], {}).completed(found, actual, rule).repeats
+        rows = distinct_points(actual.coordinates())[1]
+        places = actual[np.unique(rows, return_index=True)[1]]
+        repeats = Design("", rows, places, {}).completed(found, actual, rule).repeats
     if repeats is not None:
         found = replace(found, live=found.live.copy())
         found.live[repeats[1]] = False

@@ -1,7 +1,7 @@
 """The recorded traces that kriging draws on, screened, and what is known of their stations."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from seisfill.estimators.kriging.statics import Sites, Sizes, Statics
 from seisfill.estimators.kriging.statics_fit import solve_statics
 from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import PRECISION, Frame, canonical_order
+from seisfill.threads import together
 from seisfill.traces import Positions, Traces
 
 REGION, _MARGIN = 40_000, 6.0  # traces, and neighbourhoods
@@ -32,20 +33,26 @@ class Ground:
     def of(cls, recorded: Traces, frame: Frame, unit: float = PRECISION) -> "Ground":
         """Until the size of a neighbourhood is known, no offset counts as near."""
         positions = frame.rounded(recorded.positions)
-        order = canonical_order(positions)
-        statics = Statics.none(Sites.of(positions))
-        return cls(recorded[order], Neighbours(positions[order], unit), statics, positions[:0])
+        order, sites = together(partial(canonical_order, positions), partial(Sites.of, positions))
+        search = Neighbours(positions[order], unit)
+        return cls(recorded[order], search, Statics.none(sites), positions[:0])
 
-    def solve(self, waveform: Waveform, sizes: Sizes) -> tuple[Statics, np.ndarray]:
+    def solve(
+        self, waveform: Waveform, sizes: Sizes, with_delays: bool = True
+    ) -> tuple[Statics, np.ndarray]:
         """Its statics, and the numbers of each trace's sites."""
         sites = self.statics.sites
         numbers = sites.numbers(self.search.positions)
-        statics = solve_statics(self.traces, self.search, sites, numbers, waveform, sizes)
+        statics = solve_statics(
+            self.traces, self.search, sites, numbers, waveform, sizes, with_delays
+        )
         return statics, numbers
 
-    def surveyed(self, waveform: Waveform, energy: np.ndarray, sizes: Sizes) -> "Ground":
+    def surveyed(
+        self, waveform: Waveform, energy: np.ndarray, sizes: Sizes, with_statics: bool = True
+    ) -> "Ground":
         """With its statics solved, and without the wild traces and the incoherent stations."""
-        statics, numbers = self.solve(waveform, sizes)
+        statics, numbers = self.solve(waveform, sizes, with_statics)
         # Its gain mends a strong shot, but not a loud channel that is also unlike the rest.
         coherence = statics.coherence[[0, 1], numbers].min(axis=1)
         gains = np.exp(statics.terms[[0, 1], numbers, 1].sum(axis=1, keepdims=True))
@@ -54,7 +61,8 @@ class Ground:
         wild |= coherence < _INCOHERENT
         wild &= wild.mean() <= 0.5
         sound = Neighbours(self.search.positions[~wild], self.search.unit)
-        return Ground(self.traces[~wild], sound, statics, self.traces.positions[wild])
+        ground = Ground(self.traces[~wild], sound, statics, self.traces.positions[wild])
+        return ground if with_statics else ground.without_statics()
 
     @cached_property
     def _by_midpoint(self) -> tuple[np.ndarray, np.ndarray]:

@@ -32,10 +32,10 @@ inlined: Any = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=Tr
 
 @cache
 def _edition() -> str:
-    """Of all the compiled code. numba would notice a change only in a function's own file, and
-    run the old code that it took from the others on arrays of the new shapes."""
+    """Of the code that kernels share. numba would notice a change only in a function's own file,
+    and run the old code that it took from the others on arrays of the new shapes."""
     sources = map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))
-    return sha256(b"".join(code for code in sources if b"lanes" in code)).hexdigest()[:8]
+    return sha256(b"".join(code for code in sources if b"@inlined" in code)).hexdigest()[:8]
 
 
 def compiled(function: Callable[..., Any], fastmath: bool = False) -> Any:

@@ -34,8 +34,8 @@ class KrigingModel:
     def with_traces(self, recorded: Traces) -> "KrigingModel":
         learnt = self.parameters
         ground = Ground.of(recorded, learnt.frame, learnt.waveform.unit)
-        ground = ground.surveyed(learnt.waveform, energies(ground.traces), learnt.sizes)
-        ground = ground if learnt.has_statics else ground.without_statics()
+        energy = energies(ground.traces)
+        ground = ground.surveyed(learnt.waveform, energy, learnt.sizes, learnt.has_statics)
         return KrigingModel(ground.traces, learnt, self.wanted, ground)
 
     def near(self, targets: Positions) -> "KrigingModel":

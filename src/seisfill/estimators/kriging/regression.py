@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from seisfill.threads import in_parallel
+
 # Modelled statics come out no nearer the truth with more. A preconditioner would take the choice
 # between sets that fit alike away from their sizes: it left up to twice the error on land.
 _ROUNDS, _LEARNING_ROUNDS, _STEPS = 2, 4, 40
@@ -44,14 +46,16 @@ def regress(
 
     noise, draw = rng.standard_normal(len(values), np.float32), rng.standard_normal(len(sets))
     for _ in range((_LEARNING_ROUNDS if learning else _ROUNDS) - 1):
-        _, misses, norms = solve(trust * values)
+        simulated = [design @ draw + noise] if learning else []
+        (_, misses, norms), *others = in_parallel(solve, [trust * values, *simulated])
         if learning:
-            sizes = np.clip(sizes * norms / solve(design @ draw + noise)[2], *_SIZES)
+            sizes = np.clip(sizes * norms / others[0][2], *_SIZES)
         misses = abs(misses / trust).astype(np.float32)
         # With no floor, what the damping takes off a large term would pass for an outlier.
         usual = max(np.median(misses), 0.1 * values.std()) + np.float32(1e-9)
         trust = 1 / np.hypot(1, misses / (2 * usual))
-    return sizes[sets] * solve(trust * values)[0], sizes
+    ((found, *_),) = in_parallel(solve, [trust * values])  # a task, so that it too resumes
+    return sizes[sets] * found, sizes
 
 
 def _apply(factors: list[sparse.csr_array], vector: np.ndarray) -> np.ndarray:

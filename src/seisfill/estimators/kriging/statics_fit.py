@@ -6,6 +6,7 @@ terms, and how large each kind of them is on this survey.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from seisfill.estimators.kriging.regression import regress
 from seisfill.estimators.kriging.statics import Sites, Sizes, Statics
 from seisfill.estimators.kriging.surfaces import Mesh, rows_of
 from seisfill.estimators.kriging.waveform import Waveform
-from seisfill.threads import in_parallel
+from seisfill.threads import in_parallel, together
 from seisfill.traces import Traces, batches
 
 _GROUPS_A_STATION, _LEAST_GROUPS = 3, 600  # five times as many bring the statics no nearer
@@ -32,7 +33,9 @@ def solve_statics(
     numbers: np.ndarray,
     waveform: Waveform,
     sizes: Sizes,
+    with_delays: bool = True,
 ) -> Statics:
+    """Without the delays, which take longest, it still finds what screening needs."""
     statics = Statics.none(sites)
     stations = numbers + np.array([0, sites.tree.n + 1], np.int32)
     fold = np.bincount(stations.ravel(), minlength=statics.solved.size)
@@ -61,27 +64,30 @@ def solve_statics(
 
     each = sparse.eye_array(len(fold), dtype=np.float32, format="csr")
     own, kinds = each[:, solved], np.flatnonzero(solved) * 2 // len(fold)  # sources, then receivers
-    places = np.tile(np.append(sites.tree.data @ [1, 1j, 0], 0), 2)
-    mesh = Mesh.under(places[fold > 0], _CELLS[0] * search.unit)
-    scales = [Mesh.under(mesh.places, cell * search.unit).basis(mesh.places) for cell in _CELLS[1:]]
-    scales.insert(0, sparse.eye_array(len(mesh.nodes)))
-    sets = np.concatenate([kinds, *(np.full(s.shape[1], 2 + k) for k, s in enumerate(scales))])
-    to_terms = sparse.block_diag([own, sparse.hstack(scales)], "csr", np.float32)
-    compared = np.unique(ends.indices)
-    to_stations = sparse.hstack([each[compared], mesh.basis(places[compared])], "csr")
 
-    def fit(task: tuple) -> tuple[np.ndarray, np.ndarray]:
-        factors, sets, values, trust, sizes = task
+    def fit(
+        factors: list, sets: np.ndarray, values: np.ndarray, trust: np.ndarray, sizes: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
         whiten = whitening(search, groups, trust)
         return regress([*factors, whiten], sets, whiten @ values, sizes)
 
-    to_lags = [to_terms, to_stations, ends[:, compared]]
-    tasks = [
-        (to_lags, sets, lags, peaks.clip(0, 0.95) ** 4, sizes.delays),
-        ([own, ends], kinds, ratios, likeness**2, sizes.gains),
-    ]
-    (found, delay_sizes), (gains, gain_sizes) = in_parallel(fit, tasks)
-    delays, heights = np.split(to_terms @ found, [len(fold)])
+    def fit_delays() -> tuple[np.ndarray, Any, Any]:
+        if not with_delays:
+            return np.zeros(len(fold)), None, sizes.delays
+        places = np.tile(np.append(sites.tree.data @ [1, 1j, 0], 0), 2)
+        mesh, scales = _weathering(places[fold > 0], search.unit)
+        sets = np.concatenate([kinds, *(np.full(s.shape[1], 2 + k) for k, s in enumerate(scales))])
+        to_terms = sparse.block_diag([own, sparse.hstack(scales)], "csr", np.float32)
+        compared = np.unique(ends.indices)
+        to_stations = sparse.hstack([each[compared], mesh.basis(places[compared])], "csr")
+        to_lags = [to_terms, to_stations, ends[:, compared]]
+        found, learnt = fit(to_lags, sets, lags, peaks.clip(0, 0.95) ** 4, sizes.delays)
+        delays, heights = np.split(to_terms @ found, [len(fold)])
+        return delays, (mesh, heights), learnt
+
+    (delays, weathering, delay_sizes), (gains, gain_sizes) = together(
+        fit_delays, partial(fit, [own, ends], kinds, ratios, likeness**2, sizes.gains)
+    )
     shape = statics.solved.shape
     return Statics(
         sites,
@@ -89,6 +95,13 @@ def solve_statics(
         np.column_stack([delays, own @ gains]).reshape(*shape, 2),
         np.where(reversed_, -1.0, 1.0).reshape(shape),
         np.where(counts >= 8, coherence, 1).reshape(shape),
-        (mesh, heights),
+        weathering,
         Sizes(delay_sizes, gain_sizes),
     )
+
+
+def _weathering(stations: np.ndarray, unit: float) -> tuple[Mesh, list[sparse.csr_array]]:
+    """Its mesh, and what takes the surface of each scale to that."""
+    mesh = Mesh.under(stations, _CELLS[0] * unit)
+    coarser = [Mesh.under(mesh.places, cell * unit).basis(mesh.places) for cell in _CELLS[1:]]
+    return mesh, [sparse.eye_array(len(mesh.nodes)), *coarser]
