@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from seisfill.errors import SeisfillError
+from seisfill.pipeline.memory import TILE_ARRAYS, reuse_freed_arrays
 from seisfill.pipeline.store import fingerprint
 from seisfill.threads import Result, in_parallel
 
@@ -153,5 +154,7 @@ def _do(work: Callable[[], Any], code: str) -> Any:
         raise SeisfillError(
             "A Dask worker has another version of seisfill. Install this one there."
         )
+    # Dask starts its workers with MALLOC_TRIM_THRESHOLD_, which costs a tile a fifth of its time.
+    reuse_freed_arrays(TILE_ARRAYS)
     with threadpool_limits(1):
         return work()

@@ -14,6 +14,8 @@ from seisfill.errors import SeisfillError
 from seisfill.files import format_size
 
 PROCESS_BYTES = 120_000_000  # an idle worker with NumPy and SciPy loaded
+# The largest freed arrays to reuse: glibc's own limit, those of a tile, and next to none.
+ALL_ARRAYS, TILE_ARRAYS, SMALL_ARRAYS = 2**25, 8_000_000, 1_000_000
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -24,7 +26,7 @@ def available_memory() -> int:
     return int(0.8 * min([psutil.virtual_memory().available, *(limit for (limit,) in limits)]))
 
 
-def reuse_freed_arrays(largest: int = 2**25) -> None:
+def reuse_freed_arrays(largest: int = ALL_ARRAYS) -> None:
     """Have glibc keep those up to so many bytes, and give larger ones back.
 
     Fresh pages cost a tenth of kriging's time. But each thread keeps its own, which in fitting

@@ -12,6 +12,8 @@ from seisfill.geometry.gaps import HoldOut
 from seisfill.pipeline.fitted import Fitted, estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import (
     PROCESS_BYTES,
+    SMALL_ARRAYS,
+    TILE_ARRAYS,
     available_memory,
     check_budget,
     reuse_freed_arrays,
@@ -31,7 +33,6 @@ from seisfill.validation.quality import Quality, assess
 _BLOCK_BYTES, _TRACE_BYTES, _COMPILER_BYTES, _THREAD_BYTES = 130e6, 250, 100e6, 60e6
 _BLIND_BYTES = 160e3  # for each time sample, while the blind traces are scored
 _HELD_BYTES = 64e6  # the samples of a smaller survey are read once, not trace by trace many times
-_FIT_ARRAY_BYTES, _TILE_ARRAY_BYTES = 1_000_000, 8_000_000  # the largest to reuse under a budget
 _TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
 # Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
 _WORTH_PROCESSES = 200_000
@@ -111,7 +112,7 @@ class Route:
     def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
         """None if slices do better."""
         if self.request.memory:
-            reuse_freed_arrays(_FIT_ARRAY_BYTES)
+            reuse_freed_arrays(SMALL_ARRAYS)  # the fit sets the peak
         _, (recorded, fitted) = together(
             partial(self._load_kernels, shop), partial(self._fit, shop)
         )
@@ -129,7 +130,7 @@ class Route:
                 partial(cut_tiles, targets, recorded.sample_count),
             )
         if self.request.memory:
-            reuse_freed_arrays(_TILE_ARRAY_BYTES)
+            reuse_freed_arrays(TILE_ARRAYS)
         traces, doubt = fill_tiles(model, targets, tiles, self.bins, shop, self._processes)
         expected, lost = forecast(fitted.evidence, doubt[new]), np.zeros_like(new)
         return Filled(traces, lost, np.flatnonzero(new), expected, model.learnt(unit), self.bins)

@@ -9,6 +9,7 @@ from seisfill.estimators.base import Model
 from seisfill.geometry.grid import as_xy
 from seisfill.pipeline.cluster import share
 from seisfill.pipeline.fitted import BandLimited, detached
+from seisfill.pipeline.memory import TILE_ARRAYS, reuse_freed_arrays
 from seisfill.pipeline.workers import Piece, Work, Workshop
 from seisfill.threads import in_parallel
 from seisfill.traces import Positions
@@ -96,4 +97,5 @@ def _predict_shared(
     shared: Callable[[], Model], bins: np.ndarray | None, targets: Positions
 ) -> dict[str, np.ndarray]:
     """The worker chooses the neighbours too, which is a fifth of a tile's work."""
+    reuse_freed_arrays(TILE_ARRAYS)
     return _predict(shared().near(targets), bins, targets)
