@@ -6,12 +6,15 @@ from scipy import optimize, sparse
 from scipy.interpolate import BSpline
 from wavefields import DT, ricker
 
+from seisfill.estimators.kriging import regression
 from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.neighbours import Neighbours
 from seisfill.estimators.kriging.partners import whitening
 from seisfill.estimators.kriging.regression import regress
 from seisfill.estimators.kriging.surfaces import Mesh
+from seisfill.pipeline import journal
 from seisfill.snr import snr
+from seisfill.threads import kept_by
 from seisfill.traces import Positions, Traces
 
 
@@ -50,6 +53,30 @@ def test_given_sizes_damp_as_a_dense_solve_does_and_outliers_have_little_say():
     spoilt = np.linalg.solve(design.T @ design + np.diag(sizes[sets] ** -2), design.T @ values)
     robust = regress([sparse.csr_array(design)], sets, values, sizes)[0]
     assert snr(unknowns, robust) > snr(unknowns, spoilt) + 10
+
+
+def test_a_kill_loses_one_solve_of_the_statics_and_not_all(tmp_path, monkeypatch):
+    design, sets, _, values = mixed(0, [2.0, 8.0])
+    solves, real = [], regression.lsqr
+    unbroken = regress([sparse.csr_array(design)], sets, values, None)[0]
+
+    def lsqr(*given, **how):
+        solves.append(1)
+        if len(solves) == 6:
+            raise KeyboardInterrupt
+        return real(*given, **how)
+
+    def attempt():
+        with kept_by(journal.Journal(tmp_path)):
+            return regress([sparse.csr_array(design)], sets, values, None)[0]
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
+    monkeypatch.setattr(regression, "lsqr", lsqr)
+    with pytest.raises(KeyboardInterrupt):
+        attempt()
+    np.testing.assert_array_equal(attempt(), unbroken)
+    assert len(solves) == 7 + 1
 
 
 def test_whitening_takes_each_groups_own_dip_out_and_leaves_a_static_in():

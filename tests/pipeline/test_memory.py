@@ -1,4 +1,8 @@
+import os
+import platform
 import re
+import subprocess
+import sys
 
 import pytest
 from hypothesis import given
@@ -85,3 +89,25 @@ def test_the_command_runs_on_the_memory_that_it_advises(run, runs, monkeypatch, 
         flags = []
     advice = re.search(r"(--memory) (\w+)", run(*command, *flags, fails=True).stderr)
     assert "on 1 worker" in run(*command, *advice.groups()).stdout
+
+
+PAGES_OF_A_WORKER = """
+import resource
+from seisfill.pipeline import cluster
+
+def pages():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(100):
+        b"x" * 1_500_000
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+print(pages(), cluster._do(pages, cluster.fingerprint()))
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_dask_worker_reuses_its_arrays_whatever_dask_has_set():
+    as_dask_does = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    said = subprocess.check_output([sys.executable, "-c", PAGES_OF_A_WORKER], env=as_dask_does)
+    before, after = map(int, said.split())
+    assert after < before / 20

@@ -29,11 +29,12 @@ def available_memory() -> int:
 def reuse_freed_arrays(largest: int = ALL_ARRAYS) -> None:
     """Have glibc keep those up to so many bytes, and give larger ones back.
 
-    Fresh pages cost a tenth of kriging's time. But each thread keeps its own, which in fitting
-    600,000 traces comes to 170 MB.
+    Fresh pages cost a tenth of kriging's time. But each thread keeps its own, so a budget calls
+    for a lower limit.
     """
     with suppress(AttributeError, OSError, TypeError):  # another C library
-        for option, value in (_TRIM_THRESHOLD, 4 * largest), (_MMAP_THRESHOLD, largest):
+        kept = min(4 * largest, 2 * ALL_ARRAYS)  # no more than glibc might of its own accord
+        for option, value in (_TRIM_THRESHOLD, kept), (_MMAP_THRESHOLD, largest):
             ctypes.CDLL(None).mallopt(option, value)
 
 

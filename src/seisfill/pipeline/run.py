@@ -36,6 +36,8 @@ _HELD_BYTES = 64e6  # the samples of a smaller survey are read once, not trace b
 _TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
 # Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
 _WORTH_PROCESSES = 200_000
+# Beyond so many, the fit's freed arrays threaten a budget: 60 MB more on 600,000 traces.
+_MANY_TRACES = 100_000
 # Processor seconds: for a run, and for each sample of one trace, of the recorded and of the new.
 # On six modelled surveys of 200 to 2,000 samples, kriging took 0.7 to 1.4 times this.
 _SECONDS = {
@@ -112,7 +114,8 @@ class Route:
     def _by_model(self, shop: Workshop, unit: str) -> Filled | None:
         """None if slices do better."""
         if self.request.memory:
-            reuse_freed_arrays(SMALL_ARRAYS)  # the fit sets the peak
+            many = len(self.component.recorded) > _MANY_TRACES
+            reuse_freed_arrays(SMALL_ARRAYS if many else TILE_ARRAYS)
         _, (recorded, fitted) = together(
             partial(self._load_kernels, shop), partial(self._fit, shop)
         )

@@ -94,7 +94,7 @@ def fill_survey(survey: Survey, output: Path, request: Request, shop: Workshop) 
 
     jobs = min(route.workers for route in routes)
     # Every block opens the file of every frequency, but those of only a few tiles.
-    block = min((request.memory or np.inf) / 40, 64e6) / jobs if parts[0].windows else 4 * _MIB
+    block = min((request.memory or np.inf) / 40, 64e6) / jobs if parts[0].windows else 8 * _MIB
     notes = _notes(survey, request, parts[0].bins, quality)
     out = Output(writer, fill, notes, request.denoise, _MIB * int(block // _MIB or 1))
     if is_stream(output) or output.suffix.lower() == ".npz":

@@ -6,7 +6,6 @@ terms, and how large each kind of them is on this survey.
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -66,12 +65,16 @@ def solve_statics(
     own, kinds = each[:, solved], np.flatnonzero(solved) * 2 // len(fold)  # sources, then receivers
 
     def fit(
-        factors: list, sets: np.ndarray, values: np.ndarray, trust: np.ndarray, sizes: Any
+        factors: list[sparse.csr_array],
+        sets: np.ndarray,
+        values: np.ndarray,
+        trust: np.ndarray,
+        sizes: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         whiten = whitening(search, groups, trust)
         return regress([*factors, whiten], sets, whiten @ values, sizes)
 
-    def fit_delays() -> tuple[np.ndarray, Any, Any]:
+    def fit_delays() -> tuple[np.ndarray, tuple[Mesh, np.ndarray] | None, np.ndarray | None]:
         if not with_delays:
             return np.zeros(len(fold)), None, sizes.delays
         places = np.tile(np.append(sites.tree.data @ [1, 1j, 0], 0), 2)
