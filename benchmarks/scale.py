@@ -1,9 +1,11 @@
 """The whole command: growth with the traces and the samples, workers, and a whole land survey."""
 
 import json
+import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +15,7 @@ from benchmarks.measuring import command, outside
 from benchmarks.survey_file import write_survey, write_targets
 from seisfill.synthetic.layouts import Site, crooked_line
 
-CHANNELS = 240
+CHANNELS, ROUNDS_SECONDS = 240, 240
 # name: stations of a rolling land line with a third of its shots lost, and samples
 JOBS = {"base": (300, 200), "10 times the traces": (3000, 200), "10 times the samples": (300, 2000)}
 
@@ -36,30 +38,54 @@ def measure(flags=()):
 
 
 def measure_workers():
-    """By the clock, so nothing else may run, not even the sampling of memory. A machine's pace
-    drifts, so one worker and two take turns for two minutes, and their times are averaged."""
+    """By the clock, so nothing else may run, not even the sampling of memory.
+
+    Cores that share a cache or a host slow each other down. Two separate runs of one worker, side
+    by side, show how much: no program could gain more than that `machine_limit`. A machine's pace
+    also drifts, so the three kinds of run take turns, and their times are averaged.
+    """
     with TemporaryDirectory() as scratch:
-        dense = Path(scratch, "dense.sgy")
         surveys = {f"line of {n} samples": line(scratch, 600, n, CHANNELS)[0] for n in (200, 1500)}
         if folder := outside("SEISFILL_TEST_SURVEYS"):
             for stem in (folder / "nodes-scattered", folder / "land-whole"):
                 if (recorded := Path(f"{stem}-recorded.sgy")).exists():
                     surveys[stem.name] = [f"--targets={stem}-wanted.csv", recorded]
-        command("interpolate", *line(scratch, 40, 100, 20)[0], dense)  # compiles
+        clocked(line(scratch, 40, 100, 20)[0], 1)  # compiles
         for name, files in surveys.items():
-            pairs = []
-            while np.sum(pairs) < 120:
-                pairs.append([clocked(*files, dense, "--force", f"--jobs={n}") for n in (1, 2)])
-            one, two = np.mean(pairs, axis=0).tolist()
-            times = {"one_worker": one, "two_workers": two, "speed_up": one / two}
-            yield {"survey": name, "pairs": len(pairs), **times}
+            rounds, start = [], time.perf_counter()
+            while time.perf_counter() < start + ROUNDS_SECONDS:
+                rounds.append([clocked(files, *jobs) for jobs in ([1], [2], [1, 1])])
+            (one, _), (two, used), (beside, _) = np.mean(rounds, axis=0).tolist()
+            ratios = [alone[0] / shared[0] for alone, shared, _ in rounds]
+            yield {
+                "survey": name,
+                "rounds": len(rounds),
+                "one_worker": one,
+                "two_workers": two,
+                "speed_up": one / two,
+                "least_speed_up": min(ratios),
+                "most_speed_up": max(ratios),
+                "cores_busy": used / two,
+                "machine_limit": 2 * one / beside,
+            }
 
 
-def clocked(*words):
-    start = time.perf_counter()
-    interpolate = [sys.executable, "-m", "seisfill", "interpolate"]
-    subprocess.run([*interpolate, *words], check=True, capture_output=True)
-    return time.perf_counter() - start
+def clocked(files, *jobs):
+    """The mean time of runs side by side, each on so many workers, and their processor seconds."""
+
+    def run(workers):
+        with TemporaryDirectory() as folder:
+            words = ["interpolate", *files, Path(folder, "dense.sgy"), f"--jobs={workers}"]
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "seisfill", *words], check=True, capture_output=True
+            )
+            return time.perf_counter() - start
+
+    used = sum(os.times()[2:4])
+    with ThreadPoolExecutor(len(jobs)) as runs:
+        seconds = np.mean(list(runs.map(run, jobs)))
+    return seconds, sum(os.times()[2:4]) - used
 
 
 def line(folder, stations, samples, channels):
