@@ -73,11 +73,12 @@ def atomic(path: Path, draft_folder: Path | None = None) -> Iterator[Path]:
     draft = folder / f".draft-{secrets.token_hex(4)}{path.suffix}"
     try:
         yield draft
-        flush(draft)
-        if in_place:
-            with draft.open("rb") as written, path.open("wb") as stream:
-                shutil.copyfileobj(written, stream)
-            return
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+            if in_place:
+                with path.open("wb") as stream:
+                    shutil.copyfileobj(written, stream)
+                return
         if target.exists():
             with suppress(OSError, AttributeError):  # not ours to give, or not on this system
                 os.chown(draft, -1, target.stat().st_gid)
@@ -86,12 +87,6 @@ def atomic(path: Path, draft_folder: Path | None = None) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def flush(path: Path) -> None:
-    """Wait until the file would outlive a power cut."""
-    with path.open("rb+") as written:
-        os.fsync(written.fileno())
 
 
 def format_size(size: float) -> str:

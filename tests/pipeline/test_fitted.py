@@ -1,6 +1,8 @@
 """The way from a fitted model to a file."""
 
+import errno
 import json
+import os
 import pickle
 import re
 import subprocess
@@ -218,6 +220,34 @@ def test_the_writing_resumes_unless_its_bytes_would_differ(
     monkeypatch.setattr(surveys, "_MIB", 2**20)
     run("interpolate", sparse, whole := tmp_path / f"whole-{name}", *MEAN)
     assert (tmp_path / name).read_bytes() == whole.read_bytes()
+
+
+def test_no_range_counts_as_written_if_the_disk_failed_while_it_was_open(
+    run, sparse, tmp_path, monkeypatch
+):
+    """As on Linux, only the descriptors that were open at the time hear of the failure."""
+    monkeypatch.setattr(surveys, "_MIB", 250)
+    opened, told, real = [], [], Path.open
+
+    def open_(path, *how, **more):
+        stream = real(path, *how, **more)
+        if path.suffix == ".part":
+            opened.append(stream)
+            if len(opened) == 4:
+                told.extend(one for one in opened if not one.closed)
+        return stream
+
+    def fsync(descriptor):
+        if descriptor in [one.fileno() for one in told if not one.closed]:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "open", open_)
+    monkeypatch.setattr(os, "fsync", fsync)
+    said = run("interpolate", sparse, "dense.sgy", "--jobs", 1, *MEAN, fails=True)
+    assert "disk is full" in said.stderr and opened[3] in told
+    starts = [int(path.stem.split("-")[1]) for path in tmp_path.glob("*-work/output-*.npz")]
+    step = sorted(starts)[1]
+    assert {0, step} <= set(starts) and 3 * step not in starts
 
 
 @dataclass

@@ -1,7 +1,6 @@
 import errno
 import os
 import threading
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 
 from seisfill import SeisfillError
 from seisfill.pipeline.store import Store, fingerprint
-from seisfill.pipeline.workers import _BACKLOG, Piece, Workshop
+from seisfill.pipeline.workers import Piece, Workshop
 from seisfill.threads import threads
 
 TABLE = np.arange(60, dtype=np.complex64).reshape(6, 10)
@@ -57,14 +56,13 @@ def test_a_part_is_read_from_the_newest_result_of_its_name(tmp_path):
         np.testing.assert_array_equal(store.part("a", "table", 2), table[2])
 
 
-def test_a_result_appears_only_once_it_and_what_it_vouches_for_are_on_the_disk(store, monkeypatch):
-    (output := store.folder / "output.part").touch()
+def test_a_result_appears_only_once_it_is_on_the_disk(store, monkeypatch):
     flushed = []
     monkeypatch.setattr(os, "fsync", lambda fd: flushed.append((os.fstat(fd).st_ino, "b" in store)))
-    commit = replace(store, vouches_for=output).draft("b", table=TABLE)
+    commit = store.draft("b", table=TABLE)
     assert "b" not in store and not flushed
     commit()
-    assert flushed == [(path.stat().st_ino, False) for path in (output, store.folder / "b.npz")]
+    assert flushed == [((store.folder / "b.npz").stat().st_ino, False)]
     np.testing.assert_array_equal(store.get("b")["table"], TABLE)
 
 
@@ -75,30 +73,29 @@ def pieces(count, work):
 @pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("failing", [0, 39])
 def test_a_piece_that_never_reaches_the_disk_stops_the_run(store, monkeypatch, jobs, failing):
-    turns = iter(range(40))
+    turns, made = iter(range(40)), []
 
     def fsync(_):
         if next(turns) == failing:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    made = []
     monkeypatch.setattr(os, "fsync", fsync)
     with threads(jobs), pytest.raises(OSError, match="No space"):
         Workshop(store).produce(pieces(40, lambda n: made.append(n) or {}), "piece")
-    assert (len(made) == 40) == (failing == 39)
+    assert jobs > 1 or len(made) == min(failing + 2, 40)
     assert sum(str(n) in store for n in made) == len(made) - 1
     assert not list(store.folder.glob(".draft-*"))
 
 
-def test_work_goes_on_while_the_disk_is_busy_but_not_far(store, monkeypatch):
+def test_work_goes_on_while_the_disk_is_busy_but_only_by_one_piece(store, monkeypatch):
     ahead, made, seen = threading.Event(), [], []
 
     def work(number):
         made.append(number)
-        if number == _BACKLOG:
+        if number == 1:
             threading.Timer(0.1, ahead.set).start()
         return {}
 
     monkeypatch.setattr(os, "fsync", lambda _: seen.append(ahead.wait(20) and len(made)))
     Workshop(store).produce(pieces(30, work), "piece")
-    assert seen[0] == _BACKLOG + 1 and all(str(n) in store for n in range(30))
+    assert seen[0] == 2 and all(str(n) in store for n in range(30))

@@ -3,8 +3,10 @@
 Every format is a head and then records of one size, so any range of a file can be made by itself.
 """
 
+import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -55,11 +57,19 @@ class Output:
             else:
                 stream.writelines(parts)
 
-    def write_range(self, draft: Path, start: int, stop: int) -> None:
-        """Some bytes of a file that is no archive, while others may be writing the rest."""
-        with draft.open("rb+") as stream:
+    def write_range(self, draft: Path, start: int, stop: int) -> Callable[[], None]:
+        """Some bytes of a file that is no archive, while others may be writing the rest.
+
+        Calling what this returns waits for the disk. The file stays open till then, since one
+        that is opened anew does not hear of a failed write that another has been told of.
+        """
+        with ExitStack() as wait:
+            stream = wait.enter_context(draft.open("rb+"))
             stream.seek(start)
             stream.writelines(self._parts(start, stop))
+            stream.flush()
+            wait.callback(os.fsync, stream.fileno())
+            return wait.pop_all().close
 
     def _parts(self, start: int, stop: int) -> Iterator[bytes | memoryview]:
         writer, width = self.writer, self.writer.record_bytes

@@ -15,7 +15,7 @@ from seisfill.files import format_size
 
 PROCESS_BYTES = 120_000_000  # an idle worker with NumPy and SciPy loaded
 # The largest freed arrays to reuse: glibc's own limit, those of a tile, and next to none.
-ALL_ARRAYS, TILE_ARRAYS, SMALL_ARRAYS = 2**25, 8_000_000, 1_000_000
+ALL_ARRAYS, TILE_ARRAYS, SMALL_ARRAYS = 2**25, 10_000_000, 1_000_000
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 

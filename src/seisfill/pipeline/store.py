@@ -13,7 +13,7 @@ from zipfile import BadZipFile, ZipFile, is_zipfile
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.files import atomic, flush
+from seisfill.files import atomic
 from seisfill.io.npy import StoredArray
 
 VERSION = 1
@@ -58,7 +58,6 @@ class Store:
 
     folder: Path
     prefix: str = ""  # of the keys, so that several jobs can share a folder
-    vouches_for: Path | None = None  # a file that must reach the disk ahead of each result
 
     def within(self, name: object) -> "Store":
         return Store(self.folder, f"{self.prefix}{name}-")
@@ -93,8 +92,6 @@ class Store:
         """Write a result. Calling what this returns waits for the disk, and makes it appear."""
         with ExitStack() as commit:
             np.savez(commit.enter_context(atomic(self._path(key))), version=VERSION, **arrays)
-            if self.vouches_for:
-                commit.callback(flush, self.vouches_for)
             return commit.pop_all().close
 
     def get(self, key: str, *names: str) -> dict[str, np.ndarray]:

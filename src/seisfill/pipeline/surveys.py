@@ -139,19 +139,22 @@ def _write_in_ranges(out: Output, path: Path, name: str, shop: Workshop, jobs: i
         span = draft, start, min(start + step, out.size)
         if shared and not loaded:
             return partial(_write_shared, shared, *span)
-        out.write_range(*span)  # a worker without the files would be no help
+        wait = out.write_range(*span)  # a worker without the files would be no help
+        if not loaded:
+            return lambda: wait() or {}
+        wait()
         return dict
 
-    pieces = [Piece(str(start), 1, partial(prepare, start)) for start in range(0, out.size, step)]
-    writing = replace(shop, store=replace(store, vouches_for=draft))
+    starts = range(0, out.size, step)
+    pieces = [Piece(str(at), 1, partial(prepare, at), only_waits=True) for at in starts]
     with threads(jobs):
-        writing.produce(pieces, "range", doing="Writing")
+        replace(shop, store=store).produce(pieces, "range", doing="Writing")
     with atomic(path, store.folder) as whole:
         shutil.move(draft, whole)
 
 
 def _write_shared(shared: Callable[[], Output], draft: Path, start: int, stop: int) -> dict:
-    shared().write_range(draft, start, stop)
+    shared().write_range(draft, start, stop)()
     return {}
 
 

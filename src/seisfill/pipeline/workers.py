@@ -11,7 +11,6 @@ import sys
 import threading
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -32,7 +31,6 @@ from seisfill.pipeline.store import Store, stamps
 from seisfill.threads import Item, Result, in_parallel
 
 Work = Callable[[], Mapping[str, Any]]
-_BACKLOG = 8  # pieces that may wait for the disk before the work waits too
 
 
 class _Bar(tqdm):
@@ -47,6 +45,7 @@ class Piece:
     key: str
     size: int  # its share of the progress
     prepare: Callable[[bool], Work]
+    only_waits: bool = False  # if `prepare` has done all but wait for the disk
 
 
 @dataclass(frozen=True)
@@ -90,20 +89,24 @@ class Workshop:
                 bar.update(size)
 
     def _on_threads(self, pieces: list[Piece]) -> Generator[int, None, None]:
-        """A further thread, which needs no core, does the waiting for the disk."""
+        """While a thread makes a piece, a further one waits for its last to reach the disk."""
+        last: dict[int, Future] = {}
 
-        def make(piece: Piece) -> Future:
-            return disk.submit(self.store.draft(piece.key, **piece.prepare(False)()))
+        def make(piece: Piece) -> int:
+            work, thread = piece.prepare(False), threading.get_ident()
+            if piece.only_waits:
+                commit: Callable = partial(_keep, self.store, piece.key, piece.size, work)
+            else:
+                commit = self.store.draft(piece.key, **work())
+            earlier, last[thread] = last.get(thread), disk.submit(commit)
+            if earlier:
+                earlier.result()
+            return piece.size
 
-        commits = deque[Future]()
-        with ThreadPoolExecutor(1) as disk, closing(in_parallel(make, pieces)) as made:
-            for piece, commit in zip(pieces, made, strict=True):
-                commits.append(commit)
-                while commits and (commits[0].done() or len(commits) > _BACKLOG):
-                    commits.popleft().result()
-                yield piece.size
-        for commit in commits:
-            commit.result()
+        with ThreadPoolExecutor(len(pieces) or 1) as disk:  # it starts only those that it needs
+            yield from in_parallel(make, pieces)
+        for waiting in last.values():
+            waiting.result()
 
     def _on_cluster(
         self, cluster: Cluster, pieces: list[Piece], doing: str
