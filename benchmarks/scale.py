@@ -15,7 +15,7 @@ from benchmarks.measuring import command, outside
 from benchmarks.survey_file import write_survey, write_targets
 from seisfill.synthetic.layouts import Site, crooked_line
 
-CHANNELS, ROUNDS_SECONDS = 240, 240
+CHANNELS, ROUNDS_SECONDS = 240, 400
 # name: stations of a rolling land line with a third of its shots lost, and samples
 JOBS = {"base": (300, 200), "10 times the traces": (3000, 200), "10 times the samples": (300, 2000)}
 

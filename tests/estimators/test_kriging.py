@@ -86,6 +86,14 @@ def test_a_tile_travels_and_gives_the_same(model):
     )
 
 
+def test_tiles_leave_no_seam(model, answer):
+    across, tiled = WANTED.midpoints.real - 150, np.zeros_like(answer)
+    for side in across < 0, across >= 0:
+        tiled[side] = model.near(WANTED[side]).predict(WANTED[side]).samples
+    edge, truth = abs(across) < 10, hyperbolas(WANTED)
+    assert snr(truth[edge], tiled[edge]) > snr(truth[edge], answer[edge]) - 0.5
+
+
 def test_a_large_survey_is_learnt_and_searched_region_by_region(monkeypatch):
     monkeypatch.setattr("seisfill.estimators.kriging.ground.REGION", 600)
     monkeypatch.setattr("seisfill.estimators.kriging.ground._MARGIN", 1)
