@@ -43,8 +43,8 @@ class Runs:
     def fits(self):
         return list(self.work.glob("*-fit-*.npz"))
 
-    def midway(self, *flags):
-        process = self.start(*flags)
+    def midway(self, *flags, **popen):
+        process = self.start(*flags, **popen)
         self.wait_for(lambda: self.fits() or process.poll() is not None)
         assert process.poll() is None, process.communicate()[0]
         return process

@@ -32,7 +32,8 @@ def test_a_worker_between_tasks_has_no_traceback_for_ctrl_c():
 
 
 def test_ctrl_c(runs, unbroken):
-    process = runs.midway()
+    # A shell's background job ignores Ctrl-C, and so would the command that it starts.
+    process = runs.midway(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     os.killpg(process.pid, signal.SIGINT)  # as a terminal does
     assert "same command" in runs.finish(process, fails=True)
     assert_resumes(runs, unbroken)
