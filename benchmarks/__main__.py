@@ -36,7 +36,7 @@ def main(names):
         sys.exit(f"There is no benchmark {strange[0]!r}. Choose from: {', '.join(TABLES)}.")
     FOLDER.mkdir(parents=True, exist_ok=True)
     compileall.compile_dir(seisfill.__path__[0], quiet=1)  # as installing it does
-    surveys.compile_kernels()
+    scale.compile_kernels()
     machine = {
         "system": f"{platform.system()} {platform.machine()}",
         "cores": joblib.cpu_count(),

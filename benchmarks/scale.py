@@ -20,14 +20,18 @@ CHANNELS, ROUNDS_SECONDS = 240, 400
 JOBS = {"base": (300, 200), "10 times the traces": (3000, 200), "10 times the samples": (300, 2000)}
 
 
+def compile_kernels():
+    """Compiling happens once after installing, so a small line keeps it off the clock."""
+    with TemporaryDirectory() as scratch:
+        clocked(line(scratch, 40, 100, 20)[0], 1)
+
+
 def measure(flags=()):
     """`flags` go to every run, as in ("--method", "mean")."""
     helps = (command("--help")[1] for _ in range(5))
     yield {"job": "--help", **min(helps, key=lambda cost: cost["cpu_seconds"])}
     with TemporaryDirectory() as scratch:
         dense, base = Path(scratch, "dense.sgy"), None
-        # Compiling happens once after installing, so it is kept off the clock.
-        command("interpolate", *line(scratch, 40, 100, 20)[0], dense, *flags)
         for name, (stations, samples) in JOBS.items():
             files, counts = line(scratch, stations, samples, CHANNELS)
             cost = command("interpolate", *files, dense, "--force", "--jobs", 2, *flags)[1]
@@ -50,7 +54,6 @@ def measure_workers():
             for stem in (folder / "nodes-scattered", folder / "land-whole"):
                 if (recorded := Path(f"{stem}-recorded.sgy")).exists():
                     surveys[stem.name] = [f"--targets={stem}-wanted.csv", recorded]
-        clocked(line(scratch, 40, 100, 20)[0], 1)  # compiles
         for name, files in surveys.items():
             rounds, start = [], time.perf_counter()
             while time.perf_counter() < start + ROUNDS_SECONDS:

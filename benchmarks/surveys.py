@@ -23,15 +23,6 @@ SURVEYS = {
 SAMPLES = 384
 
 
-def compile_kernels():
-    """Fill a small line, or the first run that is timed would pay for compiling."""
-    recorded, wanted = layouts.crooked_line(24, 24)
-    with TemporaryDirectory() as scratch:
-        listed = _write(Path(scratch), "small", recorded, wanted, land=True)
-        files = Path(scratch, "small-recorded.sgy"), Path(scratch, "dense.sgy")
-        command("interpolate", *files, f"--targets={listed}")
-
-
 def measure():
     """Our modelled layouts, then every NAME-{recorded.sgy,wanted.csv,truth.sgy} from outside."""
     with TemporaryDirectory() as scratch:
@@ -45,10 +36,7 @@ def measure():
 
 def _model(folder, name):
     shooting, land = SURVEYS[name]
-    return _write(folder, name, *shooting(), land)
-
-
-def _write(folder, name, recorded, wanted, land):
+    recorded, wanted = shooting()
     noise = {"statics": 0.002, "noise": 0.03} if land else {"noise": 0.003}
     site = layouts.Site(land=land, sample_count=SAMPLES, **noise)
     times = {"dt": site.dt, "sample_count": SAMPLES}
