@@ -28,13 +28,13 @@ def test_steering_is_a_phase_shift_of_the_chosen_cells_and_can_be_undone():
     chosen = np.array([rng.permutation(77)[:64].reshape(2, 32) for _ in range(2)])
     sizes, counts = rng.uniform(1, 2, (2, 32)).astype("f4"), np.tile([5, 32], (2, 1))
     lanes, back = np.empty((2, 2, 5, 2, 32), "f4"), np.zeros_like(spectra)
-    steer(spectra, levels, lags, 0.3, chosen, sizes, counts, lanes, False)
+    steer(spectra.view("f4"), levels, lags, 0.3, chosen, sizes, counts, lanes, False)
     steered = spectra / levels[..., None] * np.exp(0.3j * lags[..., None] * np.arange(11))
     for n in range(2):
         expected = steered[n].reshape(5, 77)[:, chosen[n]].swapaxes(0, 1) / sizes[n]
         np.testing.assert_allclose(lanes[n, :, :, 0] - 1j * lanes[n, :, :, 1], expected, atol=2e-4)
     lanes[:, :, :, 1] *= -1
-    steer(back, levels, lags, 0.3, chosen, sizes, counts, lanes, True)
+    steer(back.view("f4"), levels, lags, 0.3, chosen, sizes, counts, lanes, True)
     assert np.count_nonzero(back) == 2 * 5 * 64
     np.testing.assert_allclose(back[back != 0], spectra[back != 0], atol=1e-4)
 

@@ -12,6 +12,7 @@ import numpy as np
 from seisfill.estimators.kriging.cells import Cells
 from seisfill.estimators.kriging.lanes import (
     WIDTH,
+    add,
     compiled,
     load,
     phasor,
@@ -105,8 +106,7 @@ def _scan(
             share = load(say[n, frequency], window)
             for k in range(len(phases)):
                 stacked = stack_power(data, known, phases, 2 * k * _SCANNED, _SCANNED)
-                at = (n * len(phases) + k) * windows + window
-                store(power, at, load(power, at) + stacked * share)
+                add(power, (n * len(phases) + k) * windows + window, stacked * share)
 
 
 @compiled

@@ -85,6 +85,21 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def pick(_: Any, array: Any, index: Any, steps: Any) -> Any:
+    """The floats that lie so many `steps` on from this flat index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, lanes = _address(context, builder, signature, arguments), _VECTOR(None)
+        table = context.make_array(steps)(context, builder, arguments[2]).data
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            at = builder.gep(first, [builder.load(builder.gep(table, [lane]))])
+            lanes = builder.insert_element(lanes, builder.load(at), lane)
+        return lanes
+
+    return _LANES(array, index, steps), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _lanes_at(context, builder, signature, arguments), align=4)
@@ -150,6 +165,11 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
+
+
+@inlined
+def add(array: np.ndarray, index: int, value: Lanes) -> None:
+    store(array, index, load(array, index) + value)
 
 
 @inlined

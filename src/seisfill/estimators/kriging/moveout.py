@@ -20,16 +20,16 @@ _SINC = (np.sinc(_TAPS) * _KAISER).astype(np.float32)
 
 @inlined
 def _resample(
-    trace: np.ndarray, times: np.ndarray, padded: np.ndarray, sinc: np.ndarray, out: np.ndarray
+    padded: np.ndarray, times: np.ndarray, starts: np.ndarray, sinc: np.ndarray, out: np.ndarray
 ) -> None:
-    for k in range(len(trace)):
-        padded[k + 2 * WIDTH] = trace[k]
+    """The trace has 2 · WIDTH zeros at each end. The first loop is apart so that it vectorises."""
+    in_trace, in_sinc, last = starts[0], starts[1], len(padded) - 3.5 * WIDTH
     for k in range(len(out)):
-        time = min(max(times[k], -WIDTH), len(trace) + WIDTH / 2)
-        at = np.uint64((time + WIDTH) * _FRACTIONS + 0.5)
-        whole, fraction = at // np.uint64(_FRACTIONS), at % np.uint64(_FRACTIONS)
-        taps = load(sinc, fraction * np.uint64(WIDTH))
-        out[k] = total(load(padded, whole + np.uint64(WIDTH // 2 + 1)) * taps)
+        first_tap = min(max(times[k], -WIDTH), last) + (1.5 * WIDTH + 1 + 0.5 / _FRACTIONS)
+        in_trace[k] = whole = np.int32(first_tap)
+        in_sinc[k] = np.int32((first_tap - whole) * _FRACTIONS) * WIDTH
+    for k in range(len(out)):
+        out[k] = total(load(padded, in_trace[k]) * load(sinc, in_sinc[k]))
 
 
 @compiled
@@ -46,19 +46,23 @@ def _move(
 ) -> None:
     padded = np.zeros(samples.shape[1] + 4 * WIDTH, np.float32)
     times, inverse = np.empty(len(slowness)), np.empty(out.shape[1])
+    starts, steps = np.empty((2, out.shape[1]), np.int32), np.arange(float(len(times)))
     for n in range(len(rows)):
         reference, offset, shift = offsets[n, 0], offsets[n, 1], offsets[n, 2] - margin
         for k in range(len(times)):
-            time = max(start - margin + k, slowness[k] * reference)
+            time = max(start - margin + steps[k], slowness[k] * reference)
             square = time**2 + slowness[k] ** 2 * (offset**2 - reference**2)
-            times[k] = k + shift + np.sqrt(max(square, 0)) - time
+            times[k] = steps[k] + shift + np.sqrt(max(square, 0)) - time
         if back:
             k = 0
             for sample in range(len(inverse)):
                 while k < len(times) - 2 and times[k + 1] < sample:
                     k += 1
                 inverse[sample] = k + (sample - times[k]) / max(times[k + 1] - times[k], 0.2)
-        _resample(samples[rows[n]], inverse if back else times, padded, sinc, out[n])
+        trace = samples[rows[n]]
+        for k in range(len(trace)):
+            padded[k + 2 * WIDTH] = trace[k]
+        _resample(padded, inverse if back else times, starts, sinc, out[n])
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,8 @@ class Patches:
         sizes: (patches, members, traces, 2, bands)."""
         lanes = np.empty((*chosen.shape[:2], traces, 2, chosen.shape[2]), np.float32)
         step, counts = self.waveform.cells.step, np.tile([traces, sizes.shape[1]], (len(sizes), 1))
-        steer(self.spectra, self.levels, self.lags, step, chosen, sizes, counts, lanes, False)
+        parts = self.spectra.view(np.float32)
+        steer(parts, self.levels, self.lags, step, chosen, sizes, counts, lanes, False)
         return lanes
 
     def traces(
@@ -82,7 +83,9 @@ class Patches:
         cells, moveout, new = self.waveform.cells, self.waveform.moveout, np.s_[:, self.known :]
         levels, lags = (np.ascontiguousarray(column[new]) for column in (self.levels, self.lags))
         spectra = np.zeros((*levels.shape, cells.frequencies), np.complex64)
-        steer(spectra, levels, lags, cells.step, chosen, sizes, counts, values, True)
+        steer(
+            spectra.view(np.float32), levels, lags, cells.step, chosen, sizes, counts, values, True
+        )
         real = np.arange(levels.shape[1]) < counts[:, :1]
         offsets, delays = self.table.points[new][real, OFFSET], self.table.delays[new][real]
         reference = self.reference.repeat(counts[:, 0])

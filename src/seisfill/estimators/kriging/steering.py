@@ -1,12 +1,13 @@
 """Between spectra and the lanes that kriging works on, by way of each window's level and lag.
 
-Spectra are (patches, traces, windows, frequencies), levels and lags (patches, traces, windows), and
-lanes (patches, members, traces, 2, bands). `chosen` numbers the cell of each member of each band.
+Spectra are (patches, traces, windows, real and imaginary parts by frequency), levels and lags
+(patches, traces, windows), and lanes (patches, members, traces, 2, bands). `chosen` numbers the
+cell of each member of each band.
 """
 
 import numpy as np
 
-from seisfill.estimators.kriging.lanes import WIDTH, compiled, load, phasor, store
+from seisfill.estimators.kriging.lanes import WIDTH, compiled, load, phasor, pick, splat, store
 
 
 @compiled
@@ -27,29 +28,30 @@ def steer(
     `step` is between frequencies, in radians a sample. `counts` are of each patch's traces and
     bands in use.
     """
-    scratch = np.empty((4, WIDTH), np.float32)
-    windows, frequencies = np.empty((2, WIDTH), np.uint32)
-    for n, member in np.ndindex(*chosen.shape[:2]):
+    _, traces, windows, parts = spectra.shape
+    _, members, rows, _, bands = lanes.shape
+    flat, scratch = spectra.reshape(-1), np.empty(2 * WIDTH, np.float32)
+    window, cell = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
+    for n, member in np.ndindex(len(chosen), members):
         for first in range(0, counts[n, 1], WIDTH):
             for k in range(WIDTH):
-                windows[k], frequencies[k] = divmod(chosen[n, member, first + k], spectra.shape[3])
-            size = load(sizes, n * sizes.shape[1] + first)
+                cell[k] = 2 * chosen[n, member, first + k]
+                window[k], scratch[k] = cell[k] // parts, cell[k] % parts // 2 * step
+            size, angular = load(sizes, n * bands + first), load(scratch, 0)
             for trace in range(counts[n, 0]):
-                cells, lane = spectra[n, trace], lanes[n, member, trace]
-                for k in range(WIDTH):
-                    scratch[0, k] = lags[n, trace, windows[k]] * np.float32(step * frequencies[k])
-                    scratch[1, k] = levels[n, trace, windows[k]]
-                (c, s), level = phasor(load(scratch, 0)), size * load(scratch, WIDTH)
+                start = (n * traces + trace) * windows * parts
+                lane = ((n * members + member) * rows + trace) * 2 * bands + first
+                own = (n * lags.shape[1] + trace) * windows
+                c, s = phasor(pick(lags, own, window) * angular)
+                level = size * pick(levels, own, window)
                 if back:
-                    a, b = load(lane, first) * level, load(lane, lane.shape[1] + first) * level
-                    store(scratch, 2 * WIDTH, a * c + b * s)
-                    store(scratch, 3 * WIDTH, b * c - a * s)
+                    a, b = load(lanes, lane) * level, load(lanes, lane + bands) * level
+                    store(scratch, 0, a * c + b * s)
+                    store(scratch, WIDTH, b * c - a * s)
                     for k in range(WIDTH):
-                        cells[windows[k], frequencies[k]] = complex(scratch[2, k], scratch[3, k])
+                        at = np.uint64(start + cell[k])  # spares the check for a negative index
+                        flat[at], flat[at + np.uint64(1)] = scratch[k], scratch[WIDTH + k]
                 else:
-                    for k in range(WIDTH):
-                        value = cells[windows[k], frequencies[k]]
-                        scratch[2, k], scratch[3, k] = value.real, -value.imag
-                    a, b = load(scratch, 2 * WIDTH) / level, load(scratch, 3 * WIDTH) / level
-                    store(lane, first, a * c + b * s)
-                    store(lane, lane.shape[1] + first, b * c - a * s)
+                    a, b = pick(flat, start, cell), splat(0) - pick(flat, start + 1, cell)
+                    store(lanes, lane, (a * c + b * s) / level)
+                    store(lanes, lane + bands, (b * c - a * s) / level)
