@@ -10,9 +10,10 @@ import pytest
 
 from seisfill.estimators.kriging import lanes
 from seisfill.estimators.kriging.cells import Cells
-from seisfill.estimators.kriging.covariance import EARTH, EDGES, PARAMETERS, STRIDE, WAVE_OF
+from seisfill.estimators.kriging.covariance import EARTH, PARAMETERS, STRIDE, WAVE_OF
 from seisfill.estimators.kriging.moveout import Moveout, scan_slowness
 from seisfill.estimators.kriging.neighbours import first_distinct
+from seisfill.estimators.kriging.pairs import EDGES
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
 from seisfill.estimators.kriging.waves import local_waves
 
@@ -28,19 +29,26 @@ class Case:
         self.waves = rng.normal(0, 2, (2, 3, 16)).astype("f4")
         self.data = rng.normal(size=(2, KNOWN, 2, 16)).astype("f4")
 
-    def compiled(self, members=1, gradient=NOTHING):
+    def compiled(self, members=1, gradient=NOTHING, depth=KNOWN):
         targets = len(self.points) - KNOWN
         values = np.zeros((1, members, targets, 2, 16), "f4")
         left = NOTHING if gradient.size else np.zeros((1, targets, 16), "f4")
-        inputs = (self.points, self.sites, np.array([targets, 16]), self.theta, self.waves)
+        inputs = (
+            self.points,
+            self.sites,
+            np.array(targets),
+            np.array([depth]),
+            self.theta,
+            self.waves,
+        )
         solve_neighbourhoods(
             *(x[None] for x in inputs), self.data[None, :members], values, left, gradient
         )
         return values[0, :, :, 0] + 1j * values[0, :, :, 1], left.reshape(-1, 16)
 
-    def dense(self, theta, cell):
+    def dense(self, theta, cell, depth=KNOWN):
         """A Gaussian process, written out as the documents give it."""
-        data = self.data[:, :, 0, cell] - 1j * self.data[:, :, 1, cell]
+        data = self.data[:, :depth, 0, cell] - 1j * self.data[:, :depth, 1, cell]
         squares = (self.points[:, None] - self.points) ** 2
         apart = np.stack([squares[..., a:b].sum(-1) for a, b in pairwise(EDGES)], -1)
         first, second = np.exp(1j * self.waves[..., cell] @ self.points[:, :3].T)
@@ -52,18 +60,18 @@ class Case:
         ):
             phase = [np.ones_like(first), first, second][wave]
             terms.append(size * shared * (1 + apart @ decay) ** -4 * np.outer(phase, phase.conj()))
-        among, cross = np.split(sum(terms)[:, :KNOWN], [KNOWN])
-        weights = cross @ np.linalg.inv(among + theta[-1] * np.eye(KNOWN))
+        among, cross = np.split(sum(terms)[:, :depth], [KNOWN])
+        weights = cross @ np.linalg.inv(among[:depth] + theta[-1] * np.eye(depth))
         prior = sum(terms[:EARTH]).diagonal()[KNOWN:].real
         return data @ weights.T, 1 - np.vecdot(cross, weights).real / prior
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_it_is_a_gaussian_process(seed):
+@pytest.mark.parametrize(("seed", "depth"), [(0, KNOWN), (1, KNOWN), (2, 17), (3, 7), (4, 1)])
+def test_it_is_a_gaussian_process_on_the_first_neighbours(seed, depth):
     case = Case(seed, targets=5)
-    values, unexplained = case.compiled(members=2)
+    values, unexplained = case.compiled(members=2, depth=depth)
     for cell in range(16):
-        expected, left = case.dense(case.theta[:, cell].astype(float), cell)
+        expected, left = case.dense(case.theta[:, cell].astype(float), cell, depth)
         np.testing.assert_allclose(values[..., cell], expected, atol=2e-4)
         np.testing.assert_allclose(unexplained[:, cell], left, atol=2e-4)
 

@@ -9,63 +9,51 @@ others are local surface-consistent terms: it is 1 only if i and j share a sourc
 
 import numpy as np
 
-from seisfill.estimators.kriging.lanes import (
-    WIDTH,
-    Lanes,
-    inlined,
-    item,
-    load,
-    phasor,
-    splat,
-    store,
-)
+from seisfill.estimators.kriging.lanes import WIDTH, Lanes, add, inlined, load, phasor, splat, store
+from seisfill.estimators.kriging.pairs import SEPARATIONS, Pairs, separation
 
-# The columns of a point that make each separation: midpoint, offset length, offset vector, offset
-# with its azimuth doubled (which is blind to reciprocity), source and receiver.
-EDGES = (0, 2, 3, 6, 8, 10, 13)
-SEPARATIONS = 6
 WAVES = 2  # plane ones
 EARTH = 4  # kernels that tie all traces; then come those of a source and of a receiver
 WAVE_OF = (0, 1, 1, 2, 1, 1)
 KERNELS = len(WAVE_OF)
 STRIDE = 1 + SEPARATIONS  # parameters of a kernel: a, then its λs
 PARAMETERS = KERNELS * STRIDE + 1  # the nugget comes last
-PAIR = SEPARATIONS + KERNELS - EARTH
 COMPLEX = 2 * WIDTH
 
 
 @inlined
-def describe_pairs(
-    points: np.ndarray, sites: np.ndarray, known: int, count: int, pairs: np.ndarray
-) -> None:
-    """The separations and kinships of each trace with the neighbours up to itself."""
-    for i in range(count):
-        for j in range(min(i + 1, known)):
-            for c in range(SEPARATIONS):
-                square = 0.0
-                for axis in range(EDGES[c], EDGES[c + 1]):
-                    square += (points[i, axis] - points[j, axis]) ** 2
-                pairs[i, j, c] = square
-            for end in range(2):
-                pairs[i, j, SEPARATIONS + end] = sites[i, end] == sites[j, end]
+def _partners(pairs: Pairs, k: int, i: int, count: int) -> int:
+    """How many of the first `count` neighbours kernel k ties to trace i."""
+    return count if k < EARTH else pairs.kin_before[i, k - EARTH, count]
 
 
 @inlined
-def _kernel(theta: np.ndarray, k: int, pairs: np.ndarray, pair: int) -> tuple[Lanes, Lanes]:
-    """Kernel k without its phase and kinship, and the ratio whose fourth power it holds."""
+def _partner(pairs: Pairs, k: int, i: int, turn: int) -> int:
+    return turn if k < EARTH else pairs.kin[i, k - EARTH, turn]
+
+
+@inlined
+def _ratio(theta: np.ndarray, k: int, pairs: Pairs, i: int, j: int) -> Lanes:
+    """Kernel k holds its fourth power."""
     spread = splat(1)
     for c in range(SEPARATIONS):
-        spread += load(theta, (k * STRIDE + 1 + c) * WIDTH) * splat(item(pairs, pair + c))
-    ratio = splat(1) / spread
+        spread += load(theta, (k * STRIDE + 1 + c) * WIDTH) * separation(pairs, c, i, j)
+    return splat(1) / spread
+
+
+@inlined
+def _kernel(theta: np.ndarray, k: int, pairs: Pairs, i: int, j: int) -> Lanes:
+    """Without its phase and kinship."""
+    ratio = _ratio(theta, k, pairs, i, j)
     square = ratio * ratio
-    return load(theta, k * STRIDE * WIDTH) * square * square, ratio
+    return load(theta, k * STRIDE * WIDTH) * square * square
 
 
 @inlined
 def lay_phases(
-    points: np.ndarray, count: int, waves: np.ndarray, cell: int, phases: np.ndarray
+    points: np.ndarray, first: int, last: int, waves: np.ndarray, cell: int, phases: np.ndarray
 ) -> None:
-    for i in range(count):
+    for i in range(first, last):
         for wave in range(WAVES):
             angle = splat(0)
             for axis in range(3):
@@ -83,10 +71,17 @@ def phase(phases: np.ndarray, wave: int, i: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def _between(phases: np.ndarray, wave: int, i: int, j: int) -> tuple[Lanes, Lanes]:
+    """φ(i) φ(j)*"""
+    (a, b), (c, d) = phase(phases, wave, i), phase(phases, wave, j)
+    return a * c + b * d, b * c - a * d
+
+
+@inlined
 def covariances(
     theta: np.ndarray,
     phases: np.ndarray,
-    pairs: np.ndarray,
+    pairs: Pairs,
     i: int,
     count: int,
     out: np.ndarray,
@@ -94,34 +89,68 @@ def covariances(
 ) -> None:
     """Of trace i with the first `count` neighbours."""
     for j in range(count):
-        pair = (i * pairs.shape[1] + j) * PAIR
-        real, imag = _kernel(theta, 0, pairs, pair)[0], splat(0)  # the moveout has flattened it
-        first = _kernel(theta, 1, pairs, pair)[0] + _kernel(theta, 2, pairs, pair)[0]
-        second = _kernel(theta, 3, pairs, pair)[0]
-        for k in range(EARTH, KERNELS):
-            if item(pairs, pair + SEPARATIONS + k - EARTH):
-                first += _kernel(theta, k, pairs, pair)[0]
-        for wave in range(1, WAVES + 1):
-            size = first if wave == 1 else second
-            (a, b), (c, d) = phase(phases, wave, i), phase(phases, wave, j)
-            real += size * (a * c + b * d)
-            imag += size * (b * c - a * d)
-        store(out, start + j * COMPLEX, real)
-        store(out, start + j * COMPLEX + WIDTH, imag)
+        flattened, second = _kernel(theta, 0, pairs, i, j), _kernel(theta, 3, pairs, i, j)
+        first = _kernel(theta, 1, pairs, i, j) + _kernel(theta, 2, pairs, i, j)
+        (a, b), (c, d) = _between(phases, 1, i, j), _between(phases, 2, i, j)
+        store(out, start + j * COMPLEX, flattened + first * a + second * c)
+        store(out, start + j * COMPLEX + WIDTH, first * b + second * d)
+    for k in range(EARTH, KERNELS):
+        for turn in range(_partners(pairs, k, i, count)):
+            j = _partner(pairs, k, i, turn)
+            size, (a, b) = _kernel(theta, k, pairs, i, j), _between(phases, 1, i, j)
+            add(out, start + j * COMPLEX, size * a)
+            add(out, start + j * COMPLEX + WIDTH, size * b)
+
+
+@inlined
+def _add_slopes(
+    theta: np.ndarray,
+    k: int,
+    pairs: Pairs,
+    i: int,
+    turned: np.ndarray,
+    pulls: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Trace i's share of the sums for kernel k. One loop for all would run out of registers."""
+    count, at = _partners(pairs, k, i, min(i + 1, pairs.kin.shape[2])), k * STRIDE * WIDTH
+    for turn in range(count):
+        store(pulls, turn * WIDTH, _ratio(theta, k, pairs, i, _partner(pairs, k, i, turn)))
+    whole = pull = splat(0)
+    for turn in range(count):
+        j, ratio, pull = _partner(pairs, k, i, turn), load(pulls, turn * WIDTH), splat(0)
+        for part in range(4):
+            mine = load(turned, (4 * i + part) * WIDTH)
+            pull += mine * load(turned, (4 * j + (part ^ 2)) * WIDTH)
+        pull *= (ratio * ratio) * (ratio * ratio)
+        whole += pull
+        store(pulls, turn * WIDTH, pull * ratio)
+    # A neighbour's last pair is with itself, and has been counted both ways round.
+    add(out, at, whole - pull * splat(0.5 * (i < pairs.kin.shape[2])))
+    for c in range(0, SEPARATIONS, 3):
+        x = y = z = splat(0)
+        for turn in range(count):
+            j, pull = _partner(pairs, k, i, turn), load(pulls, turn * WIDTH)
+            x += pull * separation(pairs, c, i, j)
+            y += pull * separation(pairs, c + 1, i, j)
+            z += pull * separation(pairs, c + 2, i, j)
+        for step, slope in enumerate((x, y, z)):
+            add(out, at + (1 + c + step) * WIDTH, slope)
 
 
 @inlined
 def differentiate(
     theta: np.ndarray,
     phases: np.ndarray,
-    pairs: np.ndarray,
-    known: int,
+    pairs: Pairs,
     left: np.ndarray,
     right: np.ndarray,
-    turned: np.ndarray,
+    room: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out ← Re(left · dK · right*) for each parameter's logarithm. Trace `known` is the target."""
+    """out ← Re(left · dK · right*) for each parameter's logarithm. The target follows the
+    neighbours, and `room` is three times as long as `left`."""
+    known, pulls, turned = pairs.kin.shape[2], room[: len(left)], room[len(left) :]
     for p in range(PARAMETERS):
         store(out, p * WIDTH, splat(0))
     for k in range(KERNELS):
@@ -133,24 +162,11 @@ def differentiate(
                 store(turned, (2 * i + side) * COMPLEX, a * c - b * d)
                 store(turned, (2 * i + side) * COMPLEX + WIDTH, a * d + b * c)
         for i in range(known + 1):
-            for j in range(min(i + 1, known)):
-                pair = (i * known + j) * PAIR
-                if k >= EARTH and not item(pairs, pair + SEPARATIONS + k - EARTH):
-                    continue
-                pull = splat(0)
-                for part in range(4):
-                    mine = load(turned, (4 * i + part) * WIDTH)
-                    pull += mine * load(turned, (4 * j + (part ^ 2)) * WIDTH)
-                size, ratio = _kernel(theta, k, pairs, pair)
-                pull *= size * splat(1 if j < i else 0.5)
-                at = k * STRIDE * WIDTH
-                store(out, at, load(out, at) + pull)
-                pull *= ratio
-                for c in range(SEPARATIONS):
-                    at += WIDTH
-                    store(out, at, load(out, at) + pull * splat(item(pairs, pair + c)))
-        for at in range((k * STRIDE + 1) * WIDTH, (k + 1) * STRIDE * WIDTH, WIDTH):
-            store(out, at, splat(-4) * load(theta, at) * load(out, at))
+            _add_slopes(theta, k, pairs, i, turned, pulls, out)
+        first = k * STRIDE * WIDTH
+        for at in range(first, first + STRIDE * WIDTH, WIDTH):
+            inner = splat(-4) * load(theta, at) if at > first else splat(1)
+            store(out, at, inner * load(theta, first) * load(out, at))
     at = (PARAMETERS - 1) * WIDTH
     store(out, at, load(theta, at) * dot(left, right, known)[0])
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisfill.estimators.kriging.covariance import PARAMETERS, STRIDE
+from seisfill.estimators.kriging.lanes import WIDTH
 from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
 from seisfill.threads import blockwise, in_parallel
 
@@ -92,11 +93,11 @@ class Kernels:
     def errors(self, examples: Examples, gradient: np.ndarray = NOTHING) -> np.ndarray:
         """In each cell, over the neighbours' energy there."""
         theta, values = self.parameters(examples.features), -examples.truth
-        counts = np.tile([1, theta.shape[2]], (len(theta), 1))
         points, sites, conjugates, waves = examples[:4]
-        solve_neighbourhoods(
-            points, sites, counts, theta, waves, conjugates, values, NOTHING, gradient
-        )
+        counts = np.ones(len(theta), int)
+        depths = np.full((len(theta), theta.shape[2] // WIDTH), conjugates.shape[2])
+        given = points, sites, counts, depths, theta, waves, conjugates
+        solve_neighbourhoods(*given, values, NOTHING, gradient)
         return np.square(values[:, 0, 0]).sum(axis=1)
 
     def slopes(self, usual: float, examples: Examples) -> tuple[np.ndarray, float]:

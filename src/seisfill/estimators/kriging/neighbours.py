@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.estimators.kriging.covariance import EARTH, EDGES, SEPARATIONS
+from seisfill.estimators.kriging.covariance import EARTH
 from seisfill.estimators.kriging.lanes import compiled
+from seisfill.estimators.kriging.pairs import EDGES, SEPARATIONS
 from seisfill.estimators.kriging.selection import most_informative
 from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grid import as_xy

@@ -20,6 +20,10 @@ _DENSE = 32
 # A cell is left silent if its share of its window, plus so many times its share of the trace, is
 # this far below the error. Judged by the window alone, wave-equation nodes lost 5 dB.
 _LOUD, _NEGLECTED = 30, 0.02
+# Cells whose share equals the error get so many neighbours, and others by this power of theirs.
+# Twelve surveys and lines took a third less time than with all neighbours, and lost about 0.05 dB.
+_DEPTH, _DEEPENING = 42, 0.25
+_LARGEST_ERROR = 0.03  # noise swells it past that of the loud cells; with 0.1, land lost 0.2 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +58,23 @@ def krige_blocks(
     reference = targets.points[..., OFFSET].mean(axis=1, where=real)
     table = tile.neighbours.take(blocks.neighbours).beside(targets)
     patches = Patches(learnt.waveform, samples, blocks.neighbours, table, known, reference)
-    chosen, live = _worth_solving(patches.energy, learnt.error, 1 + 2 * (size > _DENSE))
+    chosen, depths = _worth_solving(patches.energy, learnt.error, 1 + 2 * (size > _DENSE))
+    live = WIDTH * np.count_nonzero(depths, axis=1)
     conjugates = patches.gather(chosen, sizes := patches.sizes(chosen), known)
     waves, features = patches.describe(chosen, sizes, conjugates, live)
     values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
     unexplained = np.zeros((count, size, WIDTH), np.float32)
     theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
-    given = table.points, table.sites, counts, theta, waves, conjugates
-    solve_neighbourhoods(*given, values, unexplained, NOTHING)
+    given = table.points, table.sites, blocks.counts, depths.clip(max=known), theta, waves
+    solve_neighbourhoods(*given, conjugates, values, unexplained, NOTHING)
     traces = patches.traces(values, chosen, sizes, counts, samples.shape[1])
     shares = sizes[:, :WIDTH, None] ** 2 / np.square(sizes[:, :WIDTH]).sum(axis=1)[:, None, None]
     return traces, (unexplained @ shares)[real, 0].clip(0, 1)
 
 
 def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each patch's bands of cells, the loudest first, and how many hold enough to matter.
+    """Each patch's bands of cells, the weightiest first; and how many neighbours each set of them
+    is worth, which may be none.
 
     The bands are (patches, members, bands). The middle frequency comes first, and sets the weights.
     """
@@ -79,14 +85,13 @@ def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.n
     by_window = energy.sum(axis=2, keepdims=True)
     whole = by_window.sum(axis=1, keepdims=True)
     shares = energy * (1 / (by_window + 1e-5 * whole) + _LOUD / whole)
-    shares = shares.reshape(count, -1)[:, bands].sum(axis=1)
-    worthy = shares > _NEGLECTED * min(error, 0.1)
-    live = np.maximum(-(-worthy.sum(axis=1) // WIDTH), 1) * WIDTH
-    order = np.argsort(
-        np.where(worthy, -energy.reshape(count, -1)[:, bands[0]], 1 / shares), kind="stable"
-    )
-    chosen = bands[:, order[:, np.arange(live.max()) % order.shape[1]]]
-    return np.ascontiguousarray(chosen.swapaxes(0, 1)), live
+    worth = shares.reshape(count, -1)[:, bands].sum(axis=1) / min(error, _LARGEST_ERROR)
+    sets = np.maximum(-(-(worth > _NEGLECTED).sum(axis=1) // WIDTH), 1)
+    order = np.argsort(-worth, kind="stable")[:, np.arange(WIDTH * sets.max()) % bands.shape[1]]
+    worth = np.take_along_axis(worth, order, 1).reshape(count, -1, WIDTH).mean(axis=2)
+    depths = np.ceil(_DEPTH * worth**_DEEPENING).astype(int)
+    depths *= np.arange(sets.max()) < sets[:, None]
+    return np.ascontiguousarray(bands[:, order].swapaxes(0, 1)), depths
 
 
 def carry_mutes(samples: np.ndarray, tile: Tile, new: np.ndarray) -> None:

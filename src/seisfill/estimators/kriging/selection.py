@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from seisfill.estimators.kriging.covariance import EARTH, EDGES, SEPARATIONS
+from seisfill.estimators.kriging.covariance import EARTH
 from seisfill.estimators.kriging.lanes import compiled
+from seisfill.estimators.kriging.pairs import EDGES, SEPARATIONS
 
 _LEAST_NUGGET = 0.005  # of the variance; with 0.03 a swath loses 0.3 dB, and with 0.15, 2.7
 _TIE = np.float32(1.001)  # ties go to the first

@@ -9,12 +9,10 @@ import numpy as np
 from seisfill.estimators.kriging.covariance import (
     COMPLEX,
     EARTH,
-    PAIR,
     PARAMETERS,
     STRIDE,
     WAVES,
     covariances,
-    describe_pairs,
     differentiate,
     dot,
     lay_phases,
@@ -31,6 +29,7 @@ from seisfill.estimators.kriging.lanes import (
     store,
     take,
 )
+from seisfill.estimators.kriging.pairs import SEPARATIONS, Pairs, describe_pairs
 
 NOTHING = np.zeros((0, 0, 0), np.float32)
 
@@ -73,7 +72,7 @@ def _solve(factor: np.ndarray, count: int, row: np.ndarray) -> None:
 
 @inlined
 def _factorise(
-    theta: np.ndarray, phases: np.ndarray, pairs: np.ndarray, known: int, factor: np.ndarray
+    theta: np.ndarray, phases: np.ndarray, pairs: Pairs, known: int, factor: np.ndarray
 ) -> None:
     nugget = load(theta, (PARAMETERS - 1) * WIDTH)
     for i in range(known):
@@ -97,6 +96,7 @@ def solve_neighbourhoods(
     points: np.ndarray,
     sites: np.ndarray,
     counts: np.ndarray,
+    depths: np.ndarray,
     parameters: np.ndarray,
     waves: np.ndarray,
     conjugates: np.ndarray,
@@ -109,7 +109,9 @@ def solve_neighbourhoods(
     Args:
         points: (neighbourhoods, traces, 13), the coordinates that `EDGES` cuts up.
         sites: (neighbourhoods, traces, 2), the number of each source's and receiver's station.
-        counts: (neighbourhoods, 2), how many of the targets and of the cells are in use.
+        counts: (neighbourhoods,), how many of the targets are in use.
+        depths: (neighbourhoods, cells / WIDTH), how many of the neighbours each set of cells draws
+            on. The last sets may draw on none, and are passed over.
         parameters: (neighbourhoods, PARAMETERS, cells).
         waves: (neighbourhoods, 2, 3, cells), wavenumbers along the midpoint and the offset.
         conjugates: (neighbourhoods, members, neighbours, 2, cells), the data's complex conjugates.
@@ -118,11 +120,17 @@ def solve_neighbourhoods(
         unexplained: (neighbourhoods, targets, WIDTH). Unless empty, it gets the share of the
             earth's variance that is left at the targets, in the first cells.
         gradient: Like `parameters`. Unless empty, it gets the gradient of |values|² at the first
-            target, for the parameters' logarithms. `unexplained` must then be empty.
+            target, for the parameters' logarithms. `unexplained` must then be empty, and all the
+            neighbours in use.
     """
     traces, known, cells = points.shape[1], conjugates.shape[2], parameters.shape[2]
     members = conjugates.shape[1]
-    pairs = np.empty((traces, known, PAIR), np.float32)
+    axes = np.zeros((points.shape[2], traces + WIDTH), np.float32)
+    pairs = Pairs(
+        np.empty((traces, SEPARATIONS, -(-known // WIDTH) * WIDTH), np.float32),
+        np.empty((traces, 2, known), np.int32),
+        np.zeros((traces, 2, known + 1), np.int32),
+    )
     length, triangle = (known + 1) * COMPLEX, known * (known + 1) // 2 * COMPLEX
     size = triangle + (4 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
     space = np.zeros(size, np.float32)
@@ -131,23 +139,25 @@ def solve_neighbourhoods(
     theta, end = _aligned(space, end, PARAMETERS * WIDTH)
     slopes, end = _aligned(space, end, PARAMETERS * WIDTH)
     row, end = _aligned(space, end, length)
-    turned, end = _aligned(space, end, 2 * length)
+    room, end = _aligned(space, end, 3 * length)
     alphas = _aligned(space, end, members * length)[0].reshape(members, length)
     for n in range(len(points)):
-        targets = counts[n, 0]
-        describe_pairs(points[n], sites[n], known, known + targets, pairs)
-        for cell in range(0, counts[n, 1], WIDTH):
+        targets = counts[n]
+        describe_pairs(points[n], sites[n], known + targets, axes, pairs)
+        for group in range(np.count_nonzero(depths[n])):
+            cell, depth = group * WIDTH, depths[n, group]
             take(parameters[n], PARAMETERS, cell, theta)
             for member in range(members):
-                take(conjugates[n, member], 2 * known, cell, alphas[member])
-            lay_phases(points[n], known + targets, waves[n], cell, phases)
-            _factorise(theta, phases, pairs, known, factor)
+                take(conjugates[n, member], 2 * depth, cell, alphas[member])
+            lay_phases(points[n], 0, depth, waves[n], cell, phases)
+            lay_phases(points[n], known, known + targets, waves[n], cell, phases)
+            _factorise(theta, phases, pairs, depth, factor)
             for member in range(members):
-                _solve(factor, known, alphas[member])
+                _solve(factor, depth, alphas[member])
             for t in range(targets):
-                covariances(theta, phases, pairs, known + t, known, row, 0)
+                covariances(theta, phases, pairs, known + t, depth, row, 0)
                 for member in range(members):
-                    real, imag = dot(row, alphas[member], known)
+                    real, imag = dot(row, alphas[member], depth)
                     at = ((n * members + member) * values.shape[2] + t) * 2 * cells + cell
                     real, imag = real + load(values, at), imag + load(values, at + cells)
                     store(values, at, real)
@@ -156,7 +166,7 @@ def solve_neighbourhoods(
                     prior = splat(0)
                     for k in range(EARTH):
                         prior += load(theta, k * STRIDE * WIDTH)
-                    left = splat(1) - _whiten(factor, known, row, 0) / prior
+                    left = splat(1) - _whiten(factor, depth, row, 0) / prior
                     store(unexplained, (n * values.shape[2] + t) * WIDTH, left)
                 if gradient.size:
                     # d|e|² = 2 Re(e* · [−weights, 1] · dK · α)
@@ -167,7 +177,7 @@ def solve_neighbourhoods(
                         a, b = splat(-2) * load(row, k), splat(-2) * load(row, k + WIDTH)
                         store(row, k, a * real + b * imag)
                         store(row, k + WIDTH, b * real - a * imag)
-                    differentiate(theta, phases, pairs, known, row, alphas[0], turned, slopes)
+                    differentiate(theta, phases, pairs, row, alphas[0], room, slopes)
                     for p in range(PARAMETERS):
                         at = (n * PARAMETERS + p) * cells + cell
                         store(gradient, at, load(slopes, p * WIDTH))
