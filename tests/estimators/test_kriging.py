@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from seisfill.estimators.auto import Auto
 from seisfill.estimators.base import Prediction
 from seisfill.estimators.blend import Blender
+from seisfill.estimators.kriging import prediction
 from seisfill.estimators.kriging.covariance import STRIDE
 from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.learning import starting_parameters
@@ -58,6 +59,26 @@ def test_analytic_hyperbolas_come_back_at_free_positions(model, answer):
     assert snr(hyperbolas(WANTED), answer) > 38
     assert model.learnt("m").facts["statics"] == "none applied"
     assert len(model.learnt("m").screened) == 0
+
+
+@pytest.mark.parametrize("job", [len(WANTED), 10**6], ids=["small blocks", "dense blocks"])
+def test_quiet_cells_take_fewer_neighbours_at_little_cost(model, monkeypatch, job):
+    solve, taken = prediction.solve_neighbourhoods, []
+
+    def score(least):
+        def counted(points, sites, counts, depths, theta, waves, conjugates, *outputs):
+            depths = np.where(depths, depths.clip(least, conjugates.shape[2]), 0)
+            taken.append(depths.sum())
+            solve(points, sites, counts, depths, theta, waves, conjugates, *outputs)
+
+        taken.clear()
+        monkeypatch.setattr(prediction, "solve_neighbourhoods", counted)
+        made = replace(model, wanted=job).predict(WANTED).samples
+        return snr(hyperbolas(WANTED), made), sum(taken)
+
+    (thrifty, few), (lavish, many) = score(0), score(1000)
+    assert few < 0.95 * many
+    assert thrifty > lavish - 0.3
 
 
 def test_nothing_arrives_early(answer):

@@ -21,7 +21,7 @@ _DENSE = 32
 # this far below the error. Judged by the window alone, wave-equation nodes lost 5 dB.
 _LOUD, _NEGLECTED = 30, 0.02
 # Cells whose share equals the error get so many neighbours, and others by this power of theirs.
-# Twelve surveys and lines took a third less time than with all neighbours, and lost about 0.05 dB.
+# Twelve surveys and lines took a third less time than with all neighbours, and lost about 0.1 dB.
 _DEPTH, _DEEPENING = 42, 0.25
 _LARGEST_ERROR = 0.03  # noise swells it past that of the loud cells; with 0.1, land lost 0.2 dB
 
@@ -88,7 +88,7 @@ def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.n
     worth = shares.reshape(count, -1)[:, bands].sum(axis=1) / min(error, _LARGEST_ERROR)
     sets = np.maximum(-(-(worth > _NEGLECTED).sum(axis=1) // WIDTH), 1)
     order = np.argsort(-worth, kind="stable")[:, np.arange(WIDTH * sets.max()) % bands.shape[1]]
-    worth = np.take_along_axis(worth, order, 1).reshape(count, -1, WIDTH).mean(axis=2)
+    worth = np.take_along_axis(worth, order, 1).reshape(count, -1, WIDTH).mean(axis=2) / members
     depths = np.ceil(_DEPTH * worth**_DEEPENING).astype(int)
     depths *= np.arange(sets.max()) < sets[:, None]
     return np.ascontiguousarray(bands[:, order].swapaxes(0, 1)), depths
