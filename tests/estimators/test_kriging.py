@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from seisfill.estimators.auto import Auto
 from seisfill.estimators.base import Prediction
 from seisfill.estimators.blend import Blender
-from seisfill.estimators.kriging import prediction
+from seisfill.estimators.kriging import prediction, site_terms
 from seisfill.estimators.kriging.covariance import STRIDE
 from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.learning import starting_parameters
@@ -79,6 +80,24 @@ def test_quiet_cells_take_fewer_neighbours_at_little_cost(model, monkeypatch, jo
     (thrifty, few), (lavish, many) = score(0), score(1000)
     assert few < 0.95 * many
     assert thrifty > lavish - 0.3
+
+
+def test_site_terms_leave_out_only_targets_that_they_would_not_change(model, monkeypatch):
+    rough = replace(model, parameters=replace(model.parameters, site_terms=0.7))
+    far = WANTED.offsets > 200
+    plain, made = (one.predict(WANTED).samples for one in (model, rough))
+    assert snr(plain[~far], made[~far]) < 50
+    np.testing.assert_array_equal(made[far], plain[far])
+    assert rough.near(WANTED[far]).tile.witnesses is None
+    monkeypatch.setattr(site_terms, "_LEAST_NEARNESS", 0)
+    assert snr(rough.predict(WANTED).samples, made) > 70
+
+
+@pytest.mark.parametrize("size", [128, 3000])
+def test_spectra_are_smoothed_as_by_a_gaussian_filter(size):
+    spectra = np.random.default_rng(size).random((3, size // 2 + 1))
+    expected = gaussian_filter1d(spectra, 0.03 * size, mode="mirror", truncate=8)
+    np.testing.assert_allclose(site_terms._smoothed(spectra, 0.03, size), expected, atol=1e-9)
 
 
 def test_nothing_arrives_early(answer):

@@ -50,9 +50,9 @@ class KrigingModel:
         share = self.wanted / max(_BLOCKS, len(self.recorded) / _TRACES_A_BLOCK)
         most = int(np.clip(share, min(SIZES), max(SIZES)))
         blocks = search.blocks(table.points, most, self.parameters.typical)
-        used, witnesses = np.unique(np.concatenate([b.neighbours.ravel() for b in blocks])), None
-        if self.parameters.site_terms:
-            witnesses = find_witnesses(search, ground.statics.sites, table)
+        used = np.unique(np.concatenate([b.neighbours.ravel() for b in blocks]))
+        rough = self.parameters.site_terms > 0
+        if witnesses := find_witnesses(search, ground.statics.sites, table) if rough else None:
             used = np.union1d(used, np.append(witnesses.rows, witnesses.peers))
             rows, peers = (np.searchsorted(used, at) for at in (witnesses.rows, witnesses.peers))
             witnesses = witnesses._replace(rows=rows, peers=peers)
@@ -93,10 +93,10 @@ class KrigingModel:
         batches = [batch for blocks in tile.blocks for batch in blocks.batches(samples.shape[1])]
         list(in_parallel(krige, batches))
         if witnesses := tile.witnesses:
-            share, known = learnt.site_terms, tile.neighbours
-            signs = np.sign(known.gains[witnesses.peers] * tile.targets.gains[:, None])
-            new = delayed(out.samples, witnesses, samples, known, waveform, share)
-            out.samples[:] = leaning(new, witnesses, samples, signs, share)
+            share, known, rows = learnt.site_terms, tile.neighbours, witnesses.targets
+            signs = np.sign(known.gains[witnesses.peers] * tile.targets.gains[rows, None])
+            new = delayed(out.samples[rows], witnesses, samples, known, waveform, share)
+            out.samples[rows] = leaning(new, witnesses, samples, signs, share)
         carry_mutes(samples, tile, out.samples)
         fade = 1 / (1 + (tile.gaps / (_HORIZON * waveform.unit)) ** 4)
         out.samples[:] *= (fade * waveform.amplitude).astype(np.float32)[:, None]

@@ -8,7 +8,7 @@ offset. And since so few near traces teach the kernels little, it leans to the m
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from seisfill.estimators.kriging.neighbours import (
     OFFSET,
@@ -25,6 +25,7 @@ from seisfill.traces import batches
 
 _WITNESSES, _PARTNERS = 3, 6
 _NEAR = 1.2  # neighbourhoods of offset; further out the terms cost the median trace 0.5 dB
+_LEAST_NEARNESS = 1e-4  # other traces would change by under a thousandth, and are left alone
 _DOUBT = 0.1  # in witnesses
 _SMOOTHING, _DAMPING = 0.35, 0.3  # of the dominant frequency, and of a trace's energy
 # Kriging has found the rest. The share fades as the hidden traces' error falls below `_ROUGH`.
@@ -35,6 +36,7 @@ _LEAN, _PEERS = 0.45, 12
 
 
 class Witnesses(NamedTuple):
+    targets: np.ndarray  # the rows of the near ones, which the rest is about
     rows: np.ndarray  # (witnesses, 1 + partners): each, and the traces that it is compared with
     of_target: np.ndarray  # (targets, a few)
     says: np.ndarray
@@ -42,18 +44,21 @@ class Witnesses(NamedTuple):
     leans: np.ndarray
 
 
-def find_witnesses(search: Neighbours, sites: Sites, targets: Table) -> Witnesses:
+def find_witnesses(search: Neighbours, sites: Sites, wanted: Table) -> Witnesses | None:
+    nearness = np.exp(-((wanted.points[:, OFFSET, None] / (_NEAR * search.unit)) ** 2))
+    if not (chosen := np.flatnonzero(nearness > _LEAST_NEARNESS)).size:
+        return None
+    targets, nearness = wanted.take(chosen), nearness[chosen]
     near = search.nearest(targets.points, _WITNESSES, Metric.RECEIVER)[1]
     rows, of_target = np.unique(near, return_inverse=True)
     points, numbers = points_of(search.positions[rows]), sites.numbers(search.positions[rows])
     apart = np.linalg.norm((points[of_target] - targets.points[:, None])[..., SOURCE], axis=-1)
     says = np.exp(-apart / search.unit) * (numbers[of_target, 1] == targets.sites[:, 1:])
-    nearness = np.exp(-((targets.points[:, OFFSET, None] / (_NEAR * search.unit)) ** 2))
     partners = _of_like_offset(search, points, _PARTNERS + 1)[0][:, 1:]
     peers, alike = _of_like_offset(search, targets.points, _PEERS)
     leans = _LEAN * nearness * alike / alike.sum(axis=1, keepdims=True).clip(min=_PEERS // 3)
     says, leans = (says * nearness).astype(np.float32), leans.astype(np.float32)
-    return Witnesses(np.column_stack([rows, partners]), of_target, says, peers, leans)
+    return Witnesses(chosen, np.column_stack([rows, partners]), of_target, says, peers, leans)
 
 
 def _of_like_offset(
@@ -89,16 +94,22 @@ def delayed(
         replicas = (flat[:, 1:] * others).sum(axis=1) / others.sum(axis=1, dtype="f4").clip(1)
         own, replicas = fft.rfft(flat[:, 0], size), fft.rfft(replicas, size)
         products = np.array([(own * replicas.conj()).imag, abs(replicas) ** 2, abs(own) ** 2])
-        pull, power, energy = ndimage.gaussian_filter1d(
-            products, _SMOOTHING * cells.dominant * size
-        )
-        usual = (power + energy) / 2 + 1e-20
-        sums.append(np.stack([pull / usual, power / usual + _DAMPING], axis=1))
+        pull, power, energy = _smoothed(products, _SMOOTHING * cells.dominant, size)
+        usual = (power + energy) / 2
+        usual += 1e-12 * usual.max(axis=1, keepdims=True) + 1e-20  # above the transform's rounding
+        sums.append(np.stack([pull / usual, power / usual + _DAMPING], axis=1, dtype=np.float32))
     table_of_sums = np.concatenate(sums)
     pairs = zip(witnesses.of_target.T, witnesses.says.T, strict=True)
     total = np.sum([table_of_sums[rows] * says[:, None, None] for rows, says in pairs], axis=0)
     phases = share * total[:, 0] / (total[:, 1] + _DOUBT)
     return fft.irfft(fft.rfft(new, size) * (1 + 1j * phases), size)[:, : new.shape[1]]
+
+
+def _smoothed(spectra: np.ndarray, width: float, size: int) -> np.ndarray:
+    """By a Gaussian, whose width is in cycles a sample. That is a taper on the lags, which spares
+    a time that would grow with the square of a trace's length."""
+    taper = np.exp(-2 * (np.pi * width * fft.fftfreq(size, 1 / size)) ** 2)
+    return fft.rfft(fft.irfft(spectra.astype(float), size) * taper).real
 
 
 def leaning(
