@@ -6,6 +6,7 @@ along the one before. The neighbours come first among the traces, and then the t
 
 import numpy as np
 
+from seisfill.estimators.kriging.cholesky import solve, start_of, whiten, whiten_two
 from seisfill.estimators.kriging.covariance import (
     COMPLEX,
     EARTH,
@@ -19,7 +20,6 @@ from seisfill.estimators.kriging.covariance import (
 )
 from seisfill.estimators.kriging.lanes import (
     WIDTH,
-    Lanes,
     compiled,
     if_above,
     inlined,
@@ -35,53 +35,23 @@ NOTHING = np.zeros((0, 0, 0), np.float32)
 
 
 @inlined
-def _whiten(factor: np.ndarray, count: int, row: np.ndarray, start: int) -> Lanes:
-    """row ← row L⁻ᴴ, and its energy. L is packed by rows, with 1 / L_jj on its diagonal."""
-    energy = splat(0)
-    for j in range(count):
-        base, here = j * (j + 1) // 2 * COMPLEX, start + j * COMPLEX
-        ac, bd, bc, ad = splat(0), splat(0), splat(0), splat(0)
-        for k in range(0, j * COMPLEX, COMPLEX):
-            a, b = load(row, start + k), load(row, start + k + WIDTH)
-            c, d = load(factor, base + k), load(factor, base + k + WIDTH)
-            ac, bd, bc, ad = ac + a * c, bd + b * d, bc + b * c, ad + a * d
-        pivot = load(factor, base + j * COMPLEX)
-        real = (load(row, here) - ac - bd) * pivot
-        imag = (load(row, here + WIDTH) - bc + ad) * pivot
-        store(row, here, real)
-        store(row, here + WIDTH, imag)
-        energy += real * real + imag * imag
-    return energy
-
-
-@inlined
-def _solve(factor: np.ndarray, count: int, row: np.ndarray) -> None:
-    """row ← row K⁻¹."""
-    _whiten(factor, count, row, 0)
-    for j in range(count - 1, -1, -1):
-        base, here = j * (j + 1) // 2 * COMPLEX, j * COMPLEX
-        pivot = load(factor, base + here)
-        a, b = load(row, here) * pivot, load(row, here + WIDTH) * pivot
-        store(row, here, a)
-        store(row, here + WIDTH, b)
-        for k in range(0, here, COMPLEX):
-            c, d = load(factor, base + k), load(factor, base + k + WIDTH)
-            store(row, k, load(row, k) - a * c + b * d)
-            store(row, k + WIDTH, load(row, k + WIDTH) - a * d - b * c)
-
-
-@inlined
 def _factorise(
-    theta: np.ndarray, phases: np.ndarray, pairs: Pairs, known: int, factor: np.ndarray
+    theta: np.ndarray, phases: np.ndarray, pairs: Pairs, count: int, factor: np.ndarray
 ) -> None:
+    """The covariances of the first `count` neighbours, two rows at a time."""
     nugget = load(theta, (PARAMETERS - 1) * WIDTH)
-    for i in range(known):
-        start = i * (i + 1) // 2 * COMPLEX
-        covariances(theta, phases, pairs, i, i + 1, factor, start)
-        left = load(factor, start + i * COMPLEX) - _whiten(factor, i, factor, start)
-        # Where rounding has eaten half the nugget, the trace adds nothing and is passed over.
-        pivot = if_above(left, splat(-0.5) * nugget, splat(1) / sqrt(left + nugget), splat(0))
-        store(factor, start + i * COMPLEX, pivot)
+    for done in range(0, count, 2):
+        last = min(done + 2, count)
+        for i in range(done, last):
+            covariances(theta, phases, pairs, i, i + 1, factor, start_of(i))
+        energies = whiten_two(factor, done, factor, start_of(done), start_of(done + 1))
+        for i in range(done, last):
+            diagonal = start_of(i) + i * COMPLEX
+            left = load(factor, diagonal) - energies[i - done]
+            left -= whiten(factor, done, i, factor, start_of(i))
+            # Where rounding has eaten half the nugget, the trace adds nothing and is passed over.
+            pivot = if_above(left, splat(-0.5) * nugget, splat(1) / sqrt(left + nugget), splat(0))
+            store(factor, diagonal, pivot)
 
 
 @compiled
@@ -131,14 +101,14 @@ def solve_neighbourhoods(
         np.empty((traces, 2, known), np.int32),
         np.zeros((traces, 2, known + 1), np.int32),
     )
-    length, triangle = (known + 1) * COMPLEX, known * (known + 1) // 2 * COMPLEX
-    size = triangle + (4 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
+    length, triangle = (known + 1) * COMPLEX, start_of(known + 1)
+    size = triangle + (5 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
     space = np.zeros(size, np.float32)
     factor, end = _aligned(space, 0, triangle)
     phases, end = _aligned(space, end, traces * WAVES * COMPLEX)
     theta, end = _aligned(space, end, PARAMETERS * WIDTH)
     slopes, end = _aligned(space, end, PARAMETERS * WIDTH)
-    row, end = _aligned(space, end, length)
+    rows, end = _aligned(space, end, 2 * length)
     room, end = _aligned(space, end, 3 * length)
     alphas = _aligned(space, end, members * length)[0].reshape(members, length)
     for n in range(len(points)):
@@ -153,8 +123,9 @@ def solve_neighbourhoods(
             lay_phases(points[n], known, known + targets, waves[n], cell, phases)
             _factorise(theta, phases, pairs, depth, factor)
             for member in range(members):
-                _solve(factor, depth, alphas[member])
+                solve(factor, depth, alphas[member])
             for t in range(targets):
+                row = rows[t % 2 * length :][:length]
                 covariances(theta, phases, pairs, known + t, depth, row, 0)
                 for member in range(members):
                     real, imag = dot(row, alphas[member], depth)
@@ -162,15 +133,17 @@ def solve_neighbourhoods(
                     real, imag = real + load(values, at), imag + load(values, at + cells)
                     store(values, at, real)
                     store(values, at + cells, imag)
-                if unexplained.size and cell == 0:
+                if unexplained.size and cell == 0 and (t % 2 or t == targets - 1):
                     prior = splat(0)
                     for k in range(EARTH):
                         prior += load(theta, k * STRIDE * WIDTH)
-                    left = splat(1) - _whiten(factor, depth, row, 0) / prior
-                    store(unexplained, (n * values.shape[2] + t) * WIDTH, left)
+                    explained = whiten_two(factor, depth, rows, 0, length)
+                    for k in range(t % 2 + 1):
+                        at = (n * values.shape[2] + t - t % 2 + k) * WIDTH
+                        store(unexplained, at, splat(1) - explained[k] / prior)
                 if gradient.size:
                     # d|e|² = 2 Re(e* · [−weights, 1] · dK · α)
-                    _solve(factor, known, row)
+                    solve(factor, known, row)
                     store(row, known * COMPLEX, splat(-1))
                     store(row, known * COMPLEX + WIDTH, splat(0))
                     for k in range(0, length, COMPLEX):

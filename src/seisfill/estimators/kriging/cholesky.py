@@ -1,0 +1,75 @@
+"""Triangular solves with a Cholesky factor, K = L Lᴴ, in sixteen cells at a time.
+
+L is packed by rows, with 1 / L_jj on its diagonal. The vectors that it acts on are `rows` of
+complex lanes, each known by its start.
+"""
+
+import numpy as np
+
+from seisfill.estimators.kriging.covariance import COMPLEX
+from seisfill.estimators.kriging.lanes import WIDTH, Lanes, inlined, load, splat, store
+
+
+@inlined
+def start_of(row: int) -> int:
+    return row * (row + 1) // 2 * COMPLEX
+
+
+@inlined
+def _settle(rows: np.ndarray, at: int, real: Lanes, imag: Lanes, pivot: Lanes) -> Lanes:
+    real, imag = (load(rows, at) - real) * pivot, (load(rows, at + WIDTH) - imag) * pivot
+    store(rows, at, real)
+    store(rows, at + WIDTH, imag)
+    return real * real + imag * imag
+
+
+@inlined
+def whiten(factor: np.ndarray, first: int, last: int, rows: np.ndarray, start: int) -> Lanes:
+    """row ← row L⁻ᴴ in some columns, those before them being done; and their energy."""
+    energy = splat(0)
+    for j in range(first, last):
+        base, here = start_of(j), j * COMPLEX
+        ac, bd, bc, ad = splat(0), splat(0), splat(0), splat(0)
+        for k in range(0, here, COMPLEX):
+            a, b = load(rows, start + k), load(rows, start + k + WIDTH)
+            c, d = load(factor, base + k), load(factor, base + k + WIDTH)
+            ac, bd, bc, ad = ac + a * c, bd + b * d, bc + b * c, ad + a * d
+        energy += _settle(rows, start + here, ac + bd, bc - ad, load(factor, base + here))
+    return energy
+
+
+@inlined
+def whiten_two(
+    factor: np.ndarray, count: int, rows: np.ndarray, one: int, other: int
+) -> tuple[Lanes, Lanes]:
+    """The same for two rows, in one pass over a factor that outgrows the cache."""
+    first, second = splat(0), splat(0)
+    for j in range(count):
+        base, here = start_of(j), j * COMPLEX
+        p, q, r, s = splat(0), splat(0), splat(0), splat(0)
+        for k in range(0, here, COMPLEX):
+            c, d = load(factor, base + k), load(factor, base + k + WIDTH)
+            a, b = load(rows, one + k), load(rows, one + k + WIDTH)
+            p, q = p + a * c + b * d, q + b * c - a * d
+            a, b = load(rows, other + k), load(rows, other + k + WIDTH)
+            r, s = r + a * c + b * d, s + b * c - a * d
+        pivot = load(factor, base + here)
+        first += _settle(rows, one + here, p, q, pivot)
+        second += _settle(rows, other + here, r, s, pivot)
+    return first, second
+
+
+@inlined
+def solve(factor: np.ndarray, count: int, row: np.ndarray) -> None:
+    """row ← row K⁻¹."""
+    whiten(factor, 0, count, row, 0)
+    for j in range(count - 1, -1, -1):
+        base, here = start_of(j), j * COMPLEX
+        pivot = load(factor, base + here)
+        a, b = load(row, here) * pivot, load(row, here + WIDTH) * pivot
+        store(row, here, a)
+        store(row, here + WIDTH, b)
+        for k in range(0, here, COMPLEX):
+            c, d = load(factor, base + k), load(factor, base + k + WIDTH)
+            store(row, k, load(row, k) - a * c + b * d)
+            store(row, k + WIDTH, load(row, k + WIDTH) - a * d - b * c)
