@@ -65,7 +65,8 @@ def _survey(scratch, listed):
 
 def measure_baseline():
     """Scattered nodes on one worker, beside the version in `SEISFILL_TEST_BASELINE`. That one may
-    know no `--targets`, so both complete the survey unasked."""
+    know no `--targets`, so both complete the survey unasked. A machine's pace drifts, so our short
+    run is timed three times before its long one and three times after."""
     if not (baseline := outside("SEISFILL_TEST_BASELINE")):
         return
     with TemporaryDirectory() as scratch:
@@ -73,15 +74,17 @@ def measure_baseline():
         listed = folder / "nodes-scattered-wanted.csv" if folder else None
         listed = listed or _model(Path(scratch), "scattered nodes")
         sparse = listed.with_name(listed.name.replace("wanted.csv", "recorded.sgy"))
-        ours, theirs = (
-            command("interpolate", sparse, dense, "--force", "--jobs=1", source=source)[1]
-            for source in (None, baseline)
-        )
+        words = "interpolate", sparse, dense, "--force", "--jobs=1"
+        sources = [None] * 3 + [baseline] + [None] * 3
+        ours = [command(*words, source=source)[1]["cpu_seconds"] for source in sources]
+        theirs, mean = ours.pop(3), float(np.mean(ours))
         yield {
             "data": listed.name.removesuffix("-wanted.csv"),
-            "cpu_seconds": ours["cpu_seconds"],
-            "baseline_cpu_seconds": theirs["cpu_seconds"],
-            "times_quicker": theirs["cpu_seconds"] / ours["cpu_seconds"],
+            "cpu_seconds": mean,
+            "least_cpu_seconds": min(ours),
+            "most_cpu_seconds": max(ours),
+            "baseline_cpu_seconds": theirs,
+            "times_quicker": theirs / mean,
         }
 
 
