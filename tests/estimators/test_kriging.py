@@ -82,6 +82,17 @@ def test_quiet_cells_take_fewer_neighbours_at_little_cost(model, monkeypatch, jo
     assert thrifty > lavish - 0.3
 
 
+@pytest.mark.parametrize("members", [1, 5])
+@pytest.mark.parametrize("frequencies", [3, 21, 40])
+def test_no_weighty_cell_is_solved_again_with_fewer_neighbours(members, frequencies):
+    energy = np.random.default_rng(frequencies).lognormal(0, 1, (4, 5, frequencies))
+    chosen, depths = prediction._worth_solving(energy, 1e-3, members)
+    assert (np.diff(depths) <= 0).all()
+    for bands in chosen[:, 0]:
+        cells, repeats = np.unique(bands, return_counts=True)
+        assert set(cells[repeats > 1]) <= {bands[-1]}
+
+
 def test_site_terms_leave_out_only_targets_that_they_would_not_change(model, monkeypatch):
     rough = replace(model, parameters=replace(model.parameters, site_terms=0.7))
     far = WANTED.offsets > 200

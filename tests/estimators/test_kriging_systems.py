@@ -32,7 +32,7 @@ class Case:
     def compiled(self, members=1, gradient=NOTHING, depth=KNOWN):
         targets = len(self.points) - KNOWN
         values = np.zeros((1, members, targets, 2, 16), "f4")
-        left = NOTHING if gradient.size else np.zeros((1, targets, 16), "f4")
+        left = NOTHING if gradient.size else np.zeros((1, targets + -targets % 4, 8), "f4")
         inputs = (
             self.points,
             self.sites,
@@ -44,7 +44,7 @@ class Case:
         solve_neighbourhoods(
             *(x[None] for x in inputs), self.data[None, :members], values, left, gradient
         )
-        return values[0, :, :, 0] + 1j * values[0, :, :, 1], left.reshape(-1, 16)
+        return values[0, :, :, 0] + 1j * values[0, :, :, 1], left.reshape(-1, 8)[:targets]
 
     def dense(self, theta, cell, depth=KNOWN):
         """A Gaussian process, written out as the documents give it."""
@@ -68,12 +68,13 @@ class Case:
 
 @pytest.mark.parametrize(("seed", "depth"), [(0, KNOWN), (1, KNOWN), (2, 17), (3, 7), (4, 1)])
 def test_it_is_a_gaussian_process_on_the_first_neighbours(seed, depth):
-    case = Case(seed, targets=5)
+    case = Case(seed, targets=5 + seed)
     values, unexplained = case.compiled(members=2, depth=depth)
     for cell in range(16):
         expected, left = case.dense(case.theta[:, cell].astype(float), cell, depth)
         np.testing.assert_allclose(values[..., cell], expected, atol=2e-4)
-        np.testing.assert_allclose(unexplained[:, cell], left, atol=2e-4)
+        if cell < 8:
+            np.testing.assert_allclose(unexplained[:, cell], left, atol=2e-4)
 
 
 def test_the_gradient_is_that_of_finite_differences():

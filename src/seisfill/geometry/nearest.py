@@ -18,13 +18,18 @@ class Nearest:
         self.tree = KDTree(recorded.coordinates(), 64, balanced_tree=False)
         self.extent = float(np.linalg.norm(self.tree.maxes - self.tree.mins))
 
-    def __call__(self, targets: Positions, reach: float = np.inf) -> np.ndarray:
-        """Infinite beyond `reach`, which is quicker to find."""
+    def __call__(self, targets: Positions) -> np.ndarray:
+        return blockwise(lambda some: self.tree.query(some.coordinates())[0], targets)
 
-        def distances(some: Positions) -> np.ndarray:
-            return self.tree.query(some.coordinates(), distance_upper_bound=reach)[0]
+    def beyond(self, targets: Positions, reach: float) -> np.ndarray:
+        """Which targets have no trace within reach. A hasty search clears most of them."""
 
-        return blockwise(distances, targets)
+        def unreached(some: Positions) -> np.ndarray:
+            far = self.tree.query(places := some.coordinates(), eps=100)[0] >= reach
+            far[far] = np.isinf(self.tree.query(places[far], distance_upper_bound=reach)[0])
+            return far
+
+        return blockwise(unreached, targets)
 
     def within(self, targets: Positions, reach: float, most: int) -> np.ndarray:
         """The nearest few recorded traces to each target, as (targets, most), or -1."""

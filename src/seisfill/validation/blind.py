@@ -127,7 +127,7 @@ def _predicted(
 def _reach(seen: Positions, blind: Positions, wanted: Positions) -> tuple[float, np.ndarray]:
     nearest = Nearest(seen)
     depth = np.quantile(nearest(blind), 0.9) if len(blind) else spacing(nearest.tree)
-    return (reach := float(_FAR * depth + 1e-9)), np.isinf(nearest(wanted, reach))
+    return (reach := float(_FAR * depth + 1e-9)), nearest.beyond(wanted, reach)
 
 
 def _block(traces: Traces) -> int:

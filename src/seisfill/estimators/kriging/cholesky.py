@@ -7,7 +7,15 @@ complex lanes, each known by its start.
 import numpy as np
 
 from seisfill.estimators.kriging.covariance import COMPLEX
-from seisfill.estimators.kriging.lanes import WIDTH, Lanes, inlined, load, splat, store
+from seisfill.estimators.kriging.lanes import (
+    WIDTH,
+    Lanes,
+    first_halves,
+    inlined,
+    load,
+    splat,
+    store,
+)
 
 
 @inlined
@@ -39,21 +47,30 @@ def whiten(factor: np.ndarray, first: int, last: int, rows: np.ndarray, start: i
 
 
 @inlined
+def _entry(factor: np.ndarray, at: int, halved: bool) -> Lanes:
+    entry = load(factor, at)
+    return first_halves(entry, entry) if halved else entry
+
+
+@inlined
 def whiten_two(
-    factor: np.ndarray, count: int, rows: np.ndarray, one: int, other: int
+    factor: np.ndarray, count: int, rows: np.ndarray, one: int, other: int, halved: bool
 ) -> tuple[Lanes, Lanes]:
-    """The same for two rows, in one pass over a factor that outgrows the cache."""
+    """The same for two rows, in one pass over a factor that outgrows the cache.
+
+    If `halved`, each row is itself two rows side by side, in the first half of the cells.
+    """
     first, second = splat(0), splat(0)
     for j in range(count):
         base, here = start_of(j), j * COMPLEX
         p, q, r, s = splat(0), splat(0), splat(0), splat(0)
         for k in range(0, here, COMPLEX):
-            c, d = load(factor, base + k), load(factor, base + k + WIDTH)
+            c, d = _entry(factor, base + k, halved), _entry(factor, base + k + WIDTH, halved)
             a, b = load(rows, one + k), load(rows, one + k + WIDTH)
             p, q = p + a * c + b * d, q + b * c - a * d
             a, b = load(rows, other + k), load(rows, other + k + WIDTH)
             r, s = r + a * c + b * d, s + b * c - a * d
-        pivot = load(factor, base + here)
+        pivot = _entry(factor, base + here, halved)
         first += _settle(rows, one + here, p, q, pivot)
         second += _settle(rows, other + here, r, s, pivot)
     return first, second

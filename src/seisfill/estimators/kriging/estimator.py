@@ -136,6 +136,7 @@ class _Lessons:
         lanes = patches.gather(chosen, sizes := patches.sizes(chosen), known + 1)
         conjugates, truth = lanes[:, :, :known], lanes[:, :, known:] * np.array([[1], [-1]], "f4")
         waves, features = patches.describe(chosen, sizes, conjugates, np.full(len(part), _CELLS))
+        conjugates = np.ascontiguousarray(conjugates)  # or the kernel is compiled for both layouts
         return Examples(table.points, table.sites, conjugates, waves, features, truth)
 
 

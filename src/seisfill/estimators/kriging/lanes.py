@@ -21,7 +21,7 @@ from numba.extending import intrinsic as _intrinsic
 from numba.extending import models, overload, register_model
 
 intrinsic: Any = _intrinsic
-WIDTH = 16
+WIDTH, HALF = 16, 8
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 Lanes = Any  # only numba knows the type
@@ -139,6 +139,14 @@ def if_above(_: Any, one: Any, other: Any, then: Any, otherwise: Any) -> Any:
 @intrinsic
 def maximum(_: Any, one: Any, other: Any) -> Any:
     return _LANES(one, other), lambda c, b, s, a: _call(b, "maxnum", _VECTOR, *a)
+
+
+@intrinsic
+def first_halves(_: Any, one: Any, other: Any) -> Any:
+    """Of two sets of lanes, side by side."""
+    lanes = [*range(HALF), *range(WIDTH, WIDTH + HALF)]
+    order = ir.VectorType(ir.IntType(32), WIDTH)(lanes)
+    return _LANES(one, other), lambda c, b, s, a: b.shuffle_vector(*a, order)
 
 
 @intrinsic

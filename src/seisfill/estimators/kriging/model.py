@@ -20,6 +20,9 @@ _HORIZON = 8.0  # neighbourhoods; a target this far from every trace has half it
 _TILE_SAMPLES = 4_000_000
 # Smaller blocks are more accurate, so a job gets as many as its size can pay for.
 _BLOCKS, _TRACES_A_BLOCK = 1600, 24
+# Where blocks hold more targets, so many frequencies share their weights. On twelve surveys that
+# saved two fifths of the time for about 0.1 dB; seven cost up to 0.5 dB more.
+_DENSE, _MEMBERS = 32, 5
 _MOST_REGIONS = 3
 
 
@@ -58,7 +61,8 @@ class KrigingModel:
             witnesses = witnesses._replace(rows=rows, peers=peers)
         blocks = [b._replace(neighbours=np.searchsorted(used, b.neighbours)) for b in blocks]
         gaps = search.nearest(table.points)[0][:, 0]
-        tile = Tile(targets, table, ground.table(search.positions[used]), blocks, gaps, witnesses)
+        known, members = ground.table(search.positions[used]), _MEMBERS if most > _DENSE else 1
+        tile = Tile(targets, table, known, blocks, members, gaps, witnesses)
         return replace(self, recorded=ground.traces[used], ground=None, tile=tile)
 
     def predict(self, targets: Positions) -> Prediction:

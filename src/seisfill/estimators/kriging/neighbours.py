@@ -27,6 +27,7 @@ CANDIDATES = 3  # for each neighbour
 # Of a block's targets, so many judge the candidates and so many name them. With half as many,
 # the nodes lose 0.2 dB.
 _PROBES, _ASKED = 48, 12
+_SLACK = 1  # candidates need not be the very nearest: a fifth quicker, and the same within 0.1 dB
 _WIDEST_BLOCK = 1.5  # neighbourhoods
 # Against the midpoint's. A block has one moveout, so it cannot span all the offsets that are alike.
 _LEAST_OFFSET_WEIGHT = 0.25
@@ -101,12 +102,16 @@ class Neighbours:
         return Neighbours, (self.positions, self.unit)
 
     def nearest(
-        self, points: np.ndarray, count: int = 1, metric: Metric = Metric.OFFSET_VECTOR
+        self,
+        points: np.ndarray,
+        count: int = 1,
+        metric: Metric = Metric.OFFSET_VECTOR,
+        slack: float = 0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The distances and the rows."""
+        """The distances and the rows. Each may lie 1 + `slack` times as far as the true one."""
         ranks = list(range(1, min(count, len(self.positions)) + 1))
         self.index(metric)
-        return self._trees[metric].query(metric.places(points, self.unit), ranks)
+        return self._trees[metric].query(metric.places(points, self.unit), ranks, slack)
 
     def index(self, metric: Metric) -> None:
         """Make ready for searches by a metric. The first search does so otherwise."""
@@ -118,13 +123,13 @@ class Neighbours:
         """The traces that the metrics name in turn, with repeats; `depth` at a pace of one."""
 
         def named(metric: Metric) -> np.ndarray:
-            return self.nearest(points, math.ceil(depth * metric.value), metric)[1]
+            return self.nearest(points, math.ceil(depth * metric.value), metric, _SLACK)[1]
 
         lists = list(in_parallel(named, Metric))
         turns = [
             np.arange(0.5, rows.shape[1]) / m.value for m, rows in zip(Metric, lists, strict=True)
         ]
-        return np.concatenate(lists, axis=1)[:, np.argsort(np.concatenate(turns), kind="stable")]
+        return np.hstack(lists).take(np.argsort(np.concatenate(turns), kind="stable"), axis=1)
 
     def choose(
         self, candidates: np.ndarray, targets: np.ndarray, count: int, typical: np.ndarray

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisfill.estimators.kriging.lanes import WIDTH
+from seisfill.estimators.kriging.lanes import HALF, WIDTH
 from seisfill.estimators.kriging.learning import Kernels
 from seisfill.estimators.kriging.neighbours import OFFSET, Blocks
 from seisfill.estimators.kriging.patches import Patches, Table
@@ -15,8 +15,6 @@ from seisfill.estimators.kriging.waveform import Waveform
 from seisfill.geometry.canonical import Frame
 from seisfill.traces import Positions
 
-# In blocks of more targets, three frequencies share their weights: twice as fast on nodes.
-_DENSE = 32
 # A cell is left silent if its share of its window, plus so many times its share of the trace, is
 # this far below the error. Judged by the window alone, wave-equation nodes lost 5 dB.
 _LOUD, _NEGLECTED = 30, 0.02
@@ -46,6 +44,7 @@ class Tile:
     targets: Table
     neighbours: Table
     blocks: list[Blocks]
+    members: int  # frequencies that share their weights
     gaps: np.ndarray
     witnesses: Witnesses | None
 
@@ -58,18 +57,18 @@ def krige_blocks(
     reference = targets.points[..., OFFSET].mean(axis=1, where=real)
     table = tile.neighbours.take(blocks.neighbours).beside(targets)
     patches = Patches(learnt.waveform, samples, blocks.neighbours, table, known, reference)
-    chosen, depths = _worth_solving(patches.energy, learnt.error, 1 + 2 * (size > _DENSE))
+    chosen, depths = _worth_solving(patches.energy, learnt.error, tile.members)
     live = WIDTH * np.count_nonzero(depths, axis=1)
     conjugates = patches.gather(chosen, sizes := patches.sizes(chosen), known)
     waves, features = patches.describe(chosen, sizes, conjugates, live)
     values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
-    unexplained = np.zeros((count, size, WIDTH), np.float32)
+    unexplained = np.zeros((count, size + -size % 4, HALF), np.float32)
     theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
     given = table.points, table.sites, blocks.counts, depths.clip(max=known), theta, waves
     solve_neighbourhoods(*given, conjugates, values, unexplained, NOTHING)
     traces = patches.traces(values, chosen, sizes, counts, samples.shape[1])
-    shares = sizes[:, :WIDTH, None] ** 2 / np.square(sizes[:, :WIDTH]).sum(axis=1)[:, None, None]
-    return traces, (unexplained @ shares)[real, 0].clip(0, 1)
+    energies = np.square(sizes[:, :HALF]).repeat(blocks.counts, axis=0)
+    return traces, np.average(unexplained[:, :size][real], 1, energies).clip(0, 1)
 
 
 def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +86,8 @@ def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.n
     shares = energy * (1 / (by_window + 1e-5 * whole) + _LOUD / whole)
     worth = shares.reshape(count, -1)[:, bands].sum(axis=1) / min(error, _LARGEST_ERROR)
     sets = np.maximum(-(-(worth > _NEGLECTED).sum(axis=1) // WIDTH), 1)
-    order = np.argsort(-worth, kind="stable")[:, np.arange(WIDTH * sets.max()) % bands.shape[1]]
+    # The last set is filled up with the least band: a repeat of any other would overwrite it.
+    order = np.argsort(-worth, kind="stable").take(range(WIDTH * sets.max()), 1, mode="clip")
     worth = np.take_along_axis(worth, order, 1).reshape(count, -1, WIDTH).mean(axis=2) / members
     depths = np.ceil(_DEPTH * worth**_DEEPENING).astype(int)
     depths *= np.arange(sets.max()) < sets[:, None]

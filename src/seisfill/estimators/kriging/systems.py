@@ -21,6 +21,7 @@ from seisfill.estimators.kriging.covariance import (
 from seisfill.estimators.kriging.lanes import (
     WIDTH,
     compiled,
+    first_halves,
     if_above,
     inlined,
     load,
@@ -44,7 +45,7 @@ def _factorise(
         last = min(done + 2, count)
         for i in range(done, last):
             covariances(theta, phases, pairs, i, i + 1, factor, start_of(i))
-        energies = whiten_two(factor, done, factor, start_of(done), start_of(done + 1))
+        energies = whiten_two(factor, done, factor, start_of(done), start_of(done + 1), False)
         for i in range(done, last):
             diagonal = start_of(i) + i * COMPLEX
             left = load(factor, diagonal) - energies[i - done]
@@ -52,6 +53,22 @@ def _factorise(
             # Where rounding has eaten half the nugget, the trace adds nothing and is passed over.
             pivot = if_above(left, splat(-0.5) * nugget, splat(1) / sqrt(left + nugget), splat(0))
             store(factor, diagonal, pivot)
+
+
+@inlined
+def _doubt(
+    theta: np.ndarray, factor: np.ndarray, count: int, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """From four targets' covariances, what is unexplained of each in the first half of the cells.
+    For all of them it would take longer than the factorisation."""
+    length, prior = rows.shape[1], splat(0)
+    for k in range(EARTH):
+        prior += load(theta, k * STRIDE * WIDTH)
+    for start in range(0, rows.size, 2 * length):
+        for at in range(start, start + count * COMPLEX, WIDTH):
+            store(rows, at, first_halves(load(rows, at), load(rows, at + length)))
+    for k, explained in enumerate(whiten_two(factor, count, rows, 0, 2 * length, True)):
+        store(out, k * WIDTH, splat(1) - explained / first_halves(prior, prior))
 
 
 @compiled
@@ -87,8 +104,8 @@ def solve_neighbourhoods(
         conjugates: (neighbourhoods, members, neighbours, 2, cells), the data's complex conjugates.
             The members of a cell are frequencies that share its weights.
         values: (neighbourhoods, members, targets, 2, cells). The predictions are added to it.
-        unexplained: (neighbourhoods, targets, WIDTH). Unless empty, it gets the share of the
-            earth's variance that is left at the targets, in the first cells.
+        unexplained: (neighbourhoods, targets to a multiple of four, HALF). Unless empty, it gets
+            the share of the earth's variance that is left at the targets, in the first cells.
         gradient: Like `parameters`. Unless empty, it gets the gradient of |values|² at the first
             target, for the parameters' logarithms. `unexplained` must then be empty, and all the
             neighbours in use.
@@ -102,15 +119,16 @@ def solve_neighbourhoods(
         np.zeros((traces, 2, known + 1), np.int32),
     )
     length, triangle = (known + 1) * COMPLEX, start_of(known + 1)
-    size = triangle + (5 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
+    size = triangle + (7 + members + WAVES) * traces * COMPLEX + 3 * PARAMETERS * WIDTH
     space = np.zeros(size, np.float32)
     factor, end = _aligned(space, 0, triangle)
     phases, end = _aligned(space, end, traces * WAVES * COMPLEX)
     theta, end = _aligned(space, end, PARAMETERS * WIDTH)
     slopes, end = _aligned(space, end, PARAMETERS * WIDTH)
-    rows, end = _aligned(space, end, 2 * length)
+    four, end = _aligned(space, end, 4 * length)
     room, end = _aligned(space, end, 3 * length)
     alphas = _aligned(space, end, members * length)[0].reshape(members, length)
+    rows = four.reshape(4, length)
     for n in range(len(points)):
         targets = counts[n]
         describe_pairs(points[n], sites[n], known + targets, axes, pairs)
@@ -125,7 +143,7 @@ def solve_neighbourhoods(
             for member in range(members):
                 solve(factor, depth, alphas[member])
             for t in range(targets):
-                row = rows[t % 2 * length :][:length]
+                row = rows[t % 4]
                 covariances(theta, phases, pairs, known + t, depth, row, 0)
                 for member in range(members):
                     real, imag = dot(row, alphas[member], depth)
@@ -133,14 +151,8 @@ def solve_neighbourhoods(
                     real, imag = real + load(values, at), imag + load(values, at + cells)
                     store(values, at, real)
                     store(values, at + cells, imag)
-                if unexplained.size and cell == 0 and (t % 2 or t == targets - 1):
-                    prior = splat(0)
-                    for k in range(EARTH):
-                        prior += load(theta, k * STRIDE * WIDTH)
-                    explained = whiten_two(factor, depth, rows, 0, length)
-                    for k in range(t % 2 + 1):
-                        at = (n * values.shape[2] + t - t % 2 + k) * WIDTH
-                        store(unexplained, at, splat(1) - explained[k] / prior)
+                if unexplained.size and cell == 0 and (t % 4 == 3 or t == targets - 1):
+                    _doubt(theta, factor, depth, rows, unexplained[n, t - t % 4 :])
                 if gradient.size:
                     # d|e|² = 2 Re(e* · [−weights, 1] · dK · α)
                     solve(factor, known, row)
