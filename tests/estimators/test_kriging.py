@@ -17,7 +17,7 @@ from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.estimators.kriging.learning import starting_parameters
 from seisfill.estimators.kriging.neighbours import Neighbours, points_of
 from seisfill.estimators.mean import PlainMean
-from seisfill.geometry.nearest import spacing
+from seisfill.geometry.nearest import Nearest, spacing
 from seisfill.snr import energy, snr
 from seisfill.threads import threads
 from seisfill.traces import Positions, Traces
@@ -248,6 +248,13 @@ def test_the_blend_gives_each_window_to_whoever_predicts_it():
     blended = Blender({"early": early, "late": late}).fit(RECORDED, WANTED)
     np.testing.assert_allclose(blended.weights[:, [32, 85]], np.eye(2), atol=0.02)
     assert Blender({"whole": whole, "late": late}).fit(RECORDED, WANTED) is whole
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+def test_the_targets_beyond_reach_are_those_of_a_full_search(share):
+    gaps = np.linalg.norm(WANTED.coordinates()[:, None] - KNOWN.coordinates(), axis=2).min(axis=1)
+    reach = 1.0001 * np.quantile(gaps, share)
+    np.testing.assert_array_equal(Nearest(KNOWN).beyond(WANTED, reach), gaps > reach)
 
 
 def test_repeated_hits_do_not_hide_the_spacing():
