@@ -166,6 +166,15 @@ def test_a_block_spans_few_offsets_even_if_the_kernels_care_only_for_midpoints()
         assert np.ptp(offsets[blocks.targets], axis=1).max() < 420
 
 
+def test_blocks_stay_shared_even_if_the_kernels_care_only_for_offsets():
+    typical = starting_parameters(30.0)
+    typical[2:-1:STRIDE] *= 1e6
+    offsets = np.linspace(200, 510, 32)
+    points = points_of(Positions.of(150 - offsets / 2, 150 + offsets / 2))
+    for blocks in Neighbours(KNOWN, 30.0).blocks(points, 64, typical):
+        assert blocks.counts.min() >= 4
+
+
 def test_the_kernels_are_not_extrapolated_beyond_what_they_learnt_from(model):
     kernels = model.parameters.kernels
     least, most = kernels.seen

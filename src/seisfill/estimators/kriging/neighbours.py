@@ -31,6 +31,9 @@ _SLACK = 1  # candidates need not be the very nearest: a fifth quicker, and the 
 _WIDEST_BLOCK = 1.5  # neighbourhoods
 # Against the midpoint's. A block has one moveout, so it cannot span all the offsets that are alike.
 _LEAST_OFFSET_WEIGHT = 0.25
+# Noise leaves the weights ill determined. With 10, a noisy land line had up to three times the
+# blocks and gained nothing; with 1, a field line lost 0.2 dB.
+_MOST_WEIGHT = 2
 
 
 def points_of(positions: Positions) -> np.ndarray:
@@ -181,7 +184,8 @@ def _groups(points: np.ndarray, most: int, unit: float, typical: np.ndarray) -> 
     """Halve across the longest axis, as the covariance sees it, until the groups are small."""
     kernels = typical[:-1].reshape(-1, 1 + SEPARATIONS)[:EARTH]
     decay = kernels[:, 0] @ kernels[:, 1:]
-    weights = np.sqrt(decay / (decay[0] + decay[4] + decay[5])).clip(max=10).repeat(np.diff(EDGES))
+    weights = np.sqrt(decay / (decay[0] + decay[4] + decay[5])).clip(max=_MOST_WEIGHT)
+    weights = weights.repeat(np.diff(EDGES))
     weights[OFFSET] = max(weights[OFFSET], _LEAST_OFFSET_WEIGHT)
     places = points * weights
     places[:, OFFSET] += 2.5 * unit * near_field(points[:, OFFSET], unit)
