@@ -157,21 +157,22 @@ def test_a_large_survey_is_learnt_and_searched_region_by_region(monkeypatch):
         assert np.array_equal(part, whole[abs(whole - centre) <= abs(part - centre).max()])
 
 
-def test_a_block_spans_few_offsets_even_if_the_kernels_care_only_for_midpoints():
+def blocks_of_one_midpoint(offsets, separation, stress):
+    """Under kernels that decay so many times faster along one separation."""
     typical = starting_parameters(30.0)
-    typical[1:-1:STRIDE] *= 1e4
-    offsets = np.linspace(200, 1000, 32)
+    typical[1 + separation : -1 : STRIDE] *= stress
     points = points_of(Positions.of(150 - offsets / 2, 150 + offsets / 2))
-    for blocks in Neighbours(KNOWN, 30.0).blocks(points, 64, typical):
+    return Neighbours(KNOWN, 30.0).blocks(points, 64, typical)
+
+
+def test_a_block_spans_few_offsets_even_if_the_kernels_care_only_for_midpoints():
+    offsets = np.linspace(200, 1000, 32)
+    for blocks in blocks_of_one_midpoint(offsets, separation=0, stress=1e4):
         assert np.ptp(offsets[blocks.targets], axis=1).max() < 420
 
 
 def test_blocks_stay_shared_even_if_the_kernels_care_only_for_offsets():
-    typical = starting_parameters(30.0)
-    typical[2:-1:STRIDE] *= 1e6
-    offsets = np.linspace(200, 510, 32)
-    points = points_of(Positions.of(150 - offsets / 2, 150 + offsets / 2))
-    for blocks in Neighbours(KNOWN, 30.0).blocks(points, 64, typical):
+    for blocks in blocks_of_one_midpoint(np.linspace(200, 510, 32), separation=1, stress=1e6):
         assert blocks.counts.min() >= 4
 
 
