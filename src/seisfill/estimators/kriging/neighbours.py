@@ -22,7 +22,7 @@ from seisfill.traces import Positions, batches
 MIDPOINT, OFFSET, OFFSET_VECTOR, AZIMUTH = slice(0, 2), 2, slice(3, 6), slice(6, 8)
 SOURCE, RECEIVER, DEPTH = slice(8, 10), slice(10, 13), 12
 # Targets that share a neighbourhood share its factorisations: how many, and how many neighbours.
-# With 96 for the largest blocks, the nodes gain under 0.3 dB and take a tenth longer.
+# With 96 for the largest blocks, the nodes gain up to 0.3 dB and take a tenth longer.
 SIZES = {4: 64, 12: 68, 32: 80, 64: 80}
 CANDIDATES = 3  # for each neighbour
 # Of a block's targets, so many judge the candidates and so many name them. With half as many,
