@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 import seisfill
 from benchmarks.survey_file import write_survey
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.snr import decibels, energy
 from seisfill.survey import TargetOptions, open_survey
 from seisfill.synthetic.layouts import Site, feathered_streamer, orthogonal_land

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from seisfill.io.headers import TRACE, TRACE_HEADER_BYTES
-from seisfill.io.segy_output import pack_file_header, pack_traces
-from seisfill.io.text import compose_text
+from seisfill.io.segy.headers import TRACE, TRACE_HEADER_BYTES
+from seisfill.io.segy.text import compose_text
+from seisfill.io.segy.writing import pack_file_header, pack_traces
 
 
 def run(command):

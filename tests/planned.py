@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.nominal import place
 from seisfill.geometry.options import GridFlags, Target, TargetOptions
-from seisfill.geometry.planning import plan_component
+from seisfill.geometry.plans.dispatch import plan_component
+from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.geometry.stations.placement import place
 
 INFER = Target()
 

@@ -10,7 +10,7 @@ import pytest
 import seisfill
 from seisfill.cli import main
 from seisfill.estimators.auto import ESTIMATORS
-from seisfill.estimators.slices.methods import METHODS
+from seisfill.estimators.grid.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from seisfill.errors import SeisfillError, SeisfillWarning
-    from seisfill.estimators.slices.methods import complete_slice
-    from seisfill.geometry.layout import Spacing
+    from seisfill.estimators.grid.methods import complete_slice
+    from seisfill.geometry.grids.layout import Spacing
     from seisfill.lowrank.result import Completion, Status
     from seisfill.pipeline.arrays import Interpolation, interpolate
     from seisfill.pipeline.model import Model, fit
@@ -38,9 +38,9 @@ _HOMES = {
     "Quality": "validation.quality",
     "SeisfillError": "errors",
     "SeisfillWarning": "errors",
-    "Spacing": "geometry.layout",
+    "Spacing": "geometry.grids.layout",
     "Status": "lowrank.result",
-    "complete_slice": "estimators.slices.methods",
+    "complete_slice": "estimators.grid.methods",
     "fit": "pipeline.model",
     "interpolate": "pipeline.arrays",
 }

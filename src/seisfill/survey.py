@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.acquisition import Acquisition, screen
-from seisfill.geometry.binned import Binned
-from seisfill.geometry.grid import Geometry
-from seisfill.geometry.locating import locate_grids
-from seisfill.geometry.nominal import Placed, place, place_array
+from seisfill.geometry.grids.binned import Binned
+from seisfill.geometry.grids.grid import Geometry
+from seisfill.geometry.grids.locating import locate_grids
 from seisfill.geometry.options import AS_SHOT, GridFlags, Target, TargetOptions
-from seisfill.geometry.plan import interleaved
-from seisfill.geometry.planning import plan_component
-from seisfill.geometry.targets import with_distances
+from seisfill.geometry.plans.dispatch import plan_component
+from seisfill.geometry.plans.plan import interleaved
+from seisfill.geometry.plans.targets import with_distances
+from seisfill.geometry.stations.acquisition import Acquisition, screen
+from seisfill.geometry.stations.placement import Placed, place, place_array
 from seisfill.io.contents import Contents, open_contents, read_targets
 from seisfill.io.options import NO_OVERRIDES, ReadOptions
 from seisfill.io.samples import Kind

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.grid import Grid
+from seisfill.geometry.grids.grid import Grid
 from seisfill.geometry.sampling import thin
 from seisfill.tools.decimation import shows_grid
 from seisfill.tools.description import empty_lines, largest_gap

@@ -8,12 +8,12 @@ from planned import INFER, acquisition_of, plan_of
 from segy_files import UTM, end_on, fixed_spread, line, stations
 
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.geometry.acquisition import screen
-from seisfill.geometry.binned import Binned
-from seisfill.geometry.layout import Spacing
-from seisfill.geometry.locating import locate_grids
+from seisfill.geometry.grids.binned import Binned
+from seisfill.geometry.grids.layout import Spacing
+from seisfill.geometry.grids.locating import locate_grids
 from seisfill.geometry.options import Target
 from seisfill.geometry.sampling import keep_stations
+from seisfill.geometry.stations.acquisition import screen
 from seisfill.traces import Positions, Traces
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")

@@ -17,7 +17,7 @@ from segy_files import (
 )
 
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.geometry.plan import Plan
+from seisfill.geometry.plans.plan import Plan
 from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
 from seisfill.io.output import check_writable, output_bytes, write_traces

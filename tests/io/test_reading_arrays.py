@@ -10,7 +10,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.geometry.layout import Spacing
+from seisfill.geometry.grids.layout import Spacing
 from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
 from seisfill.survey import open_survey

@@ -12,7 +12,7 @@ from segy_files import FILL, end_on, fixed_spread, line, read_back, stations, wr
 from seisfill.errors import SeisfillError
 from seisfill.io.options import ReadOptions
 from seisfill.io.output import check_writable, output_bytes, write_traces
-from seisfill.io.text import compose_text
+from seisfill.io.segy.text import compose_text
 from seisfill.survey import open_survey
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")

@@ -6,10 +6,10 @@ import scipy.io
 from wavefields import blanked, removed_snr, traces
 
 from seisfill import SeisfillError, SeisfillWarning, Spacing, interpolate
-from seisfill.geometry.gaps import hold_out
 from seisfill.geometry.sampling import keep_stations
-from seisfill.pipeline.spectrum import occupied_bins
+from seisfill.holdout import hold_out
 from seisfill.snr import snr
+from seisfill.spectrum import occupied_bins
 from seisfill.traces import Positions
 
 DT = 0.016

@@ -23,7 +23,7 @@ from seisfill.estimators.kriging.systems import solve_neighbourhoods
 from seisfill.estimators.mean import MeanModel, PlainMean
 from seisfill.io import scan
 from seisfill.io.output import Output
-from seisfill.io.trace_file import TraceFiles
+from seisfill.io.segy.trace_file import TraceFiles
 from seisfill.pipeline import journal, surveys, tiles
 from seisfill.pipeline import run as running
 from seisfill.pipeline.memory import worker_count

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from wavefields import blanked, removed_snr, traces
 
 from seisfill import Spacing, interpolate
-from seisfill.geometry.layout import Layout
+from seisfill.geometry.grids.layout import Layout
 from seisfill.geometry.sampling import keep_stations
 from seisfill.pipeline.binned import job
 from seisfill.pipeline.binned.windows import plan_windows

@@ -10,7 +10,7 @@ import pytest
 from segy_files import UTM, Traces, fixed_spread, line, stations, write_segy
 
 from seisfill.estimators.mean import PlainMean
-from seisfill.geometry.gaps import hold_out
+from seisfill.holdout import hold_out
 from seisfill.report.page import render
 from seisfill.survey import TargetOptions, open_survey
 from seisfill.validation.blind import check

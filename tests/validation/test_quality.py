@@ -8,7 +8,7 @@ import pytest
 
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.mean import PlainMean
-from seisfill.geometry.gaps import hold_out
+from seisfill.holdout import hold_out
 from seisfill.snr import snr
 from seisfill.traces import Positions, Traces
 from seisfill.validation.blind import check

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
-from seisfill.geometry.gaps import hold_out
+from seisfill.holdout import hold_out
 from seisfill.threads import in_parallel, together
 from seisfill.traces import Positions, Traces
 

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.acquisition import Acquisition
-from seisfill.io.array_file import ArrayFile
-from seisfill.io.contradictions import settle_coordinates, settle_samples
-from seisfill.io.headers import DEGREES
+from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.io.arrays.array_file import ArrayFile
 from seisfill.io.inputs import TRACE_KINDS, Input, list_inputs
+from seisfill.io.lists.tables import HEIGHTS, Table, acquisition_of, joined
 from seisfill.io.options import COORDINATE_UNITS, NO_OVERRIDES, ReadOptions, flag_for
 from seisfill.io.placing import Projection
 from seisfill.io.samples import Kind
 from seisfill.io.scan import Scan, UnevenTraces, read_lists
-from seisfill.io.seg2 import open_seg2
-from seisfill.io.segy_input import open_segy, open_su
-from seisfill.io.tables import HEIGHTS, Table, acquisition_of, joined
-from seisfill.io.trace_file import TraceFile, TraceFiles
+from seisfill.io.segy.contradictions import settle_coordinates, settle_samples
+from seisfill.io.segy.headers import DEGREES
+from seisfill.io.segy.reading import open_segy, open_su
+from seisfill.io.segy.seg2 import open_seg2
+from seisfill.io.segy.trace_file import TraceFile, TraceFiles
 
 Contents = Scan | ArrayFile
 _SEGY_FLAGS = ("byte_order", "sample_format", "header_bytes", "coordinate_format")

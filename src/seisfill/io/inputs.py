@@ -16,8 +16,8 @@ import numpy as np
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.files import is_stream
-from seisfill.io.headers import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES
 from seisfill.io.options import SAMPLE_FORMATS
+from seisfill.io.segy.headers import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES
 
 TRACE_KINDS = ("SEG-Y", "SU", "SEG-2")
 # What a name suggests. It settles only what a folder stands for, and how damage is reported.

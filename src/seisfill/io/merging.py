@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.plan import Plan
+from seisfill.geometry.plans.plan import Plan
 from seisfill.io.contents import Contents
-from seisfill.io.headers import TRACE_HEADER_BYTES
 from seisfill.io.scan import Scan
+from seisfill.io.segy.headers import TRACE_HEADER_BYTES
 
 Fill = Callable[[np.ndarray], np.ndarray]
 

@@ -14,12 +14,12 @@ from typing import Any
 
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic, is_stream
-from seisfill.geometry.plan import Plan
+from seisfill.geometry.plans.plan import Plan
+from seisfill.io.arrays.writing import NUMPY_SUFFIXES, NumpyWriter
 from seisfill.io.contents import Contents
 from seisfill.io.merging import Fill, merged
-from seisfill.io.numpy_output import NUMPY_SUFFIXES, NumpyWriter
-from seisfill.io.segy_output import SEGY_SUFFIXES, SegyWriter, SuWriter
-from seisfill.io.trace_file import BLOCK_BYTES
+from seisfill.io.segy.trace_file import BLOCK_BYTES
+from seisfill.io.segy.writing import SEGY_SUFFIXES, SegyWriter, SuWriter
 
 Writer = SegyWriter | NumpyWriter
 

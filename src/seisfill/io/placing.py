@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisfill.errors import SeisfillError, warn
-from seisfill.geometry.acquisition import Acquisition
-from seisfill.io.headers import DEGREES, DMS, SECONDS
+from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.io.segy.headers import DEGREES, DMS, SECONDS
 
 ANGLES = {SECONDS: "seconds of arc", DEGREES: "degrees", DMS: "degrees, minutes and seconds"}
 _METRES_IN_A_SECOND = 30.9

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from seisfill.errors import SeisfillError, warn
-from seisfill.geometry.grid import long_axis
-from seisfill.io import headers as segy
-from seisfill.io.headers import LENGTHS, POINTS
+from seisfill.geometry.grids.grid import long_axis
 from seisfill.io.inputs import Input, list_inputs
+from seisfill.io.lists.sps import is_sps, read_sps
+from seisfill.io.lists.tables import NUMBERS, Table, acquisition_of, joined, read_csv
 from seisfill.io.options import COORDINATE_UNITS, ReadOptions
 from seisfill.io.placing import ANGLES, Projection, projected, projection_of, with_offsets
 from seisfill.io.samples import Kind, classify, warn_of_not_finite
-from seisfill.io.sps import is_sps, read_sps
-from seisfill.io.tables import NUMBERS, Table, acquisition_of, joined, read_csv
-from seisfill.io.trace_file import TraceFile, TraceFiles
+from seisfill.io.segy import headers as segy
+from seisfill.io.segy.headers import LENGTHS, POINTS
+from seisfill.io.segy.trace_file import TraceFile, TraceFiles
 from seisfill.threads import in_parallel
 
 _DEAD_CODES = (2, 3)

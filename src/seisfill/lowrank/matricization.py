@@ -4,7 +4,7 @@
 import numpy as np
 
 from seisfill.errors import SeisfillError, unknown
-from seisfill.geometry.layout import Spacing
+from seisfill.geometry.grids.layout import Spacing
 
 # The order of (sx, sy, rx, ry) whose first two axes run down the rows.
 _SURVEY_AXES = {"sx-rx": (0, 2, 1, 3), "sx-sy": (0, 1, 2, 3)}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.layout import Spacing
+from seisfill.geometry.grids.layout import Spacing
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.files import check_space
-from seisfill.geometry.layout import Layout, Spacing
-from seisfill.io.axes import LAYOUTS, PRESTACK_AXES, read_axes
-from seisfill.io.trace_file import blocks
+from seisfill.geometry.grids.layout import Layout, Spacing
+from seisfill.io.arrays.axes import LAYOUTS, PRESTACK_AXES, read_axes
+from seisfill.io.segy.trace_file import blocks
 from seisfill.lowrank.problem import check_count, check_mask, check_spacing
 from seisfill.pipeline.cluster import connect
 from seisfill.pipeline.request import Cells, Component, Request, check_dt

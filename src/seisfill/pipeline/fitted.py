@@ -9,9 +9,9 @@ from seisfill.errors import unknown, warn
 from seisfill.estimators.auto import ESTIMATORS
 from seisfill.estimators.base import Estimator, Model, Prediction
 from seisfill.estimators.blend import Blended
-from seisfill.geometry.gaps import hold_out
+from seisfill.holdout import hold_out
 from seisfill.pipeline.request import Request
-from seisfill.pipeline.spectrum import to_spectra, to_traces
+from seisfill.spectrum import to_spectra, to_traces
 from seisfill.threads import together
 from seisfill.traces import Positions, Traces
 from seisfill.validation.blind import Evidence, Yardstick, check
@@ -45,7 +45,7 @@ def works_on_slices(method: str) -> bool:
     """Only, and never at true positions."""
     if method in ESTIMATORS:
         return False
-    from seisfill.estimators.slices.methods import METHODS  # slow to load
+    from seisfill.estimators.grid.methods import METHODS  # slow to load
 
     if method not in METHODS:
         raise unknown("method", method, {**ESTIMATORS, **METHODS})

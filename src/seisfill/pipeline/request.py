@@ -9,9 +9,9 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.estimators.base import Learnt
-from seisfill.geometry.layout import Recording
+from seisfill.geometry.grids.layout import Recording
 from seisfill.lowrank.problem import check_count, check_dtype, check_eta
-from seisfill.pipeline.spectrum import band_bins
+from seisfill.spectrum import band_bins
 from seisfill.traces import Positions, Traces
 from seisfill.validation.forecast import Forecast
 

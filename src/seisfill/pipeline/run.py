@@ -8,7 +8,7 @@ import numpy as np
 
 from seisfill.estimators.auto import favourite
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.geometry.gaps import HoldOut
+from seisfill.holdout import HoldOut
 from seisfill.pipeline.fitted import Fitted, estimator_for, fit_and_check, works_on_slices
 from seisfill.pipeline.memory import (
     PROCESS_BYTES,

@@ -14,7 +14,7 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic
-from seisfill.io.npy import StoredArray
+from seisfill.io.arrays.npy import StoredArray
 
 VERSION = 1
 _MANIFEST = "manifest.json"

@@ -12,8 +12,8 @@ import numpy as np
 
 from seisfill import __version__
 from seisfill.files import atomic, check_space, format_size, is_stream
-from seisfill.geometry.binned import nearest_cells
-from seisfill.io.array_file import ArrayFile
+from seisfill.geometry.grids.binned import nearest_cells
+from seisfill.io.arrays.array_file import ArrayFile
 from seisfill.io.output import Output, Writer, check_writable
 from seisfill.pipeline.cluster import connect, share
 from seisfill.pipeline.folder import work_folder

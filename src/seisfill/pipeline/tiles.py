@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from seisfill.estimators.base import Model
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.pipeline.cluster import share
 from seisfill.pipeline.fitted import BandLimited, detached
 from seisfill.pipeline.memory import TILE_ARRAYS, reuse_freed_arrays

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 from scipy import fft, ndimage
 
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.report.views import Views
 from seisfill.snr import decibels, snr
 from seisfill.traces import Positions, Traces

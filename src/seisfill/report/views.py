@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisfill.geometry.grid import as_xy, neighbours, unit
+from seisfill.geometry.grids.grid import as_xy, neighbours, unit
 from seisfill.traces import Positions, Traces
 
 _LONGEST, _WIDEST = 240, 4000  # traces in a section, and in a time slice

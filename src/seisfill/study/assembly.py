@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter
 
-from seisfill.pipeline.spectrum import to_traces
 from seisfill.snr import decibels, energy, snr
+from seisfill.spectrum import to_traces
 from seisfill.study import PAPER_METHODS, Map
 from seisfill.study.dataset import Geometry
 from seisfill.study.experiment import Experiment

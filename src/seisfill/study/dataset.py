@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from seisfill.files import atomic
-from seisfill.geometry.layout import Spacing
+from seisfill.geometry.grids.layout import Spacing
 from seisfill.geometry.sampling import keep_stations
-from seisfill.pipeline.spectrum import band_bins
 from seisfill.pipeline.store import fingerprint
+from seisfill.spectrum import band_bins
 from seisfill.synthetic.survey import SyntheticSurvey
 
 _DESCRIPTION, _SPECTRA, _KNOWN = "survey.json", "spectra.npy", "known.npy"

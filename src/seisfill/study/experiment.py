@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seisfill.errors import SeisfillWarning
-from seisfill.estimators.slices.methods import complete_slice
+from seisfill.estimators.grid.methods import complete_slice
 from seisfill.lowrank.result import Completion
 from seisfill.snr import decibels, energy
 from seisfill.study.dataset import Dataset

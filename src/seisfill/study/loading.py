@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from seisfill.errors import SeisfillError, unknown
-from seisfill.geometry.layout import Recording
+from seisfill.geometry.grids.layout import Recording
 from seisfill.io.options import ReadOptions
-from seisfill.pipeline.spectrum import to_spectra
+from seisfill.spectrum import to_spectra
 from seisfill.study.dataset import Geometry, stored_slices
 from seisfill.survey import open_survey
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from seisfill.errors import SeisfillError, unknown
-from seisfill.estimators.slices.methods import make_method
+from seisfill.estimators.grid.methods import make_method
 from seisfill.files import check_space, format_size
 from seisfill.lowrank.matricization import matricize
 from seisfill.lowrank.problem import check_dtype

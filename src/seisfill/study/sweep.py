@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from seisfill.pipeline.model import fit
-from seisfill.pipeline.spectrum import to_spectra, to_traces
 from seisfill.snr import snr
+from seisfill.spectrum import to_spectra, to_traces
 from seisfill.study import ENGINE, PRIMAL_DUAL, RANKED_METHODS, Map
 from seisfill.study.dataset import Dataset
 from seisfill.study.experiment import Experiment

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.layout import Spacing
+from seisfill.geometry.grids.layout import Spacing
+from seisfill.io.arrays.variables import list_variables
 from seisfill.io.contents import open_contents
 from seisfill.io.inputs import Input, list_inputs
 from seisfill.io.scan import Scan
-from seisfill.io.variables import list_variables
 from seisfill.pipeline.store import Store
 from seisfill.study import Map
 from seisfill.study.dataset import Geometry, stored_slices

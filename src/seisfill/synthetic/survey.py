@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from seisfill.geometry.layout import Spacing
+from seisfill.geometry.grids.layout import Spacing
 from seisfill.snr import energy
 from seisfill.synthetic.earth import Earth
 from seisfill.synthetic.waves import Diffractions, Reflections, ScatteredSpread, Spread, WaterWaves

@@ -10,11 +10,11 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.estimators.mean import PlainMean
+from seisfill.io.arrays.writing import NUMPY_SUFFIXES
 from seisfill.io.contents import Contents, open_contents
-from seisfill.io.numpy_output import NUMPY_SUFFIXES
 from seisfill.io.options import ReadOptions
 from seisfill.io.scan import Scan
-from seisfill.io.trace_file import blocks
+from seisfill.io.segy.trace_file import blocks
 from seisfill.snr import decibels, energy
 from seisfill.tools.matching import Listing, comparable, match
 from seisfill.traces import Traces

@@ -6,11 +6,11 @@ import numpy as np
 
 from seisfill import __version__
 from seisfill.errors import SeisfillError
-from seisfill.geometry.grid import Geometry
-from seisfill.geometry.plan import Plan
+from seisfill.geometry.grids.grid import Geometry
+from seisfill.geometry.plans.plan import Plan
 from seisfill.geometry.sampling import thin
+from seisfill.io.arrays.writing import NUMPY_SUFFIXES
 from seisfill.io.contents import Contents
-from seisfill.io.numpy_output import NUMPY_SUFFIXES
 from seisfill.io.output import check_writable, write_traces
 from seisfill.survey import Survey
 from seisfill.traces import Positions

@@ -7,9 +7,9 @@ import numpy as np
 
 from seisfill import __version__
 from seisfill.files import atomic
-from seisfill.io.headers import LIVE_CODE, TRACE, TRACE_HEADER_BYTES
-from seisfill.io.segy_output import pack_file_header, pack_traces
-from seisfill.io.text import compose_text
+from seisfill.io.segy.headers import LIVE_CODE, TRACE, TRACE_HEADER_BYTES
+from seisfill.io.segy.text import compose_text
+from seisfill.io.segy.writing import pack_file_header, pack_traces
 from seisfill.synthetic.survey import SyntheticSurvey
 from seisfill.synthetic.waves import SOURCE_DEPTH
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.errors import SeisfillError, warn
-from seisfill.geometry.acquisition import Acquisition
-from seisfill.geometry.grid import as_xy
-from seisfill.io.array_file import ArrayFile
+from seisfill.geometry.grids.grid import as_xy
+from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.io.arrays.array_file import ArrayFile
 from seisfill.io.contents import Contents
 from seisfill.io.scan import Kind, Scan
 from seisfill.survey import Survey

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Prediction
 from seisfill.estimators.mean import PlainMean
-from seisfill.geometry.gaps import HoldOut
 from seisfill.geometry.nearest import Nearest, spacing
+from seisfill.holdout import HoldOut
 from seisfill.snr import energy
 from seisfill.threads import blockwise, in_parallel
 from seisfill.traces import Positions, Traces

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from seisfill.estimators.kriging import neighbours
 from seisfill.estimators.kriging.learning import starting_parameters
 from seisfill.estimators.kriging.neighbours import Metric, Neighbours, first_distinct, points_of
-from seisfill.geometry.grid import distinct_points
+from seisfill.geometry.grids.grid import distinct_points
 from seisfill.threads import in_parallel
 from seisfill.traces import Positions
 

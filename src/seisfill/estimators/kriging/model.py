@@ -12,7 +12,7 @@ from seisfill.estimators.kriging.prediction import Parameters, Tile, carry_mutes
 from seisfill.estimators.kriging.screening import energies
 from seisfill.estimators.kriging.site_terms import delayed, find_witnesses, leaning
 from seisfill.geometry.canonical import canonical_order
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.threads import in_parallel
 from seisfill.traces import Positions, Traces
 

@@ -14,7 +14,7 @@ from seisfill.estimators.kriging.lanes import compiled
 from seisfill.estimators.kriging.pairs import EDGES, SEPARATIONS
 from seisfill.estimators.kriging.selection import most_informative
 from seisfill.geometry.canonical import PRECISION
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.threads import in_parallel
 from seisfill.traces import Positions, batches
 

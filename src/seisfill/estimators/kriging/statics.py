@@ -13,7 +13,7 @@ import scipy
 from scipy.spatial import KDTree
 
 from seisfill.estimators.kriging.surfaces import Mesh
-from seisfill.geometry.grid import distinct_points
+from seisfill.geometry.grids.grid import distinct_points
 from seisfill.threads import blockwise
 from seisfill.traces import Positions
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from seisfill.estimators.slopes.chart import Chart
 from seisfill.estimators.slopes.model import Patches, SlopeModel
 from seisfill.estimators.slopes.patch import Windows
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.threads import in_parallel
 from seisfill.traces import Positions, Traces
 

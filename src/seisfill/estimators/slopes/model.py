@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.slopes.chart import TIE, Chart
 from seisfill.estimators.slopes.patch import Windows, krige
-from seisfill.geometry.grid import as_xy
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.traces import Positions, Traces
 
 REACH = 16.0  # recorded spacings, beyond which new traces fade to silence

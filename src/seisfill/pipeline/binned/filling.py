@@ -10,17 +10,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.estimators.slices.methods import shortfalls
-from seisfill.geometry.gaps import HoldOut, hold_out
-from seisfill.geometry.grid import ascending
+from seisfill.estimators.grid.methods import shortfalls
+from seisfill.geometry.grids.grid import ascending
+from seisfill.holdout import HoldOut, hold_out
 from seisfill.lowrank.result import Status
 from seisfill.pipeline.binned.job import Job
 from seisfill.pipeline.binned.solve import fit_key, solve
 from seisfill.pipeline.request import Cells, Component, Filled
-from seisfill.pipeline.spectrum import to_traces
 from seisfill.pipeline.store import Store, fingerprint
 from seisfill.pipeline.workers import Workshop
 from seisfill.snr import energy
+from seisfill.spectrum import to_traces
 from seisfill.traces import Positions
 from seisfill.validation.blind import check
 from seisfill.validation.forecast import forecast

@@ -6,16 +6,16 @@ from functools import cache
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.estimators.slices.blind import Estimator
-from seisfill.estimators.slices.methods import make_method
+from seisfill.estimators.grid.blind import Estimator
+from seisfill.estimators.grid.methods import make_method
 from seisfill.files import format_size
-from seisfill.geometry.layout import Recording
+from seisfill.geometry.grids.layout import Recording
 from seisfill.lowrank.matricization import matricize
 from seisfill.lowrank.solver import check_rank
 from seisfill.pipeline.binned.windows import Window, plan_windows
 from seisfill.pipeline.memory import PROCESS_BYTES, available_memory, check_budget, worker_count
 from seisfill.pipeline.request import Request
-from seisfill.pipeline.spectrum import occupied_bins, to_spectra
+from seisfill.spectrum import occupied_bins, to_spectra
 
 _MOST_CELLS = 20_000_000  # of a window; the paper's slice has 16 million
 # A worker's peak, in complex numbers for each cell and each recorded trace of a window, and on top.

@@ -6,14 +6,14 @@ traces of either way stay out of the scoring, so that they take no part in the c
 
 import numpy as np
 
-from seisfill.geometry.gaps import hold_out
+from seisfill.holdout import hold_out
 from seisfill.pipeline.binned.filling import held_out
 from seisfill.pipeline.binned.job import Job
 from seisfill.pipeline.binned.solve import Slices
 from seisfill.pipeline.fitted import Fitted
 from seisfill.pipeline.request import Cells, Component
-from seisfill.pipeline.spectrum import to_spectra
 from seisfill.snr import decibels
+from seisfill.spectrum import to_spectra
 
 _QUANTILES = np.array([5, 7, 3, 1]) / 8  # slices fail first at the higher frequencies
 _ACCURATE_DB = 15  # below it, the errors of the loud arrivals smear over the whole trace

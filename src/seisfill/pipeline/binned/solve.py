@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from seisfill.estimators.slices.blind import Estimator, check
-from seisfill.geometry.layout import Spacing
+from seisfill.estimators.grid.blind import Estimator, check
+from seisfill.geometry.grids.layout import Spacing
 from seisfill.lowrank.problem import Problem
 from seisfill.pipeline.binned.job import Job
 from seisfill.pipeline.binned.windows import Window

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from seisfill.geometry.layout import Layout, Spacing
+from seisfill.geometry.grids.layout import Layout, Spacing
 
 # Kriging costs the cube of a window's recorded shots, and gains little from distant ones.
 _MOST_SHOTS = {1: 160, 2: 480}  # by the number of source axes

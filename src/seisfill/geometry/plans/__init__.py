@@ -1,0 +1,1 @@
+"""Which traces an output is to hold, for each kind of survey and of request."""

@@ -1,0 +1,1 @@
+"""Text files that list positions: CSV tables and SPS."""

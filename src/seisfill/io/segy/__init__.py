@@ -1,0 +1,1 @@
+"""Files of traces with headers: SEG-Y, Seismic Unix and SEG-2."""
