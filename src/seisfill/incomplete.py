@@ -1,0 +1,61 @@
+"""Traces of which some samples are bad: NaN, infinite or masked out.
+
+Such a trace costs only its bad samples. It is predicted like a missing trace, and then keeps all
+its good samples. If its gaps are short and few, it is also drawn on for its neighbours, with the
+gaps bridged in time. A bridge is never written to an output.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisfill.traces import SampleStore
+
+# A cubic through the samples on either side follows a wavelet across a gap as short as this.
+_LONGEST_BRIDGE = 3
+_MOST_BRIDGED = 0.1  # the share of a trace's samples
+
+
+def is_sound(bad: np.ndarray) -> np.ndarray:
+    """Say which traces may be drawn on, given a mask of bad samples of shape (traces, time)."""
+    in_a_long_gap = bad
+    for _ in range(_LONGEST_BRIDGE):
+        in_a_long_gap = in_a_long_gap[:, 1:] & in_a_long_gap[:, :-1]
+    return ~in_a_long_gap.any(axis=1) & (bad.mean(axis=1) <= _MOST_BRIDGED)
+
+
+def bridged(samples: np.ndarray) -> np.ndarray:
+    """Return the traces with each sample that is not finite interpolated in time.
+
+    Gaps at either end hold the nearest good value. The input is never changed.
+    """
+    good = np.isfinite(samples)
+    if good.all():
+        return samples
+    from scipy.interpolate import CubicSpline  # slow to load, and seldom needed
+
+    samples = np.where(good, samples, 0)
+    for row in np.flatnonzero(~good.all(axis=1) & (good.sum(axis=1) > 1)):
+        known, gaps = np.flatnonzero(good[row]), np.flatnonzero(~good[row])
+        spline = CubicSpline(known, samples[row, known])
+        samples[row, gaps] = spline(gaps.clip(known[0], known[-1]))
+    return samples
+
+
+def completed(given: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """Return the given samples where they are finite, and the predicted ones elsewhere."""
+    return np.where(np.isfinite(given), given, predicted)
+
+
+@dataclass(frozen=True, eq=False)
+class Bridged:
+    """A store of traces that reads another, and bridges the bad samples."""
+
+    store: SampleStore
+
+    @property
+    def sample_count(self) -> int:
+        return self.store.sample_count
+
+    def read_samples(self, traces: np.ndarray) -> np.ndarray:
+        return bridged(self.store.read_samples(traces))
