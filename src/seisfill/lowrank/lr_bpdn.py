@@ -14,8 +14,8 @@ from itertools import count
 
 import numpy as np
 
+from seisfill.arguments import check_count
 from seisfill.lowrank.kernels import Side, adjoint, column_dots, real_dot, times
-from seisfill.lowrank.problem import check_count
 from seisfill.lowrank.sampled import SampledMatrix
 from seisfill.lowrank.solver import ETA_TOLERANCE, Iterate, LowRank, balancing, gaussian
 from seisfill.lowrank.subproblem import eigenpairs, reachable

@@ -7,10 +7,10 @@ from itertools import count
 
 import numpy as np
 
+from seisfill.arguments import check_count
 from seisfill.errors import unknown
 from seisfill.lowrank.conjugate_gradients import solve_iteratively
 from seisfill.lowrank.kernels import Side, gram, times
-from seisfill.lowrank.problem import check_count
 from seisfill.lowrank.sampled import SampledMatrix
 from seisfill.lowrank.solver import ETA_TOLERANCE, Iterate, LowRank, balancing, gaussian
 from seisfill.lowrank.subproblem import FLOOR_MARGIN, Subproblem, reachable

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seisfill.arguments import check_number
 from seisfill.errors import SeisfillError
 from seisfill.lowrank.kernels import Smoothing
 from seisfill.lowrank.matricization import Matricization
 from seisfill.lowrank.primal_dual import PrimalDual
-from seisfill.lowrank.problem import Problem, check_number, normalised
+from seisfill.lowrank.problem import Problem, normalised
 from seisfill.lowrank.sampled import SampledMatrix, sample
 from seisfill.snr import energy
 

@@ -9,10 +9,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from seisfill.arguments import check_count, check_eta, check_number
 from seisfill.errors import SeisfillError
 from seisfill.lowrank.kernels import Side, adjoint, gram, times
 from seisfill.lowrank.matricization import Matricization, matricize
-from seisfill.lowrank.problem import Problem, check_count, check_eta, check_number
+from seisfill.lowrank.problem import Problem
 from seisfill.lowrank.result import Completion, Factors, Status, Step
 from seisfill.lowrank.sampled import SampledMatrix, sample
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from seisfill.arguments import check_count, check_eta
 from seisfill.errors import warn
 from seisfill.estimators.grid.blind import Estimate, hold_out, lost_stations
 from seisfill.estimators.grid.covariance import Covariance
@@ -18,7 +19,7 @@ from seisfill.estimators.grid.predictors import KRIGING
 from seisfill.estimators.grid.receivers import wiener
 from seisfill.estimators.grid.task import Predictor, Task
 from seisfill.lowrank.matricization import matricize
-from seisfill.lowrank.problem import Problem, check_count, check_eta
+from seisfill.lowrank.problem import Problem
 from seisfill.lowrank.result import Completion, Status
 from seisfill.lowrank.solver import check_rank
 from seisfill.snr import energy
