@@ -187,7 +187,7 @@ def test_the_kernels_are_not_extrapolated_beyond_what_they_learnt_from(model):
 def test_a_far_target_is_faint_and_doubted(model):
     made = model.predict(Positions.of([150 + 150j, 9000], [200 + 150j, 9050]))
     assert energy(made.samples[1]) < 1e-6 * energy(made.samples[0])
-    assert made.doubt[0] < 0.01 < 0.99 < made.doubt[1]
+    assert made.variance[0] < 0.01 < 0.99 < made.variance[1]
 
 
 def test_mutes_carry_over(model):

@@ -10,45 +10,70 @@ from seisfill.traces import Positions, Traces
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """New traces, and for each a `doubt`: the share of its energy that the model takes to be
-    error, from 0 to 1. Doubts only compare one position with another; blind traces set the scale.
+    """New traces, with the model's own view of how uncertain each one is.
+
+    Attributes:
+        samples: The traces, as float32 of shape (targets, time).
+        variance: The normalised kriging variance of each trace: the share of its energy that the
+            model takes to be error, from 0 to 1. It only compares one position with another.
+            The blind traces set the scale.
     """
 
-    samples: np.ndarray  # float32, (targets, time)
-    doubt: np.ndarray
+    samples: np.ndarray
+    variance: np.ndarray
+
+    @property
+    def doubt(self) -> np.ndarray:
+        return self.variance
 
 
 @dataclass(frozen=True)
 class Learnt:
-    """What a fit found, for people to read."""
+    """What a fit found, for people to read.
 
-    weights: dict[str, float]  # of each predictor in the result
-    facts: dict[str, str] = field(default_factory=dict)  # such as "moveout velocities": "1,900 m/s"
-    screened: Positions | None = None  # the wild traces, which were not drawn on
+    Attributes:
+        weights: The share that each predictor has in the result.
+        facts: Named findings, such as "moveout velocity": "1,900 m/s at 0.4 s".
+        screened: The bad traces, which no prediction draws on.
+    """
+
+    weights: dict[str, float]
+    facts: dict[str, str] = field(default_factory=dict)
+    screened: Positions | None = None
 
 
 class Model(Protocol):
-    """Learnt parameters, and the recorded traces to draw on. It pickles, and may be shared
-    between threads."""
+    """Learnt parameters, together with the recorded traces that predictions draw on.
+
+    A model can be pickled, and several threads may use one at the same time.
+    """
 
     def predict(self, targets: Positions) -> Prediction:
-        """At the position of a recorded trace, this is its signal without its noise."""
+        """Make the traces at these positions. Each answer is the same whichever other targets are
+        asked for. Where a trace was recorded, it is predicted from the others, without itself."""
 
     def with_traces(self, recorded: Traces) -> "Model":
-        """The same parameters, drawing on other traces of the same survey."""
+        """Return a model with the same parameters that draws on other traces of the survey."""
 
     def near(self, targets: Positions) -> "Model":
-        """The same predictions at these targets, from only the traces that they need."""
+        """Return a model that holds only the traces that these targets need, so that it can be
+        sent to a worker. Its predictions at these targets are the same."""
 
     @property
     def recorded(self) -> Traces:
-        """A dataclass field, so that `replace` can swap in the same traces, loaded."""
+        """The traces that it draws on. This must be a dataclass field, so that the pipeline can
+        replace them by the same traces held in memory."""
 
     def learnt(self, unit: str) -> Learnt:
-        """With lengths in this unit."""
+        """Describe the fit, giving lengths in the named unit."""
 
 
 class Estimator(Protocol):
+    """A method of interpolation. Its settings are the fields of a dataclass."""
+
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
-        """Learn from `recorded`, for gaps like those at `wanted`. What it does
-        `in_parallel` also resumes after a kill."""
+        """Learn from the recorded traces.
+
+        Only a method that works on a grid may look at `wanted`, and only to lay out that grid.
+        Work that it passes to `stages.stage` is not repeated when a killed run resumes.
+        """

@@ -82,7 +82,7 @@ class KrigingModel:
         axis = max(as_xy(rounded.midpoints[order]).T, key=np.ptp)
         for rows in np.array_split(order[np.argsort(axis, kind="stable")], 2):
             part = model.predict(targets[rows])
-            out.samples[rows], out.doubt[rows] = part.samples, part.doubt
+            out.samples[rows], out.variance[rows] = part.samples, part.variance
         return out
 
     def _fill(self, tile: Tile, out: Prediction) -> Prediction:
@@ -92,7 +92,7 @@ class KrigingModel:
 
         def krige(batch: Blocks) -> None:
             rows = batch.targets[batch.real]
-            out.samples[rows], out.doubt[rows] = krige_blocks(learnt, samples, tile, batch)
+            out.samples[rows], out.variance[rows] = krige_blocks(learnt, samples, tile, batch)
 
         batches = [batch for blocks in tile.blocks for batch in blocks.batches(samples.shape[1])]
         list(in_parallel(krige, batches))
@@ -104,7 +104,7 @@ class KrigingModel:
         carry_mutes(samples, tile, out.samples)
         fade = 1 / (1 + (tile.gaps / (_HORIZON * waveform.unit)) ** 4)
         out.samples[:] *= (fade * waveform.amplitude).astype(np.float32)[:, None]
-        return Prediction(out.samples, 1 - fade * (1 - out.doubt))
+        return Prediction(out.samples, 1 - fade * (1 - out.variance))
 
     def learnt(self, unit: str) -> Learnt:
         learnt, dt, times = self.parameters, self.recorded.dt, self.recorded.times
