@@ -1,7 +1,8 @@
 """What every estimator offers. Validation and the pipeline know estimators only by this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,11 +36,17 @@ class Learnt:
         weights: The share that each predictor has in the result.
         facts: Named findings, such as "moveout velocity": "1,900 m/s at 0.4 s".
         screened: The bad traces, which no prediction draws on.
+        warnings: What the user should know about this fit.
+        bins: The bins of the real FFT that the new traces hold, if they do not hold all.
+        windows: For a grid method, what it chose and reached in each window at each of those bins.
     """
 
     weights: dict[str, float]
     facts: dict[str, str] = field(default_factory=dict)
     screened: Positions | None = None
+    warnings: Sequence[str] = ()
+    bins: np.ndarray | None = None
+    windows: list[list[dict[str, Any]]] | None = None
 
 
 class Model(Protocol):
