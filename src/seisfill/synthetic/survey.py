@@ -34,7 +34,8 @@ class SyntheticSurvey:
 
     `noise` is the RMS of random noise as a fraction of the signal's, at every frequency. `statics`
     is the standard deviation, in seconds, of each node's own delay; its gain varies in proportion.
-    Stations stand `scatter` metres RMS from their grid points.
+    Stations stand `scatter` metres RMS from their grid points. Each arrival is scaled by its time to
+    the power `gain`, as a correction for spreading and absorption would scale it.
     """
 
     sources: tuple[int, int] = (40, 40)
@@ -46,6 +47,7 @@ class SyntheticSurvey:
     statics: float = 0.0
     seed: int = 0
     scatter: float = 0.0
+    gain: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -126,5 +128,5 @@ class SyntheticSurvey:
 
     @cached_property
     def _waves(self) -> tuple[WaterWaves, Reflections, Diffractions]:
-        setting = Earth(self.seed), self._spread, self.sample_count * self.dt
+        setting = Earth(self.seed), self._spread, self.sample_count * self.dt, self.gain
         return WaterWaves(*setting), Reflections(*setting), Diffractions(*setting)
