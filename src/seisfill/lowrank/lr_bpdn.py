@@ -14,7 +14,7 @@ from itertools import count
 
 import numpy as np
 
-from seisfill.arguments import check_count
+from seisfill.arguments import check_count, check_flag
 from seisfill.lowrank.kernels import Side, adjoint, column_dots, real_dot, times
 from seisfill.lowrank.sampled import SampledMatrix
 from seisfill.lowrank.solver import ETA_TOLERANCE, Iterate, LowRank, balancing, gaussian
@@ -23,19 +23,26 @@ from seisfill.lowrank.subproblem import eigenpairs, reachable
 _SUFFICIENT_DECREASE, _MOST_BACKTRACKS, _POWER_STEPS = 1e-4, 12, 3
 # Tuned for time to convergence on the synthetic, from 15 Hz at rank 10 to 70 Hz at rank 100.
 _LONGEST_STEP, _START_ENERGY, _FAINTEST = 3.0, 1e-4, 0.01
+_STEPS_AT_ONE_TAU = 4
+# The published form is twice as quick with these as with the two above (14 and 45 Hz).
+_PUBLISHED_LONGEST_STEP, _PUBLISHED_STEPS_AT_ONE_TAU = 1e5, 20
 
 Pair = list[np.ndarray]  # something of L, and the same of R
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevelSet(LowRank):
-    steps_per_round = 4
     iterations: int | None = None
     precondition: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("iterations", self.iterations)
+        check_flag("precondition", self.precondition)
+
+    @property
+    def steps_per_round(self) -> int:
+        return _STEPS_AT_ONE_TAU if self.precondition else _PUBLISHED_STEPS_AT_ONE_TAU
 
     @property
     def step_limit(self) -> int | None:
@@ -50,6 +57,7 @@ class LevelSet(LowRank):
         square, left_gradient = _misfit(rows, *point)
         gradient = [left_gradient, _residual_times(columns, point[1], point[0], point[0])]
         step, calls = 1.0, 3
+        longest_step = _LONGEST_STEP if self.precondition else _PUBLISHED_LONGEST_STEP
         for newton in count():
             mixings = balancing(matrix, *point)
             point, gradient = [*map(times, point, mixings)], [*map(times, gradient, mixings[::-1])]
@@ -90,7 +98,7 @@ class LevelSet(LowRank):
                     step /= 2
                 new = _turned([left_gradient, _residual_times(columns, right, left, left)], bases)
                 change = [new[k] - gradient[k] + multiplier * move[k] for k in (0, 1)]
-                step = min(_spectral_step(move, change, metric, turn) or 2 * step, _LONGEST_STEP)
+                step = min(_spectral_step(move, change, metric, turn) or 2 * step, longest_step)
                 point, gradient, worst, calls = trial, new, max(worst, square), calls + 2
                 on_target = newton > 1 and square**0.5 <= ETA_TOLERANCE * target
                 yield Iterate(left, right, square**0.5, calls, on_target)

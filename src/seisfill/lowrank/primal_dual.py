@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from seisfill.arguments import check_count
+from seisfill.arguments import check_count, check_flag
 from seisfill.errors import unknown
 from seisfill.lowrank.conjugate_gradients import solve_iteratively
 from seisfill.lowrank.kernels import Side, gram, times
@@ -31,7 +31,6 @@ _FIXED_FACTOR_NORM = 50.0
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalDual(LowRank):
-    steps_per_round = 1
     schedule: str = "geometric"
     subproblem: str = "primal-dual"
     sweeps: int | None = None
@@ -42,6 +41,7 @@ class PrimalDual(LowRank):
         super().__post_init__()
         check_count("sweeps", self.sweeps)
         check_count("inner_iterations", self.inner_iterations, least=2)  # the first only starts y
+        check_flag("grow_rank", self.grow_rank)
         if self.schedule not in SCHEDULES:
             raise unknown("schedule", self.schedule, SCHEDULES)
         if self.subproblem not in SUBPROBLEMS:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from time import perf_counter
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,6 @@ class Iterate(NamedTuple):
 class LowRank(ABC):
     """min ½(‖L‖² + ‖R‖²)  subject to  ‖A(L Rᴴ) − b‖ ≤ eta ‖b‖."""
 
-    steps_per_round: ClassVar[int]  # between one change of eta, or of τ, and the next
     rank: int | None = None
     eta: float = 0.03
     tolerance: float = 0.1
@@ -45,6 +44,11 @@ class LowRank(ABC):
         check_count("rank", self.rank)
         check_eta(self.eta)
         check_number("tolerance", self.tolerance)
+
+    @property
+    def steps_per_round(self) -> int:
+        """The number of steps between one change of eta, or of τ, and the next."""
+        return 1
 
     @property
     @abstractmethod
