@@ -34,8 +34,8 @@ class SyntheticSurvey:
 
     `noise` is the RMS of random noise as a fraction of the signal's, at every frequency. `statics`
     is the standard deviation, in seconds, of each node's own delay; its gain varies in proportion.
-    Stations stand `scatter` metres RMS from their grid points. Each arrival is scaled by its time to
-    the power `gain`, as a correction for spreading and absorption would scale it.
+    Stations stand `scatter` metres RMS from their grid points. Reflections are strengthened in
+    proportion to their time to the power `gain`; at 0 the direct wave has nearly all the energy.
     """
 
     sources: tuple[int, int] = (40, 40)
@@ -128,5 +128,5 @@ class SyntheticSurvey:
 
     @cached_property
     def _waves(self) -> tuple[WaterWaves, Reflections, Diffractions]:
-        setting = Earth(self.seed), self._spread, self.sample_count * self.dt, self.gain
-        return WaterWaves(*setting), Reflections(*setting), Diffractions(*setting)
+        setting = Earth(self.seed), self._spread, self.sample_count * self.dt
+        return WaterWaves(*setting), Reflections(*setting, self.gain), Diffractions(*setting)

@@ -2,8 +2,7 @@
 
 A family works out its travel times and amplitudes once. `add` then sums its pressure into
 `gathers`, of shape (shots, rx, ry), for the sources whose (sx, sy) indices are the rows of `shots`.
-Arrivals later than the record are left out, since they would wrap round to its start. Each
-arrival is scaled by its time to the power `gain`.
+Arrivals later than the record are left out, since they would wrap round to its start.
 """
 
 from dataclasses import dataclass
@@ -90,15 +89,14 @@ class ScatteredSpread(Spread):
 class WaterWaves:
     """The direct wave and its multiples, from image sources over each node's own water depth."""
 
-    def __init__(self, earth: Earth, spread: Spread, duration: float, gain: float = 0) -> None:
+    def __init__(self, earth: Earth, spread: Spread, duration: float) -> None:
         self.spread = spread
         bounces = WATER_BOUNCES[:3, None, None]
         self.height = _single((2 * bounces + 1) * earth.water_depth(*spread.receiver_map()))
         self.offset_squared = _single(spread.offset_map() ** 2)
         time = np.hypot(spread.offset_map(), (2 * bounces + 1) * rock.WATER_DEPTH)
         seabed = (1 + rock.SEABED_REFLECTION) * (-rock.SEABED_REFLECTION) ** bounces
-        time /= rock.WATER_VELOCITY
-        self.strength = _single(seabed * fade(time, duration) * _gained(time, gain))
+        self.strength = _single(seabed * fade(time / rock.WATER_VELOCITY, duration))
 
     def add(self, gathers: np.ndarray, shots: np.ndarray, frequency: float) -> None:
         wavenumber = 2 * np.pi * frequency / rock.WATER_VELOCITY
@@ -115,7 +113,8 @@ class Reflections:
 
     Rays are traced through the flat earth. By Fermat's principle, structure then delays each one
     by the relief under its midpoint times twice its vertical slowness there, and by the overburden
-    under its two ends.
+    under its two ends. Each arrival is scaled by its time, over the time to cross the water, to
+    the power `gain`.
     """
 
     def __init__(self, earth: Earth, spread: Spread, duration: float, gain: float = 0) -> None:
@@ -130,7 +129,7 @@ class Reflections:
         # Each of these is (reflector, bounce, offset).
         self.time, self.sediment_time, spreading, slowness = np.moveaxis(rays[heard], 2, 0)
         self.amplitude = spreading * _reverberation()[:, None] * fade(self.time, duration)
-        self.amplitude *= _gained(self.time, gain)
+        self.amplitude *= (self.time * rock.WATER_VELOCITY / rock.WATER_DEPTH) ** gain
         self.takeoff_cosine = np.sqrt(1 - (slowness * rock.WATER_VELOCITY) ** 2)
 
         velocity = np.array([rock.sediment_velocity(z) for z in depths])[heard, None]
@@ -166,7 +165,7 @@ class Reflections:
 class Diffractions:
     """Single scattering at points, along straight rays."""
 
-    def __init__(self, earth: Earth, spread: Spread, duration: float, gain: float = 0) -> None:
+    def __init__(self, earth: Earth, spread: Spread, duration: float) -> None:
         x, y, depth, strength = earth.diffractors.T
         below_seabed = depth - rock.WATER_DEPTH
         growth = rock.VELOCITY_GRADIENT * below_seabed / rock.SEDIMENT_VELOCITY
@@ -184,8 +183,6 @@ class Diffractions:
         self.takeoff_cosine = depth / down
         last_arrival = self.down_time.max(axis=(0, 1)) + self.up_time.max(axis=(0, 1))
         self.down_amplitude = strength * fade(last_arrival, duration) / down
-        # The amplitude must stay a product of two legs, so each diffractor takes one gain.
-        self.down_amplitude *= _gained(falling_time + rising_time, gain)
         self.up_amplitude = 1 / up
 
     def add(self, gathers: np.ndarray, shots: np.ndarray, frequency: float) -> None:
@@ -220,11 +217,6 @@ def _sum_arrivals(amplitude: np.ndarray, phase: np.ndarray) -> np.ndarray:
     total.real = np.einsum("kxy,kxy->xy", amplitude, np.cos(phase))
     total.imag = np.einsum("kxy,kxy->xy", amplitude, np.sin(phase))
     return total
-
-
-def _gained(time: np.ndarray, power: float) -> np.ndarray:
-    """A power of time that is one for the direct wave at zero offset."""
-    return (time * rock.WATER_VELOCITY / rock.WATER_DEPTH) ** power
 
 
 def fade(time: np.ndarray, duration: float) -> np.ndarray:
