@@ -201,8 +201,8 @@ def test_a_feathered_line_gets_one_row_of_bins():
     line = swath(np.random.default_rng(0), lines=1, cables=[0], guns=[0], shots=80)
     plan = plan_of(line, bins=[6.25], offset_classes=100)
     assert set(plan.numbers["inline"]) == {1}
-    centres = plan.positions.midpoints[plan.numbers["channel"] == 1]
-    assert np.allclose(np.abs(np.diff(centres)), 6.25)
+    centres = plan.numbers["midpoint-x"] + 1j * plan.numbers["midpoint-y"]
+    assert np.allclose(np.abs(np.diff(centres[plan.numbers["channel"] == 1])), 6.25, atol=0.01)
 
 
 def test_free_shots_given_a_spacing_join_the_grid_of_their_nodes():

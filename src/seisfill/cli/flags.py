@@ -1,4 +1,4 @@
-"""Arguments and flags that several commands share, but for those of reading."""
+"""Arguments and flags that several commands share. Those for reading are in `reading.py`."""
 
 import functools
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import click
 
 from seisfill.cli.reading import _numbers
 from seisfill.errors import SeisfillError
-from seisfill.geometry.options import TargetOptions
+from seisfill.geometry.options import NEED_BINS, Area, TargetOptions
 
 input_files = click.argument("inputs", metavar="IN...", nargs=-1, required=True, type=Path)
 force_flag = click.option("--force", is_flag=True, help="Replace outputs that exist.")
@@ -18,25 +18,49 @@ seed_flag = click.option(
     "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of random choices."
 )
 
+
+def _area(context: click.Context, parameter: click.Parameter, text: str | None) -> Area | None:
+    corners = _numbers(context, parameter, text)
+    return None if corners is None else Area.parse(corners)
+
+
+_SWITCH = {"is_flag": True}
 _LENGTH = {"type": float, "metavar": "LENGTH"}
 _SIZE = {"callback": _numbers, "metavar": "D|DX,DY"}
 _COUNT = {"type": click.IntRange(1), "metavar": "N"}
 _FILES = {"type": Path, "metavar": "FILE", "multiple": True}
+# For each of the TargetOptions: how Click is to parse it, and its help.
 TARGET_FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "targets": (_FILES, "Make exactly these traces: a CSV, SEG-Y, SU or SPS file. Repeatable."),
     "densify": (_COUNT, "Make the shots, or the traces of a gather or stack, N times denser."),
-    "near_offsets": ({"is_flag": True}, "Carry streamers on to zero offset."),
+    "densify_receivers": (_COUNT, "Make the channels of each cable or line N times denser."),
+    "densify_cables": (_COUNT, "Make towed cables N times denser."),
+    "near_offsets": (_SWITCH, "Carry streamers on to zero offset."),
+    "area": (
+        {"callback": _area, "metavar": "X0,Y0,X1,Y1"},
+        "Make and write only the traces whose midpoints lie inside.",
+    ),
+    "max_distance": (_LENGTH, "Make no trace further than this from a recorded one."),
     "bins": (_SIZE, "Make traces at the centres of midpoint bins of this size, inline first."),
     "offset_classes": (_LENGTH, "With --bins: one in each class of this width."),
     "azimuth_sectors": (_COUNT, "With --offset-classes: sectors in 180°."),
     "offset_tiles": (_SIZE, "With --bins: one in each offset-vector tile of this size."),
     "max_offset": (_LENGTH, "With --bins: none beyond."),
-    "max_distance": (_LENGTH, "Make no trace further than this from a recorded one."),
+    "bin_origin": (
+        {"callback": _numbers, "metavar": "X,Y"},
+        "With --bins: the centre of the first bin.",
+    ),
+    "first_bin": (
+        {"callback": _numbers, "metavar": "INLINE,CROSSLINE"},
+        "With --bins: the numbers of the first bin.  [default: 1,1]",
+    ),
+    "keep_recorded": (_SWITCH, "With --bins: fill only the bins and classes that are empty."),
 }
+BIN_FLAGS = ("bins", *NEED_BINS)
 
 
 def ending(*suffixes: str) -> Callable[[str], Path]:
-    """The type of an output whose name must tell its format."""
+    """Make the Click type of an output whose name must tell its format."""
 
     def path(name: str) -> Path:
         if Path(name).suffix.lower() not in suffixes:

@@ -2,53 +2,145 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from seisfill.errors import SeisfillError
 
+if TYPE_CHECKING:
+    import numpy as np
+
 ENDS = ("source", "receiver")
-_OF_BINS = ("--offset-classes", "--azimuth-sectors", "--offset-tiles", "--max-offset")
+NEED_BINS = (
+    "offset_classes",
+    "azimuth_sectors",
+    "offset_tiles",
+    "max_offset",
+    "bin_origin",
+    "first_bin",
+    "keep_recorded",
+)
+_ADD_TO_LAYOUT = ("densify", "densify_receivers", "densify_cables", "near_offsets")
 _RIVALS = {
-    "--targets": ("--bins", "--densify", "--near-offsets"),
-    "--bins": ("--densify", "--near-offsets"),
-    "--offset-tiles": ("--offset-classes", "--azimuth-sectors"),
+    "targets": ("bins", *_ADD_TO_LAYOUT),
+    "bins": _ADD_TO_LAYOUT,
+    "offset_tiles": ("offset_classes", "azimuth_sectors"),
 }
+_COUNTS = ("densify", "densify_receivers", "densify_cables", "azimuth_sectors")
+_LENGTHS = ("offset_classes", "max_offset", "max_distance")
+_HIGHEST_FIRST_BIN = 10**9  # leaves room for the other bins in a four-byte header field
+
+
+@dataclass(frozen=True)
+class Area:
+    """A rectangle on the map. It includes its west and south edges but not its east and north
+    ones, so no midpoint lies in both of two areas that share an edge."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def parse(cls, corners: Sequence[float]) -> "Area":
+        """Check and take the four numbers of `--area`."""
+        if len(corners) != 4 or not all(map(math.isfinite, corners)):
+            raise SeisfillError("--area takes four finite numbers: X0,Y0,X1,Y1.")
+        area = cls(*corners)
+        if area.west >= area.east or area.south >= area.north:
+            raise SeisfillError(
+                "--area takes the south-west corner and then the north-east one. Give X0,Y0,X1,Y1 "
+                "with X0 below X1 and Y0 below Y1."
+            )
+        return area
+
+    def holds(self, places: "np.ndarray") -> "np.ndarray":
+        """Tell which map positions, given as x + iy, lie inside."""
+        # A midpoint that is meant to lie on an edge must not fall off it by a rounding error.
+        x, y = places.real.round(6), places.imag.round(6)
+        return (self.west <= x) & (x < self.east) & (self.south <= y) & (y < self.north)
+
+    def widened(self, margin: float) -> "Area":
+        """Return the area with a margin added on every side."""
+        return Area(
+            self.west - margin, self.south - margin, self.east + margin, self.north + margin
+        )
+
+    def __str__(self) -> str:
+        return ",".join(f"{edge:.12g}" for edge in (self.west, self.south, self.east, self.north))
 
 
 @dataclass(frozen=True)
 class TargetOptions:
-    """Each is a flag. With none, the wanted traces are those that the survey lost."""
+    """The flags that choose the wanted traces. With none, they are those that the survey lost."""
 
     targets: Sequence[Path] = ()
     densify: int = 1
+    densify_receivers: int = 1
+    densify_cables: int = 1
     near_offsets: bool = False
-    bins: Sequence[float] | None = None  # (d,) or (inline, crossline)
+    bins: Sequence[float] | None = None  # (size,) or (inline size, crossline size)
     offset_classes: float | None = None  # their width
     azimuth_sectors: int | None = None
-    offset_tiles: Sequence[float] | None = None  # (d,) or (inline, crossline)
+    offset_tiles: Sequence[float] | None = None  # as `bins`
     max_offset: float | None = None
+    bin_origin: Sequence[float] | None = None  # (x, y) of the first bin's centre
+    first_bin: Sequence[float] | None = None  # its (inline, crossline) numbers
+    keep_recorded: bool = False
     max_distance: float | None = None
+    area: Area | None = None
 
     def __post_init__(self) -> None:
-        changed = [name for name, value in vars(self).items() if value != getattr(type(self), name)]
-        given = {"--" + name.replace("_", "-"): getattr(self, name) for name in changed}
-        for flag, value in given.items():
-            values = value if isinstance(value, Sequence) else [value]
-            if flag != "--targets" and (values[2:] or not all(0 < v < math.inf for v in values)):
-                count = "one or two positive lengths" if values is value else "a positive number"
-                raise SeisfillError(f"{flag} takes {count}.")
-            if clash := [rival for rival in _RIVALS.get(flag, ()) if rival in given]:
-                raise SeisfillError(f"{flag} and {clash[0]} do not go together.")
-            if flag in _OF_BINS and not self.bins:
-                raise SeisfillError(f"{flag} needs --bins.")
-        if self.bins and not (self.offset_classes or self.offset_tiles):
-            raise SeisfillError("--bins needs --offset-classes or --offset-tiles.")
+        given = [one.name for one in fields(self) if getattr(self, one.name) != one.default]
+        for name in given:
+            if expected := _expected(name, getattr(self, name)):
+                raise SeisfillError(f"{_flag(name)} takes {expected}.")
+            if rivals := [rival for rival in _RIVALS.get(name, ()) if rival in given]:
+                raise SeisfillError(f"{_flag(name)} and {_flag(rivals[0])} do not go together.")
+            if name in NEED_BINS and not self.bins:
+                raise SeisfillError(f"{_flag(name)} needs --bins.")
+        if self.azimuth_sectors and not self.offset_classes:
+            raise SeisfillError("--azimuth-sectors needs --offset-classes.")
+
+    @property
+    def spread_flag(self) -> str | None:
+        """The first given flag that adds receivers to each shot, or None if there is none."""
+        if self.near_offsets:
+            return "--near-offsets"
+        if self.densify_cables > 1:
+            return "--densify-cables"
+        return "--densify-receivers" if self.densify_receivers > 1 else None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _expected(name: str, value: float | Sequence[float]) -> str | None:
+    """Say what an option takes if `value` is not that, and otherwise return None."""
+    values = value if isinstance(value, Sequence) else [value]
+    if name in _COUNTS and not all(v >= 1 and v % 1 == 0 for v in values):
+        return "a positive whole number"
+    if name in _LENGTHS and not all(0 < v < math.inf for v in values):
+        return "a positive number"
+    if name in ("bins", "offset_tiles") and not (
+        len(values) in (1, 2) and all(0 < v < math.inf for v in values)
+    ):
+        return "one or two positive lengths"
+    if name == "bin_origin" and not (len(values) == 2 and all(map(math.isfinite, values))):
+        return "two finite numbers: X,Y"
+    if name == "first_bin" and not (
+        len(values) == 2 and all(0 <= v <= _HIGHEST_FIRST_BIN and v % 1 == 0 for v in values)
+    ):
+        return f"two whole numbers from 0 to {_HIGHEST_FIRST_BIN:,}: INLINE,CROSSLINE"
+    return None
 
 
 @dataclass(frozen=True)
 class Target:
-    """What the user fixes of one grid: nothing, its spacing, or all of it."""
+    """What the user fixes of the source grid or the receiver grid: nothing, only its spacing, or
+    its spacing, first station and size."""
 
     spacing: tuple[float, ...] = ()
     origin: complex | None = None
@@ -56,6 +148,7 @@ class Target:
 
     @classmethod
     def parse(cls, spacing: Sequence[float] | None, grid: Sequence[float] | None) -> "Target":
+        """Take the values of `--source-spacing` and `--source-grid`, or of the receivers' flags."""
         if grid is None:
             return cls(() if spacing is None else tuple(map(float, spacing)))
         x, y, *rest = map(float, grid)
@@ -63,6 +156,7 @@ class Target:
         return cls(tuple(rest[:half]), complex(x, y), tuple(map(int, rest[half:])))
 
     def spacing_for(self, dimensions: int, end: str) -> tuple[float, ...] | None:
+        """Return one spacing for each axis of the survey, or None if the user gave none."""
         if len(self.spacing) in (0, dimensions):
             return self.spacing or None
         if len(self.spacing) == 1 and self.shape is None:
@@ -77,11 +171,14 @@ AS_SHOT, AS_FOUND = TargetOptions(), Target()
 
 @dataclass(frozen=True)
 class GridFlags:
+    """The flags that fix the station grids, and the rule for traces that share a place."""
+
     source: Target = AS_FOUND
     receiver: Target = AS_FOUND
-    bearing: float | None = None
+    bearing: float | None = None  # of the first axis, in degrees clockwise from north
     duplicates: str | None = None
 
     @property
     def targets(self) -> list[Target]:
+        """What is fixed of the source grid and of the receiver grid, in that order."""
         return [self.source, self.receiver]

@@ -38,7 +38,7 @@ class Grid:
     @property
     def bearing(self) -> float:
         """The direction of the first axis, in degrees clockwise from north."""
-        return round(90 - math.degrees(np.angle(self.axes[0])), 9) % 360
+        return bearing_of(self.axes[0])
 
     def indices(self) -> np.ndarray:
         """The place of every station along each axis, as (stations, axes)."""
@@ -122,6 +122,11 @@ def along(places: np.ndarray, axis: complex | np.ndarray) -> np.ndarray:
 def direction(bearing: float) -> complex:
     """The unit vector of a bearing."""
     return complex(np.round(np.exp(1j * math.radians(90 - bearing)), 15))
+
+
+def bearing_of(vector: complex) -> float:
+    """Return the direction of a map vector, in degrees clockwise from north."""
+    return round(90 - math.degrees(np.angle(vector)), 9) % 360
 
 
 def long_axis(places: np.ndarray, weights: np.ndarray | float = 1.0) -> complex:

@@ -4,90 +4,206 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.grids.grid import Geometry, Grid, check_count, long_axis
-from seisfill.geometry.plans.gathers import all_differ, bin_numbers
+from seisfill.geometry.plans.binned_gathers import are_binned_gathers
 from seisfill.geometry.plans.plan import Coordinates, Design
 from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.geometry.stations.boreholes import receiver_depths, refuse_sources_in_wells
+from seisfill.geometry.stations.numbering import all_differ, bin_numbers, varies, without_copies
 from seisfill.traces import Positions
 
+BINNED_GATHERS = "binned gathers"
 _UNKNOWN = "gather or section"
 _CURE = "Give them with --geometry, or name their bytes with --header-byte, as in source-x=181."
-_DEEPEST = 40_000  # in feet or metres; elevations that span more are junk
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    kind: str  # "prestack", "stack", "array", or a kind of gather
+    """The traces of one component, with the positions by which they will be interpolated."""
+
+    kind: str  # "prestack", "stack", "array", "binned gathers", or a kind of single gather
     acquisition: Acquisition  # with the positions below
     positions: Positions
-    coordinates: Coordinates = "stations"
+    coordinates: Coordinates = "stations"  # the header fields that the positions belong in
     counted: bool = False  # whether the positions are numbers rather than lengths
     design: Design | None = None  # an array has its own
 
 
 def place(found: Acquisition) -> Placed:
-    """By the surest thing that tells the traces apart: coordinates, offsets, or mere numbers."""
-    live, sources, receivers, records = found.live, found.sources, found.receivers, found.records
-    if (depths := _depths(found)) is not None:
-        return Placed("prestack", found, Positions(sources, receivers, depths))
+    """Place the traces by the surest thing that tells them apart: the coordinates of their
+    stations, then those of their bins and their offsets, and at last mere numbers."""
+    refuse_sources_in_wells(found)
+    if (depths := receiver_depths(found)) is not None:
+        return Placed("prestack", found, Positions(found.sources, found.receivers, depths))
+    return _by_stations(found) or _by_midpoints(found) or _by_offsets(found) or _by_numbers(found)
 
-    def placed(kind: str, at: Positions, how: Coordinates, counted: bool = False) -> Placed:
-        moved = replace(found, sources=at.sources, receivers=at.receivers)
-        return Placed(kind, moved, at, how, counted)
 
-    midpoints, offsets = (found.numbers.get(n, np.zeros(len(live))) for n in ("midpoint", "offset"))
-    shots_move, receivers_move = _varies(sources[live]), _varies(receivers[live])
-    has_offsets, stated = _varies(offsets[live]), Positions.of(sources, receivers)
+def _placed(
+    kind: str, found: Acquisition, sources: np.ndarray, receivers: np.ndarray, how: Coordinates
+) -> Placed:
+    at = Positions.of(sources, receivers)
+    return Placed(kind, replace(found, sources=at.sources, receivers=at.receivers), at, how)
+
+
+def _has_offsets(found: Acquisition) -> bool:
+    return "offset" in found.numbers and varies(found.numbers["offset"][found.live])
+
+
+def _by_stations(found: Acquisition) -> Placed | None:
+    """Place the traces by their source and receiver coordinates, if those tell them apart."""
+    live, sources, receivers = found.live, found.sources, found.receivers
+    shots_move, receivers_move = varies(sources[live]), varies(receivers[live])
     if shots_move and receivers_move and (sources != receivers)[live].any():
         spans = [np.abs(at - at[0]).max() for at in ((sources + receivers)[live], sources[live])]
-        one_midpoint = spans[0] < 0.2 * spans[1] and all_differ(sources[live])
-        return placed("midpoint gather" if one_midpoint else "prestack", stated, "stations")
-    if (shots_move or receivers_move) and all_differ(records[live], (sources + receivers)[live]):
-        blank = not (sources[live].any() and receivers[live].any())
-        if (shots_move and receivers_move) or (blank and not has_offsets and bin_numbers(found)):
-            moving = sources if shots_move else receivers
-            return placed("stack", Positions.of(moving, moving), "stations")
-        return placed("receiver gather" if shots_move else "shot gather", stated, "stations")
-    if _varies(midpoints[live]) and all_differ(midpoints[live]) and not has_offsets:
-        return placed("stack", Positions.of(midpoints, midpoints), "midpoints")
+        if spans[0] < 0.2 * spans[1] and all_differ(sources[live]):
+            return _placed("midpoint gather", found, sources, receivers, "stations")
+        if (centres := _centres_of_stack(found)) is not None:
+            return _placed("stack", found, centres, centres, "midpoints")
+        kind = BINNED_GATHERS if are_binned_gathers(found) else "prestack"
+        return _placed(kind, found, sources, receivers, "stations")
+    if not (shots_move or receivers_move):
+        return None
 
-    one_record = not _varies(records[live])
-    is_ensemble = one_record or all_differ(records[live])
-    if has_offsets:
-        one_bin = "cdp" in found.numbers and not _varies(found.numbers["cdp"][live])
-        offsets = _signed(offsets, found) if one_record else offsets
-        if all_differ(offsets[live]) and one_bin:
-            return placed("midpoint gather", Positions.of(-offsets / 2, offsets / 2), "none")
-        if all_differ(offsets[live]) and is_ensemble:
-            return placed("shot gather", Positions.of(offsets * 0, offsets), "none")
-        if _varies(midpoints[live]):
-            half = offsets / 2 * long_axis(midpoints[live] - midpoints[live].mean())
-            return placed("prestack", Positions.of(midpoints - half, midpoints + half), "midpoints")
+    moving = sources if shots_move else receivers
+    is_blank = not (sources[live].any() and receivers[live].any())
+    is_zero_offset = shots_move and receivers_move
+    if _has_offsets(found) and not found.stacked and (is_zero_offset or is_blank):
+        # Migrated gathers often give the centre of the bin as their source, receiver or both.
+        as_bins = replace(found, numbers={**found.numbers, "midpoint": moving})
+        gathers = _gathers_about_midpoints(as_bins)
+        if gathers.kind == BINNED_GATHERS and not all_differ(moving[without_copies(found)]):
+            return gathers
+    distinct = without_copies(found)
+    if not all_differ(found.records[distinct], moving[distinct]):
+        return None
+    if is_zero_offset or (is_blank and not _has_offsets(found) and bin_numbers(found)):
+        return _placed("stack", found, moving, moving, "stations")
+    kind = "receiver gather" if shots_move else "shot gather"
+    return _placed(kind, found, sources, receivers, "stations")
 
-    if bins := bin_numbers(found):
-        index = np.transpose(bins) @ [1, 1j][: len(bins)]
-        kind = "stack" if found.stacked or bins[1:] else _UNKNOWN
-        return placed(kind, Positions.of(index, index), "none", counted=True)
-    if is_ensemble:
-        counts = (found.channels, records, np.arange(len(live)))
-        index = next(index for index in counts if all_differ(index[live]))
-        return placed(_UNKNOWN, Positions.of(index, index), "none", counted=True)
-    if not all_differ(records[live], found.channels[live]):
-        raise SeisfillError(f"The traces have no coordinates that tell them apart. {_CURE}")
-    warn(
-        "The traces have no coordinates, so record and channel numbers stand in for them. True "
-        f"positions give better traces. {_CURE}"
+
+def _centres_of_stack(found: Acquisition) -> np.ndarray | None:
+    """Return the bin centres of a stack that has kept the stations of one trace of each bin.
+
+    Returns None for prestack data. A stack has one trace in each bin, and either says that it is a
+    stack, or has stations apart at every distance but no offsets.
+    """
+    live = found.live
+    if not found.stacked:
+        apart = np.abs(found.receivers - found.sources)[live]
+        if "offset" in found.numbers or np.ptp(apart) < 0.5 * np.median(apart):
+            return None
+    bins = bin_numbers(found)
+    centres = found.numbers.get("midpoint", np.zeros(len(live)))
+    if not varies(centres[live]):
+        centres = (found.sources + found.receivers) / 2
+    if not (bins or found.stacked):
+        return None
+    centres = _with_blanks_placed(centres, bins, live)
+    if not all_differ(centres[without_copies(found)]):
+        return None
+    return centres if found.stacked or _count_along(bins, centres, live) else None
+
+
+def _count_along(bins: list[np.ndarray], centres: np.ndarray, live: np.ndarray) -> bool:
+    """Whether each next bin number lies a like step on. A count of prestack traces jumps back."""
+    order = np.flatnonzero(live)[np.lexsort([numbers[live] for numbers in bins[::-1]])]
+    steps, counts = np.abs(np.diff(centres[order])), np.diff(bins[-1][order])
+    in_line = (counts > 0) & (np.diff(bins[0][order]) == 0 if bins[1:] else True)
+    paces = steps[in_line] / counts[in_line]
+    return bool(paces.size and paces.max() < 4 * np.median(paces))
+
+
+def _with_blanks_placed(places: np.ndarray, bins: list[np.ndarray], live: np.ndarray) -> np.ndarray:
+    """Place the traces of a stack that were left at (0, 0) by their bin numbers."""
+    known = live & (places != 0)
+    if not bins or known.sum() < 3 or known[live].all():
+        return places
+    if bins[1:]:
+        terms = np.column_stack([np.ones(len(places)), *bins]) + 0j
+        guesses = terms @ np.linalg.lstsq(terms[known], places[known])[0]
+    else:
+        numbers, first = np.unique(bins[0][known], return_index=True)
+        guesses = scipy.interpolate.make_interp_spline(numbers, places[known][first], k=1)(bins[0])
+    return np.where(live & ~known, guesses, places)
+
+
+def _by_midpoints(found: Acquisition) -> Placed | None:
+    """Place a stack by the coordinates of its bins."""
+    midpoints = found.numbers.get("midpoint")
+    if midpoints is None or not varies(midpoints[found.live]):
+        return None
+    # A stack may keep the offset of one trace of each bin.
+    if _has_offsets(found) and not found.stacked:
+        return None
+    midpoints = _with_blanks_placed(midpoints, bin_numbers(found), found.live)
+    if not all_differ(midpoints[without_copies(found)]):
+        return None
+    return _placed("stack", found, midpoints, midpoints, "midpoints")
+
+
+def _by_offsets(found: Acquisition) -> Placed | None:
+    """Place a gather by its offsets alone, or many gathers by their offsets and midpoints."""
+    if not _has_offsets(found):
+        return None
+    live, offsets = found.live, found.numbers["offset"]
+    one_record = not varies(found.records[live])
+    has_midpoints = "midpoint" in found.numbers and varies(found.numbers["midpoint"][live])
+    signed = _signed(offsets, found) if one_record else offsets
+    if all_differ(signed[live]):
+        if "cdp" in found.numbers and not varies(found.numbers["cdp"][live]):
+            return _placed("midpoint gather", found, -signed / 2, signed / 2, "none")
+        if one_record or all_differ(found.records[live]):
+            return _placed("shot gather", found, signed * 0, signed, "none")
+    return _gathers_about_midpoints(found) if has_midpoints else None
+
+
+def _gathers_about_midpoints(found: Acquisition) -> Placed:
+    """Put a source and a receiver on either side of each midpoint, along the survey's length."""
+    midpoints, live = found.numbers["midpoint"], found.live
+    spread = midpoints[live] - midpoints[live].mean()
+    axis = long_axis(spread)
+    half = found.numbers["offset"] / 2 * axis
+    placed = _placed("prestack", found, midpoints - half, midpoints + half, "midpoints")
+    # Only on a 2D line are these the true stations, from which lost shots could be told.
+    is_cube = all(
+        name in found.numbers and varies(found.numbers[name][live])
+        for name in ("inline", "crossline")
     )
-    at = Positions.of(records - records[live].min(), found.channels - 1)
-    return placed("prestack", at, "none", counted=True)
+    is_broad = (spread / axis).imag.std() > 0.25 * (spread / axis).real.std()
+    if are_binned_gathers(placed.acquisition) or is_broad or (is_cube and not bin_numbers(found)):
+        return replace(placed, kind=BINNED_GATHERS)
+    return placed
+
+
+def _by_numbers(found: Acquisition) -> Placed:
+    """Let bin, channel or record numbers, or the order of the traces, stand in for positions."""
+    live, records, channels = found.live, found.records, found.channels
+    if bins := bin_numbers(found):
+        kind = "stack" if found.stacked or bins[1:] else _UNKNOWN
+        sources = receivers = np.transpose(bins) @ [1, 1j][: len(bins)]
+    elif not varies(records[live]) or all_differ(records[live]):
+        counts = (channels, records, np.arange(len(live)))
+        kind = _UNKNOWN
+        sources = receivers = next(index for index in counts if all_differ(index[live]))
+    elif all_differ(records[live], channels[live]):
+        warn(
+            "The traces have no coordinates, so record and channel numbers stand in for them. True "
+            f"positions give better traces. {_CURE}"
+        )
+        kind, sources, receivers = "prestack", records - records[live].min(), channels - 1
+    else:
+        raise SeisfillError(f"The traces have no coordinates that tell them apart. {_CURE}")
+    return replace(_placed(kind, found, sources, receivers, "none"), counted=True)
 
 
 def place_array(
     stations: Geometry | Grid, densify: int, live: np.ndarray, locate: Callable[[int], str]
 ) -> Placed:
-    """An array on its own grids. That of a gather or stack has one, and no offsets."""
+    """Place an array on its own grids. A gather or a stack has one grid, and no offsets."""
     coarse = stations.source if isinstance(stations, Geometry) else stations
     dense = coarse.denser(densify)
     grids = replace(stations, source=dense) if isinstance(stations, Geometry) else None
@@ -112,43 +228,10 @@ def place_array(
     return Placed("array", found, at, "stations" if grids else "none", design=design)
 
 
-def place_targets(listed: Acquisition, survey: Placed) -> Positions:
-    """Where the listed traces lie, in the terms of the survey's own."""
-    at = Positions.of(listed.sources.copy(), listed.receivers.copy())
-    if not (at.sources.any() or at.receivers.any()):
-        at = place(listed).positions[np.arange(len(at))]
-    if survey.positions.depths.any():
-        if (heights := listed.numbers.get("receiver-elevation")) is None:
-            raise SeisfillError("Targets in a borehole need their receiver_elevation. Add it.")
-        own = survey.acquisition.numbers["receiver-elevation"]
-        at.depths[:] = own[0] + survey.positions.depths[0] - heights
-    return at
-
-
-def _varies(values: np.ndarray) -> bool:
-    return bool((values != values[0]).any())
-
-
-def _depths(found: Acquisition) -> np.ndarray | None:
-    """How far down the receivers are, if they lie in boreholes."""
-    heights, live = found.numbers.get("receiver-elevation"), found.live
-    if heights is None or not 0 < np.ptp(heights[live]) < _DEEPEST:
-        return None
-    sources, receivers = found.sources[live], found.receivers[live]
-    keys = found.records[live], sources, receivers
-    if not (sources.any() or receivers.any()) or not all_differ(*keys, heights[live]):
-        return None
-    # In a deviated well the map tells the levels apart too, but less than their depths do.
-    upright = np.ptp(heights[live]) > np.abs(receivers - receivers[0]).max()
-    if not upright and all_differ(*keys):
-        return None
-    return (max(heights[live].max(), 0) - heights).astype(np.float32)
-
-
 def _signed(offsets: np.ndarray, found: Acquisition) -> np.ndarray:
-    """A split spread's offsets may be given as distances, which fall and then rise."""
+    """Give signs to a split spread's offsets, if they are distances that fall and then rise."""
     live = found.live
-    channels = found.channels if _varies(found.channels) else np.arange(len(live))
+    channels = found.channels if varies(found.channels) else np.arange(len(live))
     ordered = offsets[live][np.argsort(channels[live], kind="stable")]
     turn = int(ordered.argmin())
     slopes = np.diff(ordered)

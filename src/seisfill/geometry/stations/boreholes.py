@@ -1,0 +1,58 @@
+"""Stations down a well, which their depths tell apart rather than their places on the map."""
+
+import numpy as np
+
+from seisfill.errors import SeisfillError
+from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.geometry.stations.numbering import alike, all_differ
+
+_DEEPEST = 40_000  # in feet or metres; elevations that span more are junk
+_FEWEST_LEVELS = 4  # a shot hole may be fired at two or three depths
+
+
+def receiver_depths(found: Acquisition) -> np.ndarray | None:
+    """Return how far down each receiver is, or None unless the receivers lie in boreholes."""
+    heights, live = found.numbers.get("receiver-elevation"), found.live
+    if heights is None or not 0 < np.ptp(heights[live]) < _DEEPEST:
+        return None
+    sources, receivers = found.sources[live], found.receivers[live]
+    keys = found.records[live], sources, receivers
+    if not (sources.any() or receivers.any()) or not all_differ(*keys, heights[live]):
+        return None
+    # In a deviated well the map tells the levels apart too, but less than their depths do.
+    upright = np.ptp(heights[live]) > np.abs(receivers - receivers[0]).max()
+    if not upright and all_differ(*keys):
+        return None
+    return (max(heights[live].max(), 0) - heights).astype(np.float32)
+
+
+def refuse_sources_in_wells(found: Acquisition) -> None:
+    """Refuse crosswell, reverse VSP and uphole data, whose shots would all be taken for one."""
+    live = np.flatnonzero(found.live)
+    if not (found.sources.any() or found.receivers.any()):
+        return
+    for name in "source-depth", "source-elevation":
+        if name not in found.numbers or not 0 < np.ptp(found.numbers[name][live]) < _DEEPEST:
+            continue
+        depths, sources = found.numbers[name][live], found.sources[live]
+        shots = np.unique(alike(sources, depths), return_index=True)[1]
+        # A field that changes from trace to trace within a record holds something else.
+        is_junk = 1 < len(np.unique(found.records[live])) < len(shots) / 2 or (
+            len(shots) > len(live) / 2 and len(np.unique(found.receivers[live])) > len(live) / 2
+        )
+        if not is_junk and _are_levels(sources[shots], depths[shots]):
+            raise SeisfillError(
+                f"The shots differ in depth down a well: their {name.replace('-', ' ')} runs from "
+                f"{depths.min():g} to {depths.max():g}. Crosswell, reverse VSP and uphole data are "
+                "not supported as such. To fill them as a plane, give --geometry a CSV that has "
+                "each station's depth as its y, with zero as its elevation and source_depth."
+            )
+
+
+def _are_levels(places: np.ndarray, depths: np.ndarray) -> bool:
+    """Whether distinct shots stand above one another, in upright wells or in one that slants."""
+    if len(places) >= _FEWEST_LEVELS * len(np.unique(places)):
+        return True
+    reach = np.abs(places - places[depths.argmin()])
+    is_steep = len(places) >= 2 * _FEWEST_LEVELS and np.ptp(depths) > 2 * reach.max()
+    return bool(is_steep and np.corrcoef(reach, depths)[0, 1] > 0.95)

@@ -1,0 +1,72 @@
+"""Telling apart the 2D lines of one file, which may cross or run side by side."""
+
+import numpy as np
+import scipy
+
+from seisfill.geometry.grids.grid import along, long_axis, neighbours
+from seisfill.geometry.stations.acquisition import Acquisition
+
+
+def separate_lines(found: Acquisition) -> list[np.ndarray]:
+    """Return a mask of the traces of each 2D line, or none unless there are several lines.
+
+    Shots belong to one line if their spreads share a pair of neighbouring receivers. Lines that
+    cross share one receiver at most.
+    """
+    shots, spread = found.gathers()
+    if len(shots) < 4 or len(spread) < 3 or not _is_narrow(spread):
+        return []
+    traces = np.flatnonzero(found.seismic)
+    sources, receivers = found.shot_points()[traces], found.receivers[traces]
+    step = float(np.median(neighbours(spread, spread, 2)[0][:, 1]))
+    if _width(receivers) < step:
+        return []
+    shot, station = np.searchsorted(shots, sources), np.unique(receivers, return_inverse=True)[1]
+    order = np.lexsort([station, shot])
+    in_one_shot = np.diff(shot[order]) == 0
+    pairs = (station[order][:-1] * len(traces) + station[order][1:])[in_one_shot]
+    pair = len(shots) + np.unique(pairs, return_inverse=True)[1]
+    links = scipy.sparse.coo_array(
+        (np.ones(len(pair), bool), (shot[order][1:][in_one_shot], pair)), (pair.max() + 1,) * 2
+    )
+    group = scipy.sparse.csgraph.connected_components(links, directed=False)[1][shot]
+    groups = np.unique(group)
+    if not 1 < len(groups) <= len(shots) / 2:  # the shots of a streamer share nothing
+        return []
+
+    # A gap longer than the spread parts a straight line, and its pieces must be joined again.
+    lines: list[np.ndarray] = []
+    for mask in sorted((group == one for one in groups), key=np.count_nonzero, reverse=True):
+        for line in lines:
+            if _continues(receivers[line], receivers[mask], step):
+                line |= mask
+                break
+        else:
+            lines.append(mask)
+    are_lines = all(
+        len(np.unique(shot[line])) > 1 and _is_narrow(np.r_[sources[line], receivers[line]])
+        for line in lines
+    )
+    if len(lines) < 2 or not are_lines:
+        return []
+    lines.sort(key=np.argmax)
+    return [np.isin(np.arange(len(found.live)), traces[line]) for line in lines]
+
+
+def _width(places: np.ndarray) -> float:
+    spread = places - places.mean()
+    return float(np.ptp(along(spread, 1j * long_axis(spread))))
+
+
+def _is_narrow(places: np.ndarray) -> bool:
+    """Whether stations may lie along one road, rather than over an area."""
+    spread = places - places.mean()
+    return _width(places) < 0.4 * np.ptp(along(spread, long_axis(spread)))
+
+
+def _continues(line: np.ndarray, piece: np.ndarray, step: float) -> bool:
+    """Whether the receivers of a piece lie on those of a line, or on its straight continuation."""
+    line, piece = np.unique(line), np.unique(piece)
+    if np.median(neighbours(line, piece)[0]) < 0.75 * step:
+        return True
+    return _width(np.r_[line, piece]) < max(_width(line), _width(piece)) + 0.75 * step
