@@ -7,8 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from seisfill.pipeline import journal
-from seisfill.threads import blockwise, in_parallel, kept_by, threads, together
+from seisfill.threads import blockwise, in_parallel, threads, together
 
 
 @pytest.mark.parametrize("jobs", [1, 2, 5])
@@ -128,22 +127,3 @@ def test_an_error_stops_the_jobs_after_it_whichever_thread_has_them():
 def test_blocks_add_up_to_the_whole(count):
     with threads(2):
         np.testing.assert_array_equal(blockwise(np.square, np.r_[:count], 4), np.r_[:count] ** 2)
-
-
-def test_jobs_side_by_side_each_get_their_own_results_back(tmp_path, monkeypatch):
-    monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
-    worked = []
-
-    def double(number):
-        worked.append(number)
-        return sum(in_parallel(abs, [number, -number]))
-
-    def job(first):
-        return [list(in_parallel(double, range(at, at + 3))) for at in (first, first + 3)]
-
-    expected = (2 * np.arange(12)).reshape(2, 2, 3).tolist()
-    for jobs in (3, 1, 2):
-        with threads(jobs), kept_by(journal.Journal(tmp_path)):
-            assert together(lambda: job(0), lambda: job(6)) == expected
-    assert sorted(worked) == list(range(12))
-    assert len(list(tmp_path.glob("*.step"))) == 12

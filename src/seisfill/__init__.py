@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from seisfill.errors import SeisfillError, SeisfillWarning
     from seisfill.estimators.grid.methods import complete_slice
+    from seisfill.estimators.kriging.estimator import MoveoutKriging
     from seisfill.geometry.grids.layout import Spacing
     from seisfill.lowrank.result import Completion, Status
     from seisfill.pipeline.arrays import Interpolation, interpolate
-    from seisfill.pipeline.model import Model, fit
+    from seisfill.pipeline.model import Model, fit, load_model
     from seisfill.validation.quality import Quality
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Completion",
     "Interpolation",
     "Model",
+    "MoveoutKriging",
     "Quality",
     "SeisfillError",
     "SeisfillWarning",
@@ -28,6 +30,7 @@ __all__ = [
     "complete_slice",
     "fit",
     "interpolate",
+    "load_model",
 ]
 
 # Loaded on first use, so that `seisfill --help` does not wait for SciPy.
@@ -35,6 +38,7 @@ _HOMES = {
     "Completion": "lowrank.result",
     "Interpolation": "pipeline.arrays",
     "Model": "pipeline.model",
+    "MoveoutKriging": "estimators.kriging.estimator",
     "Quality": "validation.quality",
     "SeisfillError": "errors",
     "SeisfillWarning": "errors",
@@ -43,6 +47,7 @@ _HOMES = {
     "complete_slice": "estimators.grid.methods",
     "fit": "pipeline.model",
     "interpolate": "pipeline.arrays",
+    "load_model": "pipeline.model",
 }
 
 

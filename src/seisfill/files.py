@@ -4,12 +4,19 @@ import os
 import re
 import secrets
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from seisfill.errors import SeisfillError
+
+PRIVATE = 0o600  # the mode of a file that only its owner may read
+_TEXT_HEADER_BYTES = 3200
+_LONGEST_STEM = 50  # characters of a file's name that go into its draft's, which has 255 bytes
 
 
 def is_stream(path: Path) -> bool:
@@ -20,7 +27,7 @@ def is_stream(path: Path) -> bool:
 def check_output(path: Path, inputs: Sequence[Path] = (), *, force: bool = False) -> None:
     """Refuse, before any work, an output that cannot or must not be written."""
     if is_stream(path):
-        if sys.stdout.isatty():
+        if sys.stdout is None or sys.stdout.isatty():
             raise SeisfillError("The output - is binary SU. Pipe it on, or redirect it to a file.")
         return
     for folder in (path.parent, Path(os.path.realpath(path)).parent):
@@ -32,24 +39,34 @@ def check_output(path: Path, inputs: Sequence[Path] = (), *, force: bool = False
         return
     if any(source.exists() and path.samefile(source) for source in inputs):
         raise SeisfillError(f"{path} is an input and is never replaced. Choose another name.")
-    # After `*.sgy` with no output, the last field record stands where the output should.
-    if len(inputs) > 1 and all(_series(source) == _series(path) for source in inputs):
+    if _looks_like_an_input(path, inputs):
         raise SeisfillError(
             f"{path} exists and is named like the inputs, so it is never replaced. "
-            "Add the name of the output after them."
+            "Add the name of the output after them, or delete it if it is an old output."
         )
     if not force:
-        raise SeisfillError(
-            f"{path} exists. Choose another name, or replace it with --force."
-            + " If it is an input, add the name of the output after it." * (len(inputs) > 1)
-        )
+        message = f"{path} exists. Choose another name, or replace it with --force."
+        if len(inputs) > 1:
+            message += " If it is an input, add the name of the output after it."
+        raise SeisfillError(message)
 
 
-def _series(path: Path) -> str:
-    return re.sub(r"\d+", "0", str(path))
+def _looks_like_an_input(path: Path, inputs: Sequence[Path]) -> bool:
+    """After `shot*.sgy` with no output, the last field record stands where the output should.
+
+    Two names alone may also be `pass1.sgy pass2.sgy`, whose text header then tells its maker.
+    """
+    patterns = {re.sub(r"\d+", "0", str(name)) for name in (path, *inputs)}
+    if not inputs or len(patterns) > 1 or not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        text = stream.read(_TEXT_HEADER_BYTES)
+    is_ours = any("seisfill" in text.decode(code).lower() for code in ("cp037", "latin-1"))
+    return len(inputs) > 1 or not is_ours
 
 
 def check_space(folder: Path, needed: float, cure: str) -> None:
+    """Refuse work that needs more bytes than the folder's disk has free."""
     free = shutil.disk_usage(folder).free
     if needed > free:
         raise SeisfillError(
@@ -59,10 +76,11 @@ def check_space(folder: Path, needed: float, cure: str) -> None:
 
 
 @contextmanager
-def atomic(path: Path, draft_folder: Path | None = None) -> Iterator[Path]:
-    """Yield a draft to write, which becomes `path` only if the block succeeds.
+def atomic(path: Path, draft_folder: Path | None = None, mode: int = 0o666) -> Iterator[Path]:
+    """Yield an empty draft to write, which becomes `path` only if the block succeeds.
 
-    The draft keeps the suffix of `path`. A link stays a link, and a file keeps its mode and group.
+    The draft keeps the suffix of `path`. A link stays a link, and a file that exists keeps
+    its mode and group. A new one gets `mode`, less the user's umask.
     """
     target = Path(os.path.realpath(path))
     # Renaming would cut a file off from its other names, or do away with a pipe or a device.
@@ -70,26 +88,70 @@ def atomic(path: Path, draft_folder: Path | None = None) -> Iterator[Path]:
     folder = draft_folder or path.parent
     if not in_place and folder.stat().st_dev != target.parent.stat().st_dev:
         folder = target.parent
-    draft = folder / f".draft-{secrets.token_hex(4)}{path.suffix}"
+    draft = folder / f".draft-{secrets.token_hex(4)}-{path.stem[:_LONGEST_STEM]}{path.suffix}"
     try:
+        draft.touch(PRIVATE if path.exists() else mode)
+        new_mode = draft.stat().st_mode
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
             if in_place:
-                with path.open("wb") as stream:
-                    shutil.copyfileobj(written, stream)
+                _copy_into(path, written)
                 return
-        if target.exists():
-            with suppress(OSError, AttributeError):  # not ours to give, or not on this system
-                os.chown(draft, -1, target.stat().st_gid)
-            with suppress(OSError):
-                shutil.copymode(target, draft)
+        with suppress(OSError):  # some file systems have no modes
+            draft.chmod(target.stat().st_mode if target.exists() else new_mode)
+        with suppress(OSError, AttributeError):  # no such file, not ours to give, or not on Unix
+            os.chown(draft, -1, target.stat().st_gid)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
 
 
+def _copy_into(path: Path, written: IO[bytes]) -> None:
+    """Overwrite a file where it is. It grows first, so that a full disk leaves it as it was."""
+    if not path.is_file():
+        with path.open("wb") as pipe:
+            shutil.copyfileobj(written, pipe)
+        return
+    old_size, new_size = path.stat().st_size, os.fstat(written.fileno()).st_size
+    try:
+        with path.open("ab") as stream:
+            written.seek(old_size)
+            shutil.copyfileobj(written, stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+    except BaseException:
+        os.truncate(path, old_size)
+        raise
+    with _signals_deferred(), path.open("rb+") as stream:
+        written.seek(0)
+        shutil.copyfileobj(written, stream)
+        stream.truncate(new_size)
+        os.fsync(stream.fileno())
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the end of a block that must not be cut short."""
+    if threading.current_thread() is not threading.main_thread():  # it alone hears of signals
+        yield
+        return
+    heard: list[int] = []
+    usual = {
+        number: signal.signal(number, lambda number, _: heard.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+    if heard:
+        signal.raise_signal(heard[0])
+
+
 def format_size(size: float) -> str:
+    """Write a number of bytes for people to read, such as "1.2 GB"."""
     for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if size >= scale:
             return f"{size / scale:.1f} {unit}"

@@ -1,20 +1,23 @@
 """Sharing work between threads. The kernels, NumPy and SciPy release Python's lock.
 
 Any code may run tasks `in_parallel`, and so may those tasks. They run on the threads that a caller
-further up has granted, or else in turn. The results are the same either way.
+further up has granted with `threads`, or else in turn. The results are the same either way.
+
+A plain thread pool would deadlock once all its threads waited for nested tasks. So a caller that
+waits also works: on its own tasks and on those that they start, whichever the pool has not taken.
 """
 
 import math
-import os
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, contextmanager, suppress
-from contextvars import Context, ContextVar, copy_context
-from dataclasses import dataclass, field
-from functools import cache, partial
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
+from functools import partial
 from operator import call
-from typing import Any, Protocol, TypeVar
+from queue import SimpleQueue
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,175 +27,118 @@ Result = TypeVar("Result")
 _AHEAD = 4  # tasks for each thread; their results wait in memory
 
 
-class Keeper(Protocol):
-    """It keeps results, so that a resumed run need not work them out again."""
-
-    def turns(self, name: str) -> Iterator["Keeper"]:
-        """One for each task of the next call."""
-
-    def kept(self, step: Callable[[], Result]) -> Result: ...
+class _Pool(NamedTuple):
+    executor: ThreadPoolExecutor
+    jobs: int
 
 
-@dataclass(eq=False)
-class _Family:
-    """The tasks of one call."""
+class _Call:
+    """What the tasks of one call of `in_parallel` share."""
 
-    stop: float = math.inf  # none starts from this turn on, nor any of their own tasks
+    def __init__(self) -> None:
+        # The tasks that the caller may help with. None only wakes it, because a task has ended.
+        self.offers = SimpleQueue[_Task | None]()
+        self.stop = math.inf  # no task starts from this turn on, nor any that is nested in one
 
 
-@dataclass(eq=False)
 class _Task:
-    work: Callable[[], Any]
-    turns: dict[_Family, int]  # of the tasks above it, and last its own
-    context: Context = field(default_factory=copy_context)
-    result: Any = None
-    error: BaseException | None = None
-    is_over: bool = False
+    """One piece of work, which is done by whichever thread claims it first."""
 
+    def __init__(self, work: Callable[[], Any], owner: _Call, turn: int) -> None:
+        self.lineage = (*_lineage.get(), (owner, turn))
+        context = copy_context()
+        context.run(_lineage.set, self.lineage)
+        self._work: Any = partial(context.run, work)
+        self._claim, self.done = threading.Lock(), threading.Event()
+        self._result: Any = None
+        self._error: BaseException | None = None
 
-class _Crew:
-    """A thread that waits for tasks works on them, and on those that they start. It takes no
-    others, which could keep it long or need a lock that it holds."""
-
-    def __init__(self, jobs: int) -> None:
-        self.jobs, self._queue, lock = jobs, dict[_Task, None](), threading.RLock()
-        self._offered, self._changed = threading.Condition(lock), threading.Condition(lock)
-        for _ in range(jobs - 1):
-            threading.Thread(target=self._serve, daemon=True).start()
-
-    def offer(self, task: _Task) -> None:
-        with self._changed:
-            self._queue[task] = None
-            self._offered.notify()
-            self._changed.notify_all()
-
-    def finish(self, awaited: _Task, family: _Family, siblings: list[_Task]) -> None:
-        def choose() -> _Task | None:
-            while not awaited.is_over:
-                own = (task for task in siblings if task in self._queue)
-                theirs = (task for task in self._queue if family in task.turns)
-                if task := next(own, None) or next(theirs, None):
-                    return task
-                self._changed.wait(1)  # Ctrl-C can cut a notice short
-            return None
-
-        while not awaited.is_over:
-            self._do(choose)
-
-    def _serve(self) -> None:
-        while True:
-            with suppress(KeyboardInterrupt):  # passed up from a task that the main thread took
-                self._do(lambda: self._offered.wait_for(lambda: next(iter(self._queue), None)))
-
-    def _do(self, choose: Callable[[], _Task | None]) -> None:
-        """Wherever Ctrl-C strikes, the task is left either in the queue or over."""
-        task = None
+    def run(self) -> None:
+        """Do the work, unless another thread has claimed it or it is no longer wanted."""
+        if not self._claim.acquire(blocking=False):
+            return
         try:
-            with self._changed:
-                if not (task := choose()):
-                    return
-                del self._queue[task]
-            if any(turn >= family.stop for family, turn in task.turns.items()):
+            if any(turn >= owner.stop for owner, turn in self.lineage):
                 raise CancelledError
-            task.context.run(_turns.set, task.turns)
-            task.result = task.context.run(task.work)
+            self._result = self._work()
         except BaseException as error:
-            if task:
-                task.error = error
-                family, turn = next(reversed(task.turns.items()))
-                family.stop = min(family.stop, turn + 1)
-            if isinstance(error, KeyboardInterrupt) or not task:  # it cannot wait for its turn
+            self._error = error
+            owner, turn = self.lineage[-1]
+            owner.stop = min(owner.stop, turn + 1)
+            if isinstance(error, KeyboardInterrupt):  # it cannot wait for its turn
                 raise
         finally:
-            if task:
-                task.is_over = True
-                with self._changed:
-                    self._queue.pop(task, None)
-                    self._changed.notify_all()
+            self._work = None
+            self.done.set()
+            self.lineage[-1][0].offers.put(None)
+
+    def result(self) -> Any:
+        """Help until this task is done, and hand over its result, which queues must not keep."""
+        while not self.done.is_set():
+            if offer := self.lineage[-1][0].offers.get():
+                offer.run()
+        if self._error:
+            raise self._error
+        result, self._result = self._result, None
+        return result
 
 
-_crew = ContextVar[_Crew | None]("crew", default=None)
-_keeper = ContextVar[Keeper | None]("keeper", default=None)
-_turns = ContextVar[dict[_Family, int]]("turns")
-
-
-@cache
-def _crew_of(jobs: int, process: int) -> _Crew:
-    """A forked process needs threads of its own."""
-    return _Crew(jobs)
-
-
-@contextmanager
-def _setting(variable: ContextVar, value: object) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
+_pool = ContextVar[_Pool | None]("pool", default=None)
+# The call and the turn of the running task, after those of the tasks that it is nested in.
+_lineage = ContextVar[tuple[tuple[_Call, int], ...]]("lineage", default=())
 
 
 @contextmanager
 def threads(jobs: int) -> Iterator[None]:
-    """So many work, the caller's among them. Each has one BLAS thread, or sums could differ."""
-    with _setting(_crew, _crew_of(jobs, os.getpid()) if jobs > 1 else None), threadpool_limits(1):
-        yield
+    """Let so many threads work in this block, the caller's among them.
 
-
-def kept_by(keeper: Keeper | None) -> AbstractContextManager:
-    """Within it the results of `in_parallel` are kept, but not those of its tasks' tasks."""
-    return _setting(_keeper, keeper)
+    Each has one BLAS thread, since sums would otherwise depend on the number of cores.
+    """
+    with threadpool_limits(1), ThreadPoolExecutor(max(jobs - 1, 1)) as executor:
+        token = _pool.set(_Pool(executor, jobs) if jobs > 1 else None)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
 
 
 def in_parallel(
     function: Callable[[Item], Result], items: Iterable[Item]
 ) -> Generator[Result, None, None]:
     """Like `map`, errors included. No task outlives an error, or the generator's closing."""
-    steps = (partial(function, item) for item in items)
-    if keeper := _keeper.get():
-        turns = keeper.turns(getattr(function, "func", function).__name__)
-        steps = (partial(next(turns).kept, partial(_under, None, step)) for step in steps)
-    return _in_order(steps)
+    pool = _pool.get()
+    if pool is None:
+        yield from map(function, items)
+        return
+    this, pending = _Call(), deque[_Task]()
+    try:
+        for turn, item in enumerate(items):
+            task = _Task(partial(function, item), this, turn)
+            pending.append(task)
+            pool.executor.submit(task.run)
+            for helper, _ in task.lineage:
+                helper.offers.put(task)
+            if len(pending) > _AHEAD * pool.jobs:
+                yield pending[0].result()
+                pending.popleft()
+        for task in pending:
+            yield task.result()
+    finally:
+        this.stop = 0
+        for task in pending:
+            task.run()  # which now cancels it, unless it has begun
+            task.done.wait()
 
 
 def blockwise(function: Callable[[Any], np.ndarray], rows: Any, size: int = 10_000) -> np.ndarray:
-    """`function(rows)`, for one that treats each row by itself."""
+    """Return `function(rows)`, worked out in blocks. The function must treat each row by itself."""
     blocks = (rows[start : start + size] for start in range(0, len(rows) or 1, size))
     return np.concatenate(list(in_parallel(function, blocks)))
 
 
 def together(*calls: Callable[[], Any]) -> list[Any]:
-    """The results of unlike jobs. Each fills the time that the others leave idle."""
-    if keeper := _keeper.get():
-        calls = tuple(map(partial(partial, _under), keeper.turns("together"), calls))
-    return list(_in_order(calls))
+    """Return the results of unlike jobs. Each fills the time that the others leave idle."""
+    return list(in_parallel(call, calls))
 
 
-def _under(keeper: Keeper | None, step: Callable[[], Result]) -> Result:
-    with kept_by(keeper):
-        return step()
-
-
-def _in_order(steps: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
-    if not (crew := _crew.get()):
-        yield from map(call, steps)
-        return
-    above, family, ahead = _turns.get({}), _Family(), list[_Task]()
-
-    def next_result() -> Result:
-        crew.finish(ahead[0], family, ahead)
-        if error := ahead[0].error:
-            raise error
-        return ahead.pop(0).result
-
-    try:
-        for turn, step in enumerate(steps):
-            crew.offer(task := _Task(step, above | {family: turn}))
-            ahead.append(task)
-            if len(ahead) > _AHEAD * crew.jobs:
-                yield next_result()
-        while ahead:
-            yield next_result()
-    finally:
-        family.stop = 0
-        for task in ahead:
-            crew.finish(task, family, ahead)
+Keeper, kept_by = object, nullcontext  # until survey.py has dropped them

@@ -13,7 +13,7 @@ from seisfill.pipeline.folder import work_folder
 
 
 def leave_claim(tmp_path, name, age=0):
-    claim = tmp_path / "out.sgy.seisfill-work" / f"claim-{name}"
+    claim = tmp_path / "out.sgy.seisfill-work" / f"seisfill-claim-{name}"
     claim.parent.mkdir()
     claim.touch()
     os.utime(claim, (time.time() - age,) * 2)

@@ -7,11 +7,11 @@ import sys
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from seisfill.pipeline.binned import job
 
 from seisfill import SeisfillError
 from seisfill.pipeline import memory
 from seisfill.pipeline import run as running
-from seisfill.pipeline.binned import job
 
 SLURM = "system.slice/slurmstepd.scope/job_7"
 

@@ -8,7 +8,7 @@ import pytest
 
 from seisfill import SeisfillError
 from seisfill.pipeline.store import Store, fingerprint
-from seisfill.pipeline.workers import Piece, Workshop
+from seisfill.pipeline.workers import Piece, RunContext
 from seisfill.threads import threads
 
 TABLE = np.arange(60, dtype=np.complex64).reshape(6, 10)
@@ -81,7 +81,7 @@ def test_a_piece_that_never_reaches_the_disk_stops_the_run(store, monkeypatch, j
 
     monkeypatch.setattr(os, "fsync", fsync)
     with threads(jobs), pytest.raises(OSError, match="No space"):
-        Workshop(store).produce(pieces(40, lambda n: made.append(n) or {}), "piece")
+        RunContext(store).produce(pieces(40, lambda n: made.append(n) or {}), "piece")
     assert jobs > 1 or len(made) == min(failing + 2, 40)
     assert sum(str(n) in store for n in made) == len(made) - 1
     assert not list(store.folder.glob(".draft-*"))
@@ -97,5 +97,5 @@ def test_work_goes_on_while_the_disk_is_busy_but_only_by_one_piece(store, monkey
         return {}
 
     monkeypatch.setattr(os, "fsync", lambda _: seen.append(ahead.wait(20) and len(made)))
-    Workshop(store).produce(pieces(30, work), "piece")
+    RunContext(store).produce(pieces(30, work), "piece")
     assert seen[0] == 2 and all(str(n) in store for n in range(30))

@@ -1,7 +1,10 @@
 """The `seisfill` command. Subcommands import NumPy only once they run, so that help is instant."""
 
 import errno
+import os
+import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,6 +12,7 @@ import click
 from seisfill import __version__
 from seisfill.cli.interpolate import interpolate
 from seisfill.cli.reading import after_target_traces, spread_lists
+from seisfill.cli.stopping import exit_status, signals_as_exceptions
 from seisfill.cli.tools import compare, decimate, info, synthesize, targets
 from seisfill.errors import SeisfillError, SeisfillWarning
 
@@ -21,10 +25,17 @@ class _PlainErrors(click.Group):
         return super().parse_args(ctx, spread_lists(args))
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(action="always", category=SeisfillWarning):
+        if sys.stderr is None:  # it was closed, as by 2>&-
+            sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+        every_warning = warnings.catch_warnings(action="always", category=SeisfillWarning)
+        with every_warning, signals_as_exceptions():
             warnings.showwarning = lambda text, *_, **__: click.echo(f"Warning: {text}", err=True)
             try:
                 return super().invoke(ctx)
+            except KeyboardInterrupt as interruption:
+                advice = getattr(interruption, "__notes__", [])
+                click.echo(" ".join(["\nInterrupted.", *advice]), err=True)
+                raise click.exceptions.Exit(exit_status(interruption)) from None
             except BrokenPipeError:
                 raise
             except (SeisfillError, MemoryError, OSError) as error:
@@ -32,6 +43,7 @@ class _PlainErrors(click.Group):
 
 
 def _describe(error: Exception) -> str:
+    """Put an error into words, with its cure where the system's own message has none."""
     if isinstance(error, MemoryError):
         return "Out of memory. Lower --memory or --jobs."
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -1,46 +1,151 @@
-"""The estimators by name, and the default's choice among them."""
+"""The default method, which chooses an estimator from the recorded traces alone.
+
+A gather or a stack goes to slope kriging, and a prestack survey to moveout kriging. Where the
+stations lie on grids, kriging on frequency slices may challenge the latter on hidden traces.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any
 
-from seisfill.estimators.base import Estimator, Model
-from seisfill.estimators.blend import Blender
-from seisfill.estimators.mean import PlainMean
+import numpy as np
+
+from seisfill.errors import SeisfillError
+from seisfill.estimators import optional
+from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
+from seisfill.estimators.registry import conditioned, for_run, make_estimator, options_of
 from seisfill.estimators.slopes.chart import is_gather
+from seisfill.geometry.grids.grid import Geometry
+from seisfill.holdout import hold_out
 from seisfill.traces import Positions, Traces
 
 _FEWEST_TO_LEARN_FROM = 16  # traces
+# The race is run on the traces of the middle shots, and scored on a sample of the hidden ones.
+_RACE_TRACES, _RACE_SCORED = 20_000, 200
 
 
-def _moveout_kriging() -> Estimator:
-    from seisfill.estimators.kriging.estimator import MoveoutKriging  # numba is slow to load
-
-    return MoveoutKriging()
-
-
-def _slopes() -> Estimator:
-    from seisfill.estimators.slopes.learning import SlopeKriging  # as are SciPy's solvers
-
-    return SlopeKriging()
-
-
-def favourite(recorded: Positions) -> str:
-    """The estimator that suits a layout."""
-    if is_gather(recorded):
-        return "slopes"
-    return "mean" if len(recorded) < _FEWEST_TO_LEARN_FROM else "moveout-kriging"
-
-
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Auto:
+    """The estimator that suits the layout.
+
+    Attributes:
+        add_back, velocity: Settings for the chosen estimator; None leaves each at its default.
+        grids, band, memory: What the run knows, for the challenger on grids.
+    """
+
+    add_back: float | None = None
+    velocity: Any = None
+    grids: Geometry | None = None
+    band: tuple[float, float] | None = None
+    memory: float | None = None
+
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
-        if (name := favourite(recorded.positions)) != "moveout-kriging":
-            return ESTIMATORS[name]().fit(recorded, wanted, seed)
-        members = {name: _moveout_kriging(), "mean": PlainMean()}
-        return Blender(members).fit(recorded, wanted, seed)
+        return self.for_layout(recorded.positions).fit(recorded, wanted, seed)
+
+    def for_layout(self, recorded: Positions) -> "Choice":
+        """Choose the estimators that may do the work, and refuse settings that they lack."""
+        if is_gather(recorded):
+            return Choice(self._with_settings("slopes", "a gather or a stack"))
+        if len(recorded) < _FEWEST_TO_LEARN_FROM:
+            return Choice(self._with_settings("mean", f"only {len(recorded)} traces"))
+        favourite = self._with_settings("moveout-kriging", "a prestack survey")
+        if self.add_back is not None or self.velocity is not None:
+            return Choice(favourite)  # the settings would be lost if the challenger won
+        if not find_spec("seisfill.estimators.grid.estimator"):
+            return Choice(favourite)
+        facts = {"grids": self.grids, "band": self.band, "memory": self.memory}
+        challenger: Any = for_run(make_estimator("kriging", {}), **facts)
+        return Choice(favourite, challenger if challenger.suits(recorded) else None)
+
+    def _with_settings(self, method: str, layout: str) -> Estimator:
+        estimator = make_estimator(method, {})
+        settings = {name: getattr(self, name) for name in options_of(self)}
+        for name, value in settings.items():
+            if value is not None and name not in options_of(estimator):
+                raise SeisfillError(
+                    f"For {layout} auto takes the method {method}, on which {name} would have no "
+                    "effect. Leave it out."
+                )
+        return make_estimator(estimator, settings)
 
 
-ESTIMATORS: dict[str, Callable[[], Estimator]] = {
-    "auto": Auto,
-    "moveout-kriging": _moveout_kriging,
-    "slopes": _slopes,
-    "mean": PlainMean,
-}
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The favourite for a layout, and perhaps an estimator on grids that challenges it."""
+
+    favourite: Estimator
+    challenger: Any = None
+
+    def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
+        model = conditioned(self.favourite).fit(recorded, wanted, seed)
+        winner = self.challenger and self._race(model, recorded, seed)
+        if not winner:
+            return model
+        return SplitModel(recorded, winner.fit(recorded, wanted[:0], seed), model)
+
+    def seconds(self, recorded: Traces, wanted: int) -> float | None:
+        return optional.seconds(self.favourite, recorded, wanted)
+
+    def warm_up(self, say: Callable[[str], None]) -> None:
+        optional.warm_up(self.favourite, say)
+
+    def _race(self, model: Model, recorded: Traces, seed: int) -> Estimator | None:
+        """Return the estimator on grids if it predicts some hidden traces better than the model.
+
+        The run's blind traces are not among `recorded`, so they take no part in this choice.
+        """
+        from seisfill.estimators.grid.race import challenger  # slow to load
+
+        sources = recorded.positions.sources
+        distances = np.abs(sources - sources.mean())
+        patch = recorded[distances <= np.quantile(distances, min(_RACE_TRACES / len(sources), 1))]
+        held = hold_out(patch.positions, patch.positions[:0], seed + 1)
+        if not held.scored.size:
+            return None
+        sample = slice(None, None, len(held.scored) // _RACE_SCORED + 1)
+        rest, hidden = patch[~held.mask], patch[held.scored[sample]]
+        guess = model.with_traces(rest).predict(hidden.positions).samples
+        facts = {name: getattr(self.challenger, name) for name in ("grids", "band", "memory")}
+        return challenger(rest, hidden, guess, held.stands_for[sample], seed, **facts)
+
+
+@dataclass(frozen=True, eq=False)
+class SplitModel:
+    """One model for the targets at the nodes of its grids, and another for any off them."""
+
+    recorded: Traces
+    on_grids: Model
+    elsewhere: Model
+
+    def predict(self, targets: Positions) -> Prediction:
+        samples = np.zeros((len(targets), self.recorded.sample_count), np.float32)
+        variance, covered = np.zeros(len(targets)), self._covered(targets)
+        for model, rows in ((self.on_grids, covered), (self.elsewhere, ~covered)):
+            if rows.any():
+                made = model.predict(targets[rows])
+                samples[rows], variance[rows] = made.samples, made.variance
+        return Prediction(samples, variance)
+
+    def with_traces(self, recorded: Traces) -> "SplitModel":
+        models = (model.with_traces(recorded) for model in (self.on_grids, self.elsewhere))
+        return SplitModel(recorded, *models)
+
+    def prepared(self, targets: Positions, context: object) -> "SplitModel":
+        on_grids = optional.prepared(self.on_grids, targets[self._covered(targets)], context)
+        return replace(self, on_grids=on_grids)
+
+    def near(self, targets: Positions) -> "SplitModel":
+        covered = self._covered(targets)
+        # A model with no target of its own is cut down to one, so that it stays small.
+        others = targets[:1] if covered.all() else targets[~covered]
+        on_grids = self.on_grids.near(targets[covered])
+        return SplitModel(self.recorded[:0], on_grids, self.elsewhere.near(others))
+
+    def learnt(self, unit: str) -> Learnt:
+        learnt = self.on_grids.learnt(unit)
+        choice = {"choice": "kriging on grids, which beat moveout kriging on hidden traces"}
+        return replace(learnt, facts=choice | learnt.facts)
+
+    def _covered(self, targets: Positions) -> np.ndarray:
+        return self.on_grids.covers(targets)  # type: ignore[attr-defined]

@@ -1,26 +1,27 @@
-"""The pipeline for a survey, gather or stack held in memory as one array."""
+"""`interpolate`, which fills a survey, gather or stack that is held in memory as one array."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from seisfill.errors import SeisfillError, warn
+from seisfill.arguments import check_dtype
+from seisfill.errors import warn
+from seisfill.estimators.base import Estimator
 from seisfill.files import check_space
-from seisfill.geometry.grids.layout import Layout, Spacing
-from seisfill.io.arrays.axes import LAYOUTS, PRESTACK_AXES, read_axes
-from seisfill.io.segy.trace_file import blocks
-from seisfill.lowrank.problem import check_count, check_mask, check_spacing
-from seisfill.pipeline.cluster import connect
-from seisfill.pipeline.request import Cells, Component, Request, check_dt
-from seisfill.pipeline.run import Route, fill_all
-from seisfill.pipeline.store import Store
-from seisfill.pipeline.workers import Workshop
-from seisfill.traces import InMemory, Positions, Traces
+from seisfill.geometry.grids.layout import Spacing
+from seisfill.incomplete import completed
+from seisfill.pipeline.array_input import ArraySurvey
+from seisfill.pipeline.given_traces import GivenTraces
+from seisfill.pipeline.jobs import plan_jobs
+from seisfill.pipeline.judging import Filled, judge
+from seisfill.pipeline.model import Model, what_was_learnt
+from seisfill.pipeline.request import Component, Request, check_time_axis, without_bad_traces
+from seisfill.pipeline.workers import temporary_context
+from seisfill.traces import Traces, batches
 from seisfill.validation.quality import Quality
 
 
@@ -31,10 +32,12 @@ class Interpolation:
     Attributes:
         quality: What the blind traces say of it.
         unrecoverable: A mask of the traces that the method had no way to predict. They are zero.
+        replaced: A mask of the recorded traces that `replace_bad` made anew.
     """
 
     quality: Quality
     unrecoverable: np.ndarray = field(repr=False)
+    replaced: np.ndarray = field(repr=False)
     _traces: np.ndarray = field(repr=False)
 
     @property
@@ -42,25 +45,11 @@ class Interpolation:
         return self.quality.expected_snr
 
     def to_array(self) -> np.ndarray:
-        """Every trace, in the input's shape."""
+        """Return every trace, with the input's axes."""
         return self._traces
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._traces, dtype, copy=copy)
-
-
-@dataclass(frozen=True, eq=False)
-class _ArrayRecording:
-    traces: np.ndarray  # one for each cell
-    layout: Layout
-    dt: float
-
-    @property
-    def sample_count(self) -> int:
-        return self.traces.shape[1]
-
-    def read(self, cells: np.ndarray) -> np.ndarray:
-        return self.traces[cells]
 
 
 def interpolate(
@@ -68,15 +57,20 @@ def interpolate(
     mask: ArrayLike,
     dt: float,
     *,
+    delay: float = 0.0,
     axes: str | Sequence[str] | None = None,
+    spacing: Spacing | None = None,
     densify: int = 1,
-    method: str = "auto",
+    method: str | Estimator = "auto",
+    model: Model | str | PathLike | None = None,
+    add_back: float | None = None,
+    velocity: Any = None,
     rank: int | None = None,
     eta: float | None = None,
-    seed: int = 0,
     band: tuple[float, float] | None = None,
-    spacing: Spacing | None = None,
     denoise: bool = False,
+    replace_bad: bool = False,
+    seed: int = 0,
     dtype: DTypeLike = np.complex64,
     jobs: int | None = None,
     memory: float | None = None,
@@ -84,140 +78,94 @@ def interpolate(
     progress: bool = False,
     **options: Any,
 ) -> Interpolation:
-    """Fill in the missing traces of an array. Recorded traces come back unchanged.
+    """Fill in the missing traces and samples of an array. Recorded samples come back unchanged.
 
     Args:
         data: Real traces: (trace, time) for a gather or section, (source, receiver, time) for a
-            line, or (sx, sy, rx, ry, time).
-        mask: True where a trace was recorded: over every axis but time, or over the sources.
+            line, or (sx, sy, rx, ry, time). A sample that is NaN or infinite is missing.
+        mask: True where the data were recorded: over the sources, the traces or the samples.
         dt: The sample interval in seconds.
+        delay: The time of the first sample after the shot, in seconds.
         axes: Their names, in the order of `data`: "inline,crossline,t" for a stacked cube, or
             such as "t,r,s" for another order.
+        spacing: The station intervals of a prestack array. By default they are all 1.
         densify: Make the traces this many times denser; of a prestack survey, the sources.
-        band: The lowest and highest frequency to fill, in Hz; by default, those the data hold.
-        denoise: Replace the recorded traces by the fit too.
+        method: The name of a method, or an estimator such as `MoveoutKriging(statics=False)`.
+        model: A model, or its file, to use in place of fitting one.
+        add_back: The share of the signal that kriging took for noise to give back. It is 1 by
+            default, and 0 gives the least-squares estimate.
+        velocity: The RMS velocity for NMO, as a number or as (time, velocity) pairs.
+        rank: The rank of a low-rank method.
+        eta: Its misfit, relative to the norm of the recorded data.
+        band: The lowest and highest frequency to fill, in Hz.
+        denoise: Replace each recorded trace by its prediction from the others.
+        replace_bad: Make anew the recorded traces that fail the screening.
+        seed: Seeds every random choice.
+        dtype: The working precision of a method on grids, complex64 or complex128.
         jobs: Workers; by default one for each core.
         memory: A budget in bytes for the work, beside the input and the result themselves.
         scheduler: The address of a Dask scheduler to run on.
         progress: Show a progress bar.
-
-    The other arguments are those of `complete_slice`.
+        options: Other settings of the method. One that it lacks is refused.
     """
+    options |= {"add_back": add_back, "velocity": velocity, "rank": rank, "eta": eta}
+    if check_dtype(dtype) != np.complex64:
+        options["dtype"] = dtype
     request = Request(
         method=method,
-        options={"rank": rank, "eta": eta, **options},
+        options=options,
+        saved=what_was_learnt(model),
         band=band,
         denoise=denoise,
+        replace_bad=replace_bad,
         seed=seed,
-        dtype=dtype,
         memory=memory,
         jobs=jobs,
         scheduler=scheduler,
     )
-    samples, known, order, prestack = _in_standard_order(data, mask, axes)
-    check_count("densify", densify)
-    spread = known.ndim // 2 if prestack else known.ndim  # the axes that get denser
-    steps = np.where(np.arange(known.ndim) < spread, densify or 1, 1)
-    shape = tuple(((np.array(known.shape) - 1) * steps + 1).tolist())
-    result = np.zeros((*shape, samples.shape[-1]), np.result_type(samples, np.float32))
-    recorded, coarse = np.zeros(shape, bool), tuple(np.s_[::step] for step in steps)
-    result[coarse], recorded[coarse] = samples, known
-    traces = result.reshape(recorded.size, -1)
+    dt, delay = check_time_axis(dt, delay)
+    survey = ArraySurvey.of(data, mask, axes, densify, spacing)
+    given = GivenTraces.of(survey.traces, np.flatnonzero(survey.given))
+    component, cells = _component(survey, given, request, dt, delay)
+    lost, replaced = np.zeros((2, *survey.given.shape), bool)
+    if component.replaced:
+        replaced.flat[component.replaced.stored_as] = True
     unit = "cells" if spacing is None else "units"
-    if prestack:
-        given = check_spacing(spacing, spread)
-        spacing = replace(given, source=tuple((np.array(given.source) / steps[0]).tolist()))
-    elif spacing is not None:
-        raise SeisfillError("A gather or a stack has no sources to space. Leave spacing out.")
-    component, targets = _component(traces, recorded, check_dt(dt), spacing, denoise)
-
-    route = Route(component, request, len(traces))
-    with TemporaryDirectory(prefix="seisfill-") as folder, connect(scheduler) as cluster:
-        check_space(Path(folder), route.store_bytes(), "Point TMPDIR at a larger disk.")
-        shop = Workshop(Store(Path(folder)), cluster, progress=progress)
-        (filled,), quality = fill_all([route], shop, unit)
-        for block in blocks(len(targets), 4 * traces.shape[1]):
-            made = filled.traces(np.arange(len(targets))[block])
-            replaced = (component.origins[block] < 0) | made.any(axis=1)
-            traces[targets[block][replaced]] = made[replaced]
+    (job,) = plan_jobs([component], request, survey.given.size, unit)
+    with temporary_context(scheduler, progress) as context:
+        check_space(context.store.folder, job.disk_bytes(), "Point TMPDIR at a larger disk.")
+        filled = job.fill(context, unit)
+        quality = judge([filled], request)
+        survey.traces[~survey.given.ravel() | replaced.ravel()] = np.nan
+        _merge(filled, cells, given)
+    lost.flat[cells] = filled.tiles.lost & component.new
+    if survey.has_nan:
+        warn("Some samples that the mask calls recorded are NaN or infinite. They were filled too.")
     for warning in quality.warnings:
         warn(warning)
-    lost = np.zeros(shape, bool)
-    lost.flat[targets] = filled.lost
-    back = np.argsort(order)
-    return Interpolation(quality, lost.transpose(back[back < len(shape)]), result.transpose(back))
-
-
-def _in_standard_order(
-    data: ArrayLike, mask: ArrayLike, axes: str | Sequence[str] | None
-) -> tuple[np.ndarray, np.ndarray, list[int], bool]:
-    """The samples, a mask over their traces, the axes' places in `data`, and if it is prestack."""
-    samples, known = np.asarray(data), np.asarray(mask)
-    layouts = [layout for layout in LAYOUTS if len(layout) == samples.ndim]
-    if not (layouts and samples.size and samples.dtype.kind in "iuf"):
-        raise SeisfillError(
-            f"The data are {samples.dtype} of shape {samples.shape}. Give real traces with axes "
-            "(trace, time), (source, receiver, time) or (sx, sy, rx, ry, time)."
-        )
-    words = layouts[0] if axes is None else axes
-    text = ",".join(map(str, words)) if isinstance(words, list | tuple) else str(words)
-    names = read_axes(text, samples.shape, "data", "axes=")
-    layout = next(layout for layout in layouts if sorted(layout) == sorted(names))
-    order = [names.index(name) for name in layout]
-    samples, prestack = samples.transpose(order), layout in PRESTACK_AXES
-    shape = samples.shape[:-1]
-    if known.ndim == samples.ndim and known.size:
-        known = known.transpose(order)
-        if (known == known[..., :1]).all():
-            known = known[..., 0]  # a mask over time too, the same at every sample
-    elif known.ndim in (len(shape), len(shape) // 2):
-        known = known.transpose(np.argsort(np.argsort(order[: known.ndim])))
-    if not prestack and known.shape != shape:
-        raise SeisfillError(f"The mask has shape {known.shape}. Give one over the traces, {shape}.")
-    return samples, np.broadcast_to(check_mask(known, shape), shape), order, prestack
+    return Interpolation(quality, *map(survey.in_given_order, (lost, replaced, survey.samples)))
 
 
 def _component(
-    traces: np.ndarray, known: np.ndarray, dt: float, spacing: Spacing | None, denoise: bool
+    survey: ArraySurvey, given: GivenTraces, request: Request, dt: float, delay: float
 ) -> tuple[Component, np.ndarray]:
-    """With the cells of its targets. Only a prestack array has a `spacing`."""
-    recorded, targets = np.flatnonzero(known), np.flatnonzero(~known | denoise)
-    for block in blocks(len(recorded), 4 * traces.shape[1]):
-        if not np.isfinite(traces[recorded[block]]).all():
-            raise SeisfillError(
-                "The recorded traces hold NaN or infinity. Set the mask False at those traces."
-            )
-    half = known.ndim // 2
-    if spacing:
-        sources = _stations(known.shape[:half], spacing.source)
-        receivers = _stations(known.shape[half:], spacing.receiver)
-        centred = sources.mean() - receivers.mean()
-        receivers += centred if spacing.shift is None else complex(*spacing.shift)
-
-    def place(cells: np.ndarray) -> Positions:
-        if spacing:
-            return Positions.of(sources[cells // len(receivers)], receivers[cells % len(receivers)])
-        return Positions.of(*2 * [_stations(known.shape, (1, 1))[cells]])
-
-    def binned() -> Cells:
-        if not spacing:
-            raise SeisfillError(
-                "This method needs sources and receivers, which a gather or a stack lacks. "
-                "Choose auto."
-            )
-        layout = Layout(known.shape, spacing, recorded, np.arange(known.size))
-        return Cells(_ArrayRecording(traces, layout, dt), recorded, targets)
-
-    return Component(
-        Traces(place(recorded), InMemory(traces), recorded, dt),
-        place(targets),
-        np.where(known.flat[targets], targets, -1),
-        binned,
-        prestack_array=bool(spacing),
-        stations=(targets // len(receivers), known.shape[:half]) if spacing else None,
-    ), targets
+    """Return the work on the array, and the cells that its targets are."""
+    sound, is_kept, replaced = np.flatnonzero(given.sound), given.whole.copy(), None
+    recorded = Traces(survey.positions(sound), given, sound, dt, delay)
+    if request.replace_bad:
+        recorded, replaced = without_bad_traces(recorded, recorded)
+        is_kept[replaced.stored_as] = False
+    cells, grids = np.flatnonzero(~is_kept | request.denoise), survey.grids
+    stations = (grids.stations(cells)[0], grids.source.shape) if grids else None
+    origins = np.where(is_kept[cells], cells, -1)
+    targets = survey.positions(cells)
+    return Component(recorded, targets, origins, grids, stations, replaced=replaced), cells
 
 
-def _stations(shape: tuple[int, ...], steps: tuple[float, ...]) -> np.ndarray:
-    axes = len(shape)
-    return np.indices(shape).reshape(axes, -1).T @ (np.array([1, 1j])[:axes] * steps[:axes])
+def _merge(filled: Filled, cells: np.ndarray, given: GivenTraces) -> None:
+    """Put the traces that were made into the array, wherever it has NaN or is to be denoised."""
+    for rows in batches(np.arange(len(cells)), given.sample_count):
+        made, old = given.as_given(filled.tiles.read(rows)), given.samples[cells[rows]]
+        # Silence is no estimate, so a recorded trace that gets none stays as it is.
+        old[~filled.component.new[rows] & made.any(axis=1)] = np.nan
+        given.samples[cells[rows]] = completed(old, made)

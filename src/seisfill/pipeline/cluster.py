@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from seisfill.errors import SeisfillError
 from seisfill.pipeline.memory import TILE_ARRAYS, reuse_freed_arrays
-from seisfill.pipeline.store import fingerprint
+from seisfill.pipeline.store import Store, fingerprint
 from seisfill.threads import Result, in_parallel
 
 _CONNECT_SECONDS, _PATIENCE_SECONDS = 15, 90
@@ -32,6 +32,8 @@ class Unseen:
 
 @dataclass(frozen=True)
 class Cluster:
+    """A connection to a Dask scheduler, through which each task is pinned to a chosen worker."""
+
     address: str
     client: Any
     without_files: set[str] = field(default_factory=set)  # the workers that have answered `Unseen`
@@ -39,8 +41,10 @@ class Cluster:
     def run(
         self, call: Callable[[Any, bool], Callable[[], Any]], tasks: Iterable[Any]
     ) -> Iterator[tuple[Any, Any]]:
-        """Each task and its result, as they finish. `call(task, sees_files)` makes the work for
-        one worker, on any thread here."""
+        """Yield each task with its result, as they finish.
+
+        `call(task, sees_files)` makes the work for one worker, and may run on any thread here.
+        """
         from distributed import KilledWorker, wait
         from distributed.comm import CommClosedError
 
@@ -91,7 +95,7 @@ class Cluster:
             ) from error
 
     def _workers(self) -> dict[str, int]:
-        """Each worker's threads, once there is one."""
+        """Return the number of each worker's threads, after waiting for a first worker."""
         if not self.client.nthreads():
             message = f"Waiting up to {_PATIENCE_SECONDS} s for a worker to join {self.address}."
             tqdm.write(message, sys.stderr)
@@ -108,6 +112,7 @@ class Cluster:
 
 @contextmanager
 def connect(address: str | None) -> Iterator[Cluster | None]:
+    """Yield the cluster at a scheduler's address, or None if there is no address."""
     if not address:
         yield None
         return
@@ -128,12 +133,16 @@ def connect(address: str | None) -> Iterator[Cluster | None]:
         yield Cluster(address, client)
 
 
-def share(thing: Result, folder: Path) -> Callable[[], Result]:
-    """A small call that gives `thing` to a worker that sees the folder. Its arrays are mapped from
-    a file there, so a worker reads only what it uses. The rest is code, and travels in the call."""
+def share(thing: Result, store: Store) -> Callable[[], Result]:
+    """Return a small call that gives `thing` to a worker that sees the store's folder.
+
+    Its arrays are mapped from a file there, so a worker reads only what it uses. The rest is code,
+    and travels in the call.
+    """
     import cloudpickle
 
-    path, spans = folder / f".draft-{secrets.token_hex(4)}", []
+    path, spans = store.file(f"{secrets.token_hex(4)}.shared"), []
+    path.touch(store.mode)
     with path.open("wb") as stream:
 
         def keep(buffer: pickle.PickleBuffer) -> None:
@@ -150,6 +159,7 @@ def _shared(pickled: bytes, path: Path, spans: list[slice]) -> Any:
 
 
 def _do(work: Callable[[], Any], code: str) -> Any:
+    """Do some work on a worker, provided that its seisfill has the fingerprint `code`."""
     if code != fingerprint():
         raise SeisfillError(
             "A Dask worker has another version of seisfill. Install this one there."

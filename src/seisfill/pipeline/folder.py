@@ -7,6 +7,7 @@ A claim is an empty file named after its process, and touched while that lives. 
 import os
 import socket
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from seisfill.errors import SeisfillError
-from seisfill.files import is_stream
+from seisfill.files import PRIVATE, is_stream
 from seisfill.pipeline.store import Store
 
 _LAPSE_SECONDS = 60
@@ -23,13 +24,18 @@ _LAPSE_SECONDS = 60
 
 @contextmanager
 def work_folder(output: Path) -> Iterator[Store]:
-    """This process's own store beside `output`. It stays only after a failure with work to save."""
+    """Yield this process's own store beside `output`, which only its user can read.
+
+    It stays only after a failure with work to save. The folder may be a link to a scratch folder
+    that holds other files, so the run's own have a prefix that is particular to the output.
+    """
     if is_stream(output):
         with TemporaryDirectory(prefix="seisfill-") as folder:
             yield Store(Path(folder))
         return
-    store = Store(output.absolute().with_name(output.name + ".seisfill-work"))
-    store.folder.mkdir(exist_ok=True)
+    prefix = f"seisfill-{zlib.crc32(os.fsencode(output.name)):08x}-"
+    store = Store(output.absolute().with_name(output.name + ".seisfill-work"), prefix, PRIVATE)
+    store.folder.mkdir(0o700, exist_ok=True)
     try:
         with _claimed(store.folder, output):
             try:
@@ -45,12 +51,14 @@ def work_folder(output: Path) -> Iterator[Store]:
 
 
 def claim_of(folder: Path) -> Path:
+    """Return the path of this process's claim on a folder."""
     started = round(psutil.Process().create_time())
-    return folder / f"claim-{os.getpid()}-{started}-{socket.gethostname()}"
+    return folder / f"seisfill-claim-{os.getpid()}-{started}-{socket.gethostname()}"
 
 
 @contextmanager
 def _claimed(folder: Path, output: Path) -> Iterator[None]:
+    """Hold the folder for this process, or refuse if a living run holds it."""
     claim, done = claim_of(folder), threading.Event()
 
     def renew() -> None:
@@ -61,7 +69,7 @@ def _claimed(folder: Path, output: Path) -> Iterator[None]:
     # Claiming comes before looking, so of two runs at least one sees the other.
     claim.touch()
     try:
-        for other in set(folder.glob("claim-[0-9]*-[0-9]*-*")) - {claim}:
+        for other in set(folder.glob("seisfill-claim-[0-9]*-[0-9]*-*")) - {claim}:
             if cure := _still_held(other, now=claim.stat().st_mtime):
                 raise SeisfillError(f"Another seisfill is writing {output}{cure}")
             other.unlink(missing_ok=True)
@@ -73,8 +81,8 @@ def _claimed(folder: Path, output: Path) -> Iterator[None]:
 
 
 def _still_held(claim: Path, now: float) -> str | None:
-    """The rest of the message, if its run is alive. `now` is by the file server's clock."""
-    _, pid, started, host = claim.name.split("-", 3)
+    """Return the end of the refusal if a claim's run is alive. `now` is the file server's time."""
+    _, _, pid, started, host = claim.name.split("-", 4)
     cure = "Wait for it, or choose another name."
     with suppress(psutil.NoSuchProcess, FileNotFoundError):
         if host == socket.gethostname():

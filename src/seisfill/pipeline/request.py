@@ -1,53 +1,75 @@
-"""What an interpolation is asked to do, and what it gives back for each component."""
+"""What an interpolation is asked to do, and on which traces."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from seisfill.arguments import check_count
 from seisfill.errors import SeisfillError
-from seisfill.estimators.base import Learnt
-from seisfill.geometry.grids.layout import Recording
-from seisfill.lowrank.problem import check_count, check_dtype, check_eta
+from seisfill.estimators.base import Estimator
+from seisfill.estimators.conditioning.screening import bad_traces
+from seisfill.estimators.registry import make_estimator, name_of
+from seisfill.geometry.grids.grid import Geometry
+from seisfill.pipeline.saved_models import SavedModel
 from seisfill.spectrum import band_bins
 from seisfill.traces import Positions, Traces
-from seisfill.validation.forecast import Forecast
 
 Stations = tuple[np.ndarray, tuple[int, ...]]  # the cell of each trace's source; the grid's shape
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
-    """Its `repr` holds what decides the result. Beyond that, only `memory` can: it sets the
-    windows of the methods on slices."""
+    """The settings of a run, whether they came as flags or as keywords. Making one checks them.
 
-    method: str = "auto"
+    Attributes:
+        method: The name of a method, or an estimator.
+        options: Settings of that estimator. One that is None is not given.
+        saved: A model to use in place of fitting one.
+        replace_bad: Whether recorded traces that fail the screening are made anew.
+        memory: The budget in bytes.
+    """
+
+    method: str | Estimator = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
+    saved: SavedModel | None = None
     band: tuple[float, float] | None = None
     denoise: bool = False
+    replace_bad: bool = False
     seed: int = 0
-    dtype: Any = np.complex64
-    memory: float | None = field(default=None, repr=False)
-    jobs: int | None = field(default=None, repr=False)
-    scheduler: str | None = field(default=None, repr=False)
+    memory: float | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         check_count("seed", self.seed, least=0)
         check_count("jobs", self.jobs)
-        check_count("rank", self.options.get("rank"))
-        check_eta(self.options.get("eta"))
-        check_dtype(self.dtype)
         if self.memory is not None and not (isinstance(self.memory, Real) and self.memory > 0):
             raise SeisfillError(f"memory is {self.memory!r}. Give a number of bytes, such as 2e9.")
+        if self.saved and (self.given or self.method != "auto"):
+            setting = next(iter(self.given), "method")
+            raise SeisfillError(
+                f"A saved model is used as it was fitted, so {setting} would have no effect. "
+                "Leave out one or the other."
+            )
+        self.estimator()
 
     @property
     def given(self) -> dict[str, Any]:
+        """The options that were given a value."""
         return {name: value for name, value in self.options.items() if value is not None}
 
+    @property
+    def method_name(self) -> str:
+        return self.saved.method if self.saved else name_of(self.estimator())
+
+    def estimator(self) -> Estimator:
+        return make_estimator(self.method, self.options)
+
     def bins(self, sample_count: int, dt: float) -> np.ndarray | None:
-        """The frequencies of the band, if there is one."""
+        """Return the bins of the real FFT that lie in the band, if there is one."""
         if self.band is None:
             return None
         try:
@@ -58,20 +80,13 @@ class Request:
         return band_bins(sample_count, dt, (low, high))
 
 
-def check_dt(dt: object) -> float:
+def check_time_axis(dt: object, delay: object) -> tuple[float, float]:
+    """Return the sample interval and the time of the first sample, if both are sound."""
     if not (isinstance(dt, Real) and 0 < float(dt) < np.inf):
         raise SeisfillError(f"dt is {dt!r}. Give the sample interval in seconds, such as 0.004.")
-    return float(dt)
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Where a component's traces lie in a `Recording`; -1 for a recorded one beyond it."""
-
-    recording: Recording
-    recorded: np.ndarray
-    targets: np.ndarray
-    remarks: Sequence[str] = ()  # on how far they had to be moved
+    if not (isinstance(delay, Real) and np.isfinite(float(delay))):
+        raise SeisfillError(f"delay is {delay!r}. Give the time of the first sample in seconds.")
+    return float(dt), float(delay)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,42 +94,29 @@ class Component:
     """Recorded traces of one kind, and the traces to make from them.
 
     Attributes:
-        origins: Where each target was recorded, in the recorded traces' store; -1 for a new one,
-            as all are unless denoising.
-        binned: Puts the traces on grids, or says why it cannot.
-        on_grid: Whether the stations are so close to grids that `auto` should try slices.
-        prestack_array: Whether grids are all that is known, so that `auto` takes slices untried.
+        origins: For a target that is a recorded trace to denoise, its number in the recorded
+            traces' store. For a new one, -1.
+        grids: Those of the sources and the receivers, if they are known.
         stations: Of the targets, if the sources have a grid.
+        is_local: Whether the targets fill only an area, so that distant traces need not be read.
+        replaced: Recorded traces that failed the screening, and now count as missing.
     """
 
     recorded: Traces
     targets: Positions
     origins: np.ndarray
-    binned: Callable[[], Cells]
-    on_grid: bool = False
-    prestack_array: bool = False
+    grids: Geometry | None = None
     stations: Stations | None = None
+    is_local: bool = False
+    replaced: Traces | None = None
 
     @property
     def new(self) -> np.ndarray:
+        """A mask of the targets that were not recorded."""
         return self.origins < 0
 
 
-@dataclass(frozen=True, eq=False)
-class Filled:
-    """
-    Attributes:
-        traces: Reads the traces made at some targets, from the store.
-        lost: Which targets the method had no way to predict. Their traces are zero.
-        judged: The targets that the forecast speaks of.
-        bins: The frequencies that the traces hold, if not all, with the `windows` of each.
-    """
-
-    traces: Callable[[np.ndarray], np.ndarray]
-    lost: np.ndarray
-    judged: np.ndarray
-    forecast: Forecast
-    learnt: Learnt
-    bins: np.ndarray | None
-    windows: list[list[dict[str, Any]]] | None = None
-    warnings: Sequence[str] = ()
+def without_bad_traces(recorded: Traces, suspects: Traces) -> tuple[Traces, Traces]:
+    """Screen some of the recorded traces. Return all the others, and those that failed."""
+    bad = suspects[bad_traces(suspects)]
+    return recorded[~np.isin(recorded.stored_as, bad.stored_as)], bad

@@ -4,26 +4,29 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile, ZipFile, is_zipfile
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic
 from seisfill.io.arrays.npy import StoredArray
+from seisfill.threads import in_parallel
 
 VERSION = 1
 _MANIFEST = "manifest.json"
-_WORK = ("[!.]*.npz", "*.step", "*.part")  # results, the journal's steps and the unfinished output
+_WORK = ("*.npz", "*.part")  # results, and the unfinished output
 
 
 def fingerprint(*values: object) -> str:
-    """A digest of arrays and of other values' `repr`, and of this package's code, since a version
-    number can mislead."""
+    """Return a digest of arrays and of other values' `repr`.
+
+    It covers this package's code too, since a version number can mislead.
+    """
     digest = hashlib.sha256(_code())
     for value in values:
         if isinstance(value, np.ndarray):
@@ -34,7 +37,10 @@ def fingerprint(*values: object) -> str:
 
 
 def stamps(paths: Iterable[Path]) -> dict[Path, tuple[int, int, int]]:
-    """What changes with a file. Its date can be set back, but not the time of that change."""
+    """Return what changes with each file, and looks the same from every machine.
+
+    A file's date can be set back, but not the time of that change.
+    """
     found = {path.absolute(): path.stat() for path in paths}
     return {path: (s.st_size, int(s.st_mtime), int(s.st_ctime)) for path, s in found.items()}
 
@@ -47,40 +53,65 @@ def _code() -> bytes:
 
 @lru_cache(4096)
 def _member(path: Path, name: str, *version: int) -> StoredArray:
-    """Finding it takes longer than reading a few of its rows."""
+    """Locate an array in an archive, which takes longer than reading a few of its rows."""
     with path.open("rb") as stream, ZipFile(stream) as archive:
         return StoredArray.at(path, stream, archive.getinfo(f"{name}.npy"))
 
 
+def _is_whole(path: Path) -> bool:
+    """Whether an archive opens, and each of its arrays matches its checksum."""
+    try:
+        with ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (BadZipFile, EOFError, OSError, RuntimeError, ValueError):
+        return False
+
+
 @dataclass(frozen=True)
 class Store:
-    """It pickles as its folder's name, so any worker that sees the folder can use it."""
+    """Results by key. It pickles as its folder's name, so any worker that sees that can use it.
+
+    It touches only the files whose names begin with its prefix.
+    """
 
     folder: Path
-    prefix: str = ""  # of the keys, so that several jobs can share a folder
+    prefix: str = ""
+    mode: int = 0o666  # of its files, less the user's umask
 
     def within(self, name: object) -> "Store":
-        return Store(self.folder, f"{self.prefix}{name}-")
+        """Return a part of this store, whose keys cannot clash with those of another part."""
+        return replace(self, prefix=f"{self.prefix}{name}-")
 
     def adopt(self, fingerprint: str) -> None:
-        """Keep the finished results only if they were made under the same fingerprint."""
+        """Keep the finished results only if they are whole, and were made for this fingerprint."""
         self.folder.mkdir(parents=True, exist_ok=True)
         manifest = json.dumps({"version": VERSION, "fingerprint": fingerprint}).encode()
-        path = self.folder / _MANIFEST
+        path = self.file(_MANIFEST)
         if not path.exists() or path.read_bytes() != manifest:
-            self.clear("*.npz", "*.part")  # each step is signed with its own fingerprint
-            with atomic(path) as draft:
+            self.clear()
+            with atomic(path, mode=self.mode) as draft:
                 draft.write_bytes(manifest)
-        damaged = [path for path in self.folder.glob("*.npz") if not is_zipfile(path)]
-        for path in [*self.folder.glob(".draft-*"), *damaged]:
+        for path in [*self._drafts(), *self._damaged()]:
             path.unlink()
 
-    def clear(self, *patterns: str) -> None:
-        for path in self._files(patterns or (*_WORK, _MANIFEST, ".draft-*")):
+    def verify(self) -> None:
+        """Refuse to go on if a result has been damaged since it was written."""
+        if damaged := self._damaged():
+            raise SeisfillError(f"{damaged[0]} is damaged. Run the command again to make it anew.")
+
+    def clear(self) -> None:
+        """Delete all the files of this store."""
+        for path in [*self._files(*_WORK, f"*{_MANIFEST}", "*.shared"), *self._drafts()]:
             path.unlink(missing_ok=True)
 
     def size(self) -> int:
-        return sum(path.stat().st_size for path in self._files(_WORK))
+        """Return the bytes of work that a later run could take over."""
+        return sum(path.stat().st_size for path in self._files(*_WORK))
+
+    def file(self, name: str) -> Path:
+        """Return the path of a file that is cleared with the store, if it is named as one of its
+        kinds: `.npz`, `.part` or `.shared`."""
+        return self.folder / f"{self.prefix}{name}"
 
     def __contains__(self, key: str) -> bool:
         return self._path(key).exists()
@@ -91,25 +122,39 @@ class Store:
     def draft(self, key: str, **arrays: Any) -> Callable[[], None]:
         """Write a result. Calling what this returns waits for the disk, and makes it appear."""
         with ExitStack() as commit:
-            np.savez(commit.enter_context(atomic(self._path(key))), version=VERSION, **arrays)
+            draft = commit.enter_context(atomic(self._path(key), mode=self.mode))
+            np.savez(draft, version=VERSION, **arrays)
             return commit.pop_all().close
 
     def get(self, key: str, *names: str) -> dict[str, np.ndarray]:
-        """The named arrays, or else all of them."""
+        """Return the named arrays of a result, or else all of them."""
         with self._reading(key) as path, np.load(path) as stored:
             return {name: stored[name] for name in names or stored if name != "version"}
 
     def part(self, key: str, name: str, index: Any) -> np.ndarray:
-        """`array[index]`, without reading the rest of the array."""
+        """Return `array[index]`, without reading the rest of the array."""
         with self._reading(key) as path:
             found = path.stat()
             return _member(path, name, found.st_ino, found.st_size, found.st_ctime_ns).read(index)
 
-    def _files(self, patterns: Iterable[str]) -> list[Path]:
-        return [path for pattern in patterns for path in self.folder.glob(self.prefix + pattern)]
+    def discard(self, key: str) -> None:
+        self._path(key).unlink(missing_ok=True)
+
+    def _files(self, *patterns: str) -> list[Path]:
+        found = (path for pattern in patterns for path in self.folder.glob(self.prefix + pattern))
+        return [path for path in found if not path.name.startswith(".")]
+
+    def _drafts(self) -> list[Path]:
+        """Return the half-written files that a killed run left."""
+        return list(self.folder.glob(f".draft-????????-{self.prefix}*"))
+
+    def _damaged(self) -> list[Path]:
+        paths = self._files("*.npz")
+        verdicts = list(in_parallel(_is_whole, paths))
+        return [path for path, is_whole in zip(paths, verdicts, strict=True) if not is_whole]
 
     def _path(self, key: str) -> Path:
-        return self.folder / f"{self.prefix}{key}.npz"
+        return self.file(f"{key}.npz")
 
     @contextmanager
     def _reading(self, key: str) -> Iterator[Path]:

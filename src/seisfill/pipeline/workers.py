@@ -11,12 +11,13 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -25,8 +26,8 @@ from tqdm import tqdm
 from seisfill.errors import SeisfillError
 from seisfill.pipeline.cluster import Cluster, Unseen, connect
 from seisfill.pipeline.folder import claim_of
-from seisfill.pipeline.journal import Journal
 from seisfill.pipeline.memory import PROCESS_BYTES, available_memory, worker_count
+from seisfill.pipeline.resuming import StageShelf
 from seisfill.pipeline.store import Store, stamps
 from seisfill.threads import Item, Result, in_parallel
 
@@ -39,8 +40,10 @@ class _Bar(tqdm):
 
 @dataclass(frozen=True)
 class Piece:
-    """One result for the store. `prepare(loaded)` gives the work in a form that pickles, and that
-    needs no files if `loaded`."""
+    """One result for the store, such as a tile of traces.
+
+    `prepare(loaded)` gives the work in a form that pickles, and that needs no files if `loaded`.
+    """
 
     key: str
     size: int  # its share of the progress
@@ -49,21 +52,29 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Workshop:
-    """Where a run's work is done and kept. None of this changes its result."""
+class RunContext:
+    """Where a run's work is done, kept and reported. None of this changes its result."""
 
     store: Store
     cluster: Cluster | None = None
     inputs: Sequence[Path] = ()  # none if the samples are in memory; the run then cannot resume
     say: Callable[[str], None] = lambda _: None
     progress: bool = False
-    journal: Journal = field(default_factory=Journal)
+    shelf: StageShelf | None = None  # for the stages of a run that can resume
+    jobs: int = 1  # the processes that a model may ask `produce` for
+
+    def within(self, name: object) -> "RunContext":
+        """Return the context of one part of the run, whose results are kept apart."""
+        shelf = self.shelf and self.shelf.about(name)
+        return replace(self, store=self.store.within(name), shelf=shelf)
 
     def produce(
         self, pieces: Sequence[Piece], unit: str, *, processes: int = 0, doing: str = "Filling"
     ) -> None:
-        """Put into the store those pieces that it does not hold yet. With no `processes` and no
-        cluster, threads make them."""
+        """Put into the store those pieces that it does not hold yet, and show the progress.
+
+        The cluster makes them if there is one, or else so many `processes`, or else threads.
+        """
         left = [piece for piece in pieces if piece.key not in self.store]
         total = sum(piece.size for piece in pieces)
         if held := total - sum(piece.size for piece in left):
@@ -111,6 +122,7 @@ class Workshop:
     def _on_cluster(
         self, cluster: Cluster, pieces: list[Piece], doing: str
     ) -> Generator[int, None, None]:
+        """A worker that sees the files keeps its own results. Any other sends them back here."""
         keep = partial(_keep_if_seen, self.store, claim_of(self.store.folder), stamps(self.inputs))
 
         def call(piece: Piece, sees_files: bool) -> Callable[[], Any]:
@@ -129,13 +141,23 @@ class Workshop:
             self.say(f"{doing}: {own}; {here:,} went through the main process.")
 
 
+@contextmanager
+def temporary_context(scheduler: str | None = None, progress: bool = False) -> Iterator[RunContext]:
+    """Yield the context of a run from Python, whose work is kept only until it ends."""
+    with TemporaryDirectory(prefix="seisfill-") as folder, connect(scheduler) as cluster:
+        yield RunContext(Store(Path(folder)), cluster, progress=progress)
+
+
 def _keep(store: Store, key: str, size: int, work: Work) -> int:
     store.put(key, **work())
     return size
 
 
 def _keep_if_seen(store: Store, claim: Path, inputs: dict, key: str, work: bytes) -> Unseen | None:
-    """On a worker. The run's claim shows that this is its folder, and not one of the same name."""
+    """Do and keep some work on a Dask worker, if that sees the same files as the main process.
+
+    The run's claim shows that this is its folder, and not another of the same name.
+    """
     with suppress(OSError):  # the main process will meet it too, if it is more than this worker's
         if claim.exists() and stamps(inputs) == inputs:
             arrays = pickle.loads(work)()  # only now, since unpickling may open the files
@@ -153,8 +175,10 @@ def run_tasks(
     task_bytes: float = 0,
     scheduler: str | None = None,
 ) -> Generator[Result, None, None]:
-    """Yield `function(task)` from other processes, in the order they finish. Closing the generator
-    stops them."""
+    """Yield `function(task)` from other processes, in the order in which they finish.
+
+    Closing the generator stops them.
+    """
     import joblib  # slow to load
 
     with connect(scheduler) as cluster:

@@ -1,0 +1,58 @@
+"""The methods that an estimator or a model may offer beyond `base`, and what holds without them.
+
+With these the pipeline need know no estimator by name, and a user's own can do without any.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from seisfill.estimators.base import Estimator, Model
+from seisfill.traces import Positions, Traces
+
+
+def for_layout(estimator: Any, recorded: Positions) -> Estimator:
+    """Return the estimator that will do the work, for one that only chooses among others."""
+    return estimator.for_layout(recorded) if hasattr(estimator, "for_layout") else estimator
+
+
+def seconds(estimator: Any, recorded: Traces, wanted: int) -> float | None:
+    """Return the processor time to fit and to predict so many traces, if the estimator knows it."""
+    return estimator.seconds(recorded, wanted) if hasattr(estimator, "seconds") else None
+
+
+def cost(estimator: Any, recorded: Traces, wanted: Positions) -> Any:
+    """Return the `worker_bytes`, `disk_bytes` and `description` of work beyond the tiles, or None.
+
+    An estimator that has such work also refuses here what it could not do.
+    """
+    return estimator.cost(recorded, wanted) if hasattr(estimator, "cost") else None
+
+
+def warm_up(estimator: Any, say: Callable[[str], None]) -> None:
+    """Let an estimator load its compiled code, and say if it must compile that first."""
+    if hasattr(estimator, "warm_up"):
+        estimator.warm_up(say)
+
+
+def prepared(model: Any, targets: Positions, context: object) -> Model:
+    """Let a model do once, on the run's workers, the work that all these targets share."""
+    return model.prepared(targets, context) if hasattr(model, "prepared") else model
+
+
+def margin(model: Any) -> float | None:
+    """Return the distance in midpoint beyond which no recorded trace affects a prediction."""
+    return model.margin() if hasattr(model, "margin") else None
+
+
+def detached(model: Any) -> Model:
+    """Return the model with its traces in memory, and those of any model inside it.
+
+    It then has no need of their files, and can go to a worker that does not see them.
+    """
+    if not is_dataclass(model):
+        return model
+    parts = {field.name: getattr(model, field.name) for field in fields(model) if field.compare}
+    loaded = {name: part.loaded() for name, part in parts.items() if isinstance(part, Traces)}
+    inner = {name: detached(part) for name, part in parts.items() if hasattr(part, "with_traces")}
+    return replace(model, **loaded, **inner)  # type: ignore[type-var]

@@ -1,1 +1,0 @@
-"""The methods on frequency slices: a survey binned to grids, in windows, frequency by frequency."""

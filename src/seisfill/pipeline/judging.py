@@ -1,0 +1,118 @@
+"""The pipeline's calls on validation: the blind test of a fit, and the verdict on a whole run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
+from seisfill.holdout import HoldOut, hold_out
+from seisfill.pipeline.request import Component, Request
+from seisfill.pipeline.tiles import StoredTiles
+from seisfill.snr import energy
+from seisfill.survey import Survey
+from seisfill.threads import together
+from seisfill.traces import Positions, Traces
+from seisfill.validation.blind import Evidence, Predict, Yardstick, check
+from seisfill.validation.forecast import Forecast, forecast
+from seisfill.validation.quality import Quality, assess
+
+_DENOISED_SAMPLE = 4000  # traces
+
+# Readies a model to predict at any of some targets as the run will, within the run's band.
+Ready = Callable[[Model, Positions], Predict]
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """What a run made of one component.
+
+    Attributes:
+        model: What was learnt, without the traces. It is None if there was nothing to do.
+        tiles: The traces at the component's targets.
+        forecast: The errors to expect in the new ones.
+        bins: The bins of the real FFT that they hold, if not all.
+    """
+
+    component: Component
+    model: Model | None
+    tiles: StoredTiles
+    forecast: Forecast
+    learnt: Learnt
+    bins: np.ndarray | None
+
+
+def fit_and_check(
+    estimator: Estimator, recorded: Traces, wanted: Positions, seed: int, ready: Ready
+) -> tuple[Model, Evidence]:
+    """Fit an estimator without the blind traces, and see how well the model predicts them."""
+    held = hold_out(recorded.positions, wanted, seed)
+    model, yardstick = together(
+        lambda: estimator.fit(recorded[~held.mask], wanted, seed),
+        partial(Yardstick.of, recorded, held),
+    )
+    predict = ready(model, recorded.positions[held.mask])
+    return model, check(predict, recorded, held, yardstick)
+
+
+def no_evidence(recorded: Traces) -> Evidence:
+    """Return the evidence of a run that had nothing to make, and so tested nothing."""
+    silence = Prediction(np.zeros((0, recorded.sample_count), np.float32), np.zeros(0))
+    return check(lambda _: silence, recorded, HoldOut.nothing(recorded.positions))
+
+
+def expect(evidence: Evidence, component: Component, tiles: StoredTiles) -> Forecast:
+    """Return the errors to expect in the new traces of a component."""
+    return forecast(evidence, tiles.variance[component.new])
+
+
+def judge_fit(evidence: Evidence, learnt: Learnt, method: str) -> Quality:
+    """Return the verdict on a model that has no targets yet."""
+    forecasts = [forecast(evidence, np.zeros(0))]
+    return assess(forecasts, method=method, learnt=learnt, warnings=learnt.warnings)
+
+
+def judge(parts: Sequence[Filled], request: Request) -> Quality:
+    """Return the verdict on the new traces of all the components."""
+    first, components = parts[0], [part.component for part in parts]
+    stations = first.component.stations
+    if stations:
+        cells = [one.stations[0][one.new] for one in components if one.stations]
+        stations = np.concatenate(cells), stations[1]
+    return assess(
+        [part.forecast for part in parts],
+        method=request.method_name,
+        learnt=first.learnt,
+        bins=first.bins,
+        windows=first.learnt.windows,
+        stations=stations,
+        unrecovered=sum(int(part.tiles.lost[part.component.new].sum()) for part in parts),
+        denoised=max(map(_denoised_share, parts)) if request.denoise else 0,
+        warnings=[warning for part in parts for warning in part.learnt.warnings],
+    )
+
+
+def report_page(
+    survey: Survey,
+    parts: Sequence[Filled],
+    quality: Quality,
+    fill: Callable[[np.ndarray], np.ndarray],
+    output: Path,
+    command: str,
+) -> str:
+    """Return the quality report as HTML. `fill` gives the traces made for rows of the plan."""
+    from seisfill.report.page import render  # Matplotlib is slow to load
+
+    return render(survey, parts[0].forecast, quality, parts[0].learnt, fill, output, command)
+
+
+def _denoised_share(part: Filled) -> float:
+    """Return the share of the recorded energy that the fit leaves out, from a sample."""
+    component = part.component
+    rows = np.flatnonzero(~component.new)
+    rows = np.sort(np.random.default_rng(0).permutation(rows)[:_DENOISED_SAMPLE])
+    before = component.recorded.store.read_samples(component.origins[rows])
+    after = part.tiles.read(rows)
+    return float(energy((before - after)[after.any(axis=1)]) / (energy(before) or 1))
