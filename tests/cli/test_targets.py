@@ -179,6 +179,18 @@ def test_tiles_reach_the_headers_by_flag_and_by_list(run, orthogonal, tmp_path):
         (["--max-distance", 20], "drops every new trace: none lies nearer than 2"),
         (["--densify", 2, "--targets", "a.csv"], "do not go together"),
         (["--densify", 10**12], "limit"),
+        (["--densify-receivers", 10**9], "limit"),
+        (["--densify-cables", 0], "--densify-cables"),
+        (["--densify-cables", 2, "--bins", 10], "do not go together"),
+        (["--densify-receivers", 2, "--bearing", 60], "does not go with"),
+        (["--keep-recorded"], "--keep-recorded needs --bins"),
+        (["--bins", 10, "--azimuth-sectors", 4], "needs --offset-classes"),
+        (["--bins", 10, "--bin-origin", "5"], "two finite numbers"),
+        (["--bins", 10, "--bin-origin", "5,nan"], "two finite numbers"),
+        (["--bins", 10, "--first-bin", "1.5,2"], "two whole numbers"),
+        (["--area", "0,0,1"], "four finite numbers"),
+        (["--area", "9,0,1,1"], "X0 below X1"),
+        (["--area", "0,0,1,1"], "No trace has its midpoint"),
     ],
 )
 def test_bad_flags(run, sparse, tmp_path, flags, cause):

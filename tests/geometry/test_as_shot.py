@@ -4,22 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from planned import assert_completes, misses, plan_of
-from segy_files import UTM, Traces, fixed_spread, stations
+from planned import assert_completes, misses, plan_of, shoot
+from segy_files import UTM, fixed_spread, stations
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.options import Target
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
 each_seed = pytest.mark.parametrize("seed", range(2))
-
-
-def shoot(sources, receivers):
-    """Both broadcast to (shot, channel)."""
-    sources, receivers = np.broadcast_arrays(sources, receivers)
-    record, channel = np.indices(sources.shape).reshape(2, -1) + 1
-    ends = (UTM + end.ravel() * np.exp(0.5j) for end in (sources, receivers))
-    return Traces(*ends, np.ones((len(record), 1)), {"fldr": record, "tracf": channel})
 
 
 def lose(full, share, rng, spare=()):
@@ -209,3 +201,44 @@ def test_free_shots_given_a_spacing_join_the_grid_of_their_nodes():
     shots = np.random.default_rng(0).uniform(0, 500, (90, 2)) @ [1, 1j]
     plan = plan_of(fixed_spread(shots, stations([5, 4], 100), 1), Target((25,)), rule="nearest")
     assert plan.grids.source.spacing == (25, 25)
+
+
+@pytest.mark.parametrize("feathers", [True, False])
+def test_denser_channels_follow_the_cable(feathers):
+    shots = 25.0 * np.arange(12)[:, None]
+    feather = np.exp(0.1j * feathers * np.sin(1 + shots / 100))
+    full = shoot(shots, shots - (100 + 25 / 3 * np.arange(34)) * feather)
+    recorded = full[full.fields["tracf"] % 3 == 1]
+    recorded = recorded.having(tracf=1 + recorded.fields["tracf"] // 3)
+    plan = plan_of(recorded, densify_receivers=3)
+    assert np.abs(plan.positions.receivers - full.receivers).max() < 0.02
+    assert plan.numbers["channel"][:7].tolist() == [1, 13, 14, 2, 15, 16, 3]
+
+
+def test_denser_cables_channels_and_shots_combine_with_near_offsets():
+    def spread(shots, cables, channels):
+        receivers = shots[:, None, None] + 1j * cables[:, None] - channels * np.exp(0.04j)
+        return shoot(shots[:, None], receivers.reshape(len(shots), -1))
+
+    full = spread(18.75 * np.arange(15), np.arange(-150, 151, 50), 12.5 * np.arange(31))
+    recorded = spread(37.5 * np.arange(8), np.arange(-150, 151, 100), 100 + 25 * np.arange(12))
+    flags = {"densify": 2, "densify_cables": 2, "densify_receivers": 2, "near_offsets": True}
+    plan = plan_of(recorded, **flags)
+    assert_completes(plan, full, recorded, within=0.1)
+    assert len(np.unique(plan.numbers["channel"])) == 7 * 31
+    across = (plan.positions.receivers - plan.positions.sources)[: 7 * 23 : 23] / np.exp(0.5j)
+    assert np.allclose(np.diff(across.imag), 50, atol=0.05)
+
+
+def test_planted_receivers_are_made_denser_along_their_line():
+    full = shoot(50.0 * np.arange(8)[:, None], 12.5 * np.arange(31))
+    recorded = full[full.fields["tracf"] % 2 == 1]
+    assert_completes(plan_of(recorded, densify_receivers=2), full, recorded, within=0.02)
+
+
+def test_denser_cables_need_several_that_are_towed():
+    rng = np.random.default_rng(0)
+    with pytest.raises(SeisfillError, match="two or more cables"):
+        plan_of(swath(rng, lines=1, cables=[0], guns=[0]), densify_cables=2)
+    with pytest.raises(SeisfillError, match="stay in place"):
+        plan_of(orthogonal(rng)[0], densify_cables=2)

@@ -5,6 +5,7 @@ import scipy
 
 from seisfill.geometry.grids.grid import along, long_axis, neighbours
 from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.geometry.stations.numbering import alike, all_differ
 
 
 def separate_lines(found: Acquisition) -> list[np.ndarray]:
@@ -13,25 +14,22 @@ def separate_lines(found: Acquisition) -> list[np.ndarray]:
     Shots belong to one line if their spreads share a pair of neighbouring receivers. Lines that
     cross share one receiver at most.
     """
-    shots, spread = found.gathers()
-    if len(shots) < 4 or len(spread) < 3 or not _is_narrow(spread):
-        return []
     traces = np.flatnonzero(found.seismic)
     sources, receivers = found.shot_points()[traces], found.receivers[traces]
-    step = float(np.median(neighbours(spread, spread, 2)[0][:, 1]))
+    # Two lines may each have a shot at their crossing, which only record numbers tell apart.
+    records = found.records[traces]
+    records = np.zeros_like(records) if all_differ(records) else records
+    middle = len(traces) // 2
+    spread = np.unique(receivers[(sources == sources[middle]) & (records == records[middle])])
+    if len(spread) < 2 or not _is_narrow(np.r_[spread, sources[middle]]):
+        return []
+    step = float(neighbours(spread, spread, 2)[0][:, 1].min())
     if _width(receivers) < step:
         return []
-    shot, station = np.searchsorted(shots, sources), np.unique(receivers, return_inverse=True)[1]
-    order = np.lexsort([station, shot])
-    in_one_shot = np.diff(shot[order]) == 0
-    pairs = (station[order][:-1] * len(traces) + station[order][1:])[in_one_shot]
-    pair = len(shots) + np.unique(pairs, return_inverse=True)[1]
-    links = scipy.sparse.coo_array(
-        (np.ones(len(pair), bool), (shot[order][1:][in_one_shot], pair)), (pair.max() + 1,) * 2
-    )
-    group = scipy.sparse.csgraph.connected_components(links, directed=False)[1][shot]
+    shot = alike(sources, records)
+    group = _linked(shot, alike(receivers))[shot]
     groups = np.unique(group)
-    if not 1 < len(groups) <= len(shots) / 2:  # the shots of a streamer share nothing
+    if not 1 < len(groups) <= (shot.max() + 1) / 2:  # the shots of a streamer share nothing
         return []
 
     # A gap longer than the spread parts a straight line, and its pieces must be joined again.
@@ -51,6 +49,18 @@ def separate_lines(found: Acquisition) -> list[np.ndarray]:
         return []
     lines.sort(key=np.argmax)
     return [np.isin(np.arange(len(found.live)), traces[line]) for line in lines]
+
+
+def _linked(shot: np.ndarray, station: np.ndarray) -> np.ndarray:
+    """Label each shot with its group, given the shot and the station of each trace."""
+    order = np.lexsort([station, shot])
+    shot, station = shot[order], station[order]
+    in_one_shot = np.diff(shot) == 0
+    pair = shot.max() + 1 + alike(station[:-1], station[1:])[in_one_shot]
+    links = scipy.sparse.coo_array(
+        (np.ones(len(pair), bool), (shot[1:][in_one_shot], pair)), (pair.max() + 1,) * 2
+    )
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def _width(places: np.ndarray) -> float:
