@@ -1,4 +1,5 @@
 import os
+import resource
 import threading
 
 import pytest
@@ -49,3 +50,33 @@ def test_a_link_into_no_folder_is_refused_early(tmp_path):
     (link := tmp_path / "out.sgy").symlink_to(tmp_path / "gone" / "a.sgy")
     with pytest.raises(SeisfillError, match="gone does not exist"):
         check_output(link)
+
+
+def test_a_full_disk_leaves_a_file_with_two_names_as_it_was(old, tmp_path):
+    (link := tmp_path / "out.sgy").hardlink_to(old)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        with pytest.raises(OSError, match="too large"), atomic(link) as draft:
+            draft.write_text("new" * 1000)
+            resource.setrlimit(resource.RLIMIT_FSIZE, (2000, usual[1]))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert old.read_text() == "old"
+
+
+@pytest.mark.parametrize("text", ["n", "a longer one"])
+def test_a_file_with_two_names_takes_the_new_length(old, tmp_path, text):
+    (link := tmp_path / "out.sgy").hardlink_to(old)
+    with atomic(link) as draft:
+        draft.write_text(text)
+        assert draft.stat().st_mode & 0o077 == 0
+    assert old.read_text() == text
+
+
+def test_the_second_of_two_numbered_files_is_replaced_only_if_seisfill_wrote_it(tmp_path):
+    first, second = tmp_path / "shot1.sgy", tmp_path / "shot2.sgy"
+    second.write_bytes("C 1 Field record".encode("cp037"))
+    with pytest.raises(SeisfillError, match="named like the inputs"):
+        check_output(second, [first], force=True)
+    second.write_bytes("C 1 Interpolated by seisfill".encode("cp037"))
+    check_output(second, [first], force=True)

@@ -15,7 +15,7 @@ from seisfill.snr import snr
 FULL = line(24, 20, traces((24, 20)))
 KEPT = [1, 3, 4, 7, 9, 10, 12, 15, 16, 19, 21, 24]
 NEW = ~np.isin(FULL.fields["fldr"], KEPT)
-QUICK = ("--jobs", "1", "--method", "kriging")
+QUICK = ("--jobs", "1", "--method", "mean")
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_what_low_rank_cannot_recover_is_marked_dead(run, tmp_path):
 
 
 def test_denoise_replaces_the_recorded_traces(run, sparse):
-    run("interpolate", sparse, "dense.sgy", "--denoise", *QUICK)
+    run("interpolate", sparse, "dense.sgy", "--denoise", "--jobs", 1)
     assert 30 < snr(FULL.samples[~NEW], read_back("dense.sgy").samples[~NEW]) < 120
 
 
@@ -91,11 +91,12 @@ class Page(HTMLParser):
 
 @pytest.mark.parametrize("method", ["auto", "primal-dual"])
 def test_the_report_is_one_offline_page_with_the_same_numbers(run, sparse, tmp_path, method):
-    name = "<b>$x & 'y'.sgy"
+    name = "<b>$x & 'y'.sgy"  # the input is named with its folder, which the page must not show
     flags = ("--report", "qc.html", "--json", "--method", method, "--jobs", 1, "--band", "20,50")
     numbers = json.loads(run("interpolate", sparse, name, *flags).stdout)
     page = Page((tmp_path / "qc.html").read_text("utf-8"))
     links = [value for _, tag in page.tags for key, value in tag.items() if key in ("src", "href")]
+    assert tmp_path.name not in "".join(page.text)
     assert len(links) >= 4 and all(link.startswith("data:") for link in links)
     assert name in page.text and f"{numbers['expected_snr']:.1f} dB" in page.text
     assert json.loads(next(text for text in page.text if text.startswith("{"))) == numbers
@@ -115,8 +116,16 @@ def test_the_report_is_one_offline_page_with_the_same_numbers(run, sparse, tmp_p
         (["sparse.sgy", "out.sgy", "--method", "krigging"], "Did you mean 'kriging'"),
         (["sparse.sgy", "out.sgy", "--band", "3,200"], "Nyquist"),
         (["sparse.sgy", "out.sgy", "--band", "wide"], "LOW,HIGH"),
-        (["sparse.sgy", "out.sgy", "--eta", "3"], "below 1"),
-        (["sparse.sgy", "out.sgy", "--rank", "500", "--jobs", "1"], "rank of at most 22"),
+        (["sparse.sgy", "out.sgy", "--method", "primal-dual", "--eta", "3"], "below 1"),
+        (["sparse.sgy", "out.sgy", "--eta", "0.1"], "no effect on the method auto"),
+        (["sparse.sgy", "out.sgy", "--add-back", "nan"], "from 0 to 1"),
+        (["sparse.sgy", "out.sgy", "--add-back", "0", "--method", "mean"], "no effect"),
+        (["sparse.sgy", "out.npz", "--save-model", "out.npz"], "both the output and the model"),
+        (["sparse.sgy", "out.sgy", "--save-model", "model.pkl"], "in .npz"),
+        (
+            ["sparse.sgy", "out.sgy", "--method", "primal-dual", "--rank", "500"],
+            "rank of at most 22",
+        ),
         (["sparse.sgy", "out.sgy", "--memory", "2"], "with its unit"),
         (["sparse.sgy", "out.sgy", "--memory", "10MB"], "Give at least"),
     ],

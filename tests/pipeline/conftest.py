@@ -7,11 +7,22 @@ import numpy as np
 import psutil
 import pytest
 from segy_files import fixed_spread, stations, write_segy
+from small_line import FULL, KEPT
 from wavefields import traces
 
 from seisfill.geometry.sampling import keep_stations
+from seisfill.pipeline import tiles
 
 SHAPE = (12, 12, 8, 8)
+# The command as it behaves on a survey that takes minutes, is large enough for worker processes,
+# and is worth keeping the stages of.
+COMMAND = """
+from seisfill.cli import main
+from seisfill.pipeline import budget, resuming
+
+budget._WORTH_PROCESSES, resuming._WORTH_KEEPING = 100, 0
+main()
+"""
 
 
 class Runs:
@@ -23,7 +34,7 @@ class Runs:
         self.started = []
 
     def start(self, *flags, **popen):
-        command = ["-m", "seisfill", "interpolate", self.source, self.output, "--method", "kriging"]
+        command = ["-c", COMMAND, "interpolate", self.source, self.output, "--jobs", "1"]
         return self.spawn(*command, *flags, **popen)
 
     def spawn(self, *arguments, **popen):
@@ -40,12 +51,12 @@ class Runs:
     def run(self, *flags, fails=False, **popen):
         return self.finish(self.start(*flags, **popen), fails)
 
-    def fits(self):
-        return list(self.work.glob("*-fit-*.npz"))
+    def tiles(self):
+        return list(self.work.glob("[!.]*-tile-*.npz"))
 
     def midway(self, *flags, **popen):
         process = self.start(*flags, **popen)
-        self.wait_for(lambda: self.fits() or process.poll() is not None)
+        self.wait_for(lambda: self.tiles() or process.poll() is not None)
         assert process.poll() is None, process.communicate()[0]
         return process
 
@@ -70,7 +81,9 @@ class Runs:
 
 @pytest.fixture(scope="session")
 def sparse_survey(tmp_path_factory):
-    full = fixed_spread(stations(SHAPE[:2], 25), stations(SHAPE[2:], 25), traces(SHAPE, 96))
+    """Its shots stand a few metres off their pegs, so that the default works at true positions."""
+    shots = stations(SHAPE[:2], 25) + np.random.default_rng(0).uniform(-3, 3, (144, 2)) @ [1, 1j]
+    full = fixed_spread(shots, stations(SHAPE[2:], 25), traces(SHAPE, 96))
     kept = 1 + np.flatnonzero(keep_stations(SHAPE[:2], 0.6))
     return write_segy(tmp_path_factory.mktemp("input") / "sparse.sgy", full.shots(kept))
 
@@ -79,7 +92,7 @@ def sparse_survey(tmp_path_factory):
 def unbroken(sparse_survey, tmp_path_factory):
     """The bytes that an undisturbed run with one job writes."""
     runs = Runs(sparse_survey, tmp_path_factory.mktemp("unbroken"))
-    runs.run("--jobs", "1")
+    assert "moveout velocity" in runs.run()
     return runs.output.read_bytes()
 
 
@@ -89,3 +102,11 @@ def runs(sparse_survey, tmp_path):
     runs = Runs(sparse_survey, tmp_path / "out")
     yield runs
     runs.stop_all()
+
+
+@pytest.fixture
+def sparse(tmp_path, monkeypatch):
+    """The recorded shots of the small line, in the current folder. Its gaps make eight tiles."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tiles, "_LEAST_TRACES", 60)
+    return write_segy(tmp_path / "sparse.sgy", FULL.shots(KEPT))

@@ -117,9 +117,14 @@ def test_a_wild_blind_trace_does_not_spoil_the_estimate():
         ({"data": LINE[0]}, r"over the traces, \(24,\)"),
         ({"data": LINE * 1j}, "real traces"),
         ({"data": LINE * np.nan}, "NaN"),
+        ({"mask": np.ones((30, 24, 7), bool)}, "7 samples in time"),
+        ({"densify": 10**9}, "the limit is 1000 for each"),
+        ({"delay": None}, "first sample"),
+        ({"rank": 3}, "rank would have no effect on the method auto"),
+        ({"data": LINE[:, 0], "method": "mean", "dtype": complex}, "dtype would have no effect"),
         ({"axes": "s,t"}, "Give axes= with each of"),
         ({"densify": 0}, "whole number"),
-        ({"method": "mean", "sweeps": 3}, "Unknown mean option"),
+        ({"method": "mean", "sweps": 3}, "Unknown mean option 'sweps'. Did you mean 'sweeps'"),
         ({"data": LINE[:, 0], "method": "kriging"}, "a gather or a stack lacks"),
         ({"data": LINE[:, 0], "spacing": Spacing((1,), (1,))}, "Leave spacing out"),
         ({"jobs": 0}, "whole number"),
@@ -139,11 +144,11 @@ def test_the_default_band_covers_quiet_traces_too():
     assert occupied_bins(np.array([loud, quiet, 0 * time])).tolist() == list(range(10, 31))
 
 
-def test_plane_waves_come_back_better_than_by_rank_reduction(outside_data):
+def test_auto_gives_plane_waves_to_the_grids(outside_data):
     volume = scipy.io.loadmat(outside_data / "volumes/yc_synth5d.mat")["data5d"]
-    truth, mask = np.moveaxis(volume, 0, -1), keep_stations((10, 10), 0.5, "random")
+    truth, mask = np.moveaxis(volume, 0, -1), np.random.default_rng(0).random((10,) * 4) < 0.3
     result = interpolate(blanked(truth, mask), mask, dt=0.004, jobs=1)
-    assert removed_snr(truth, mask, result) > 51.3
+    assert removed_snr(truth, mask, result) > 55
 
 
 def test_unrecorded_near_offsets_draw_a_warning():
@@ -201,3 +206,37 @@ def test_a_prestack_line_gets_denser_shots():
     spacing, every = Spacing((50,), (25,), (75,)), np.ones(15, bool)
     result = fill(LINE[:29:2], every, densify=2, spacing=spacing)
     assert removed_snr(LINE[:29], np.arange(29) % 2 == 0, result) > 25
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+@pytest.mark.parametrize("given_as", ["mask", "NaN", "masked array"])
+def test_bad_samples_cost_only_themselves(given_as):
+    truth, good = ramp(15), np.ones((15, 20), bool)
+    good[:, 0], good[4, 5:15], good[9] = False, False, False
+    data, mask = {
+        "mask": (np.where(good, truth, 1e9), good),
+        "NaN": (np.where(good, truth, np.nan), np.ones(15, bool)),
+        "masked array": (np.ma.array(np.where(good, truth, 1e9), mask=~good), np.ones(15, bool)),
+    }[given_as]
+    result = interpolate(data, mask, dt=DT, method="mean").to_array()
+    np.testing.assert_array_equal(result[good], truth[good])
+    np.testing.assert_allclose(result[:, 1:], truth[:, 1:], atol=1e-3)
+    assert np.isfinite(result).all()
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+@pytest.mark.parametrize("scale", [1e-80, 1e50])
+def test_doubles_beyond_single_precision_are_filled(scale):
+    result = interpolate(ramp(15) * scale, np.arange(15) != 7, dt=DT, method="mean")
+    assert snr(ramp(15), result.to_array() / scale) > 80
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+def test_a_bad_trace_is_kept_unless_it_is_to_be_replaced():
+    data, is_bad = LINE.copy(), np.zeros((30, 24), bool)
+    is_bad[np.flatnonzero(SHOTS)[6], 10] = True
+    data[is_bad] = 50 * np.random.default_rng(0).standard_normal(64)
+    np.testing.assert_array_equal(fill(data, method="mean").to_array()[is_bad], data[is_bad])
+    result = fill(data, method="mean", replace_bad=True)
+    np.testing.assert_array_equal(result.replaced, is_bad)
+    assert snr(LINE[is_bad], result.to_array()[is_bad]) > 15 and result.quality.screened_traces == 1

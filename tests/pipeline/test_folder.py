@@ -43,7 +43,7 @@ def test_a_live_run_on_another_machine_keeps_its_folder(tmp_path):
     (claim.parent / "manifest.json").write_text("theirs")
     with pytest.raises(SeisfillError, match="from node-12"), work_folder(tmp_path / "out.sgy"):
         pass
-    assert sorted(path.name for path in claim.parent.iterdir()) == [claim.name, "manifest.json"]
+    assert sorted(path.name for path in claim.parent.iterdir()) == ["manifest.json", claim.name]
 
 
 @pytest.mark.parametrize(
@@ -55,3 +55,20 @@ def test_a_claim_lapses_with_time_or_when_its_process_number_is_reused(tmp_path,
     claim = leave_claim(tmp_path, name, age)
     with work_folder(tmp_path / "out.sgy"):
         assert not claim.exists()
+
+
+@pytest.mark.parametrize("is_link", [False, True])
+def test_the_work_is_private_and_only_the_runs_own_files_are_deleted(tmp_path, is_link):
+    folder, theirs = tmp_path / "out.sgy.seisfill-work", []
+    if is_link:
+        (tmp_path / "scratch").mkdir()
+        folder.symlink_to("scratch")
+        theirs = [".draft-0123abcd-other.sgy", "a.part", "claim-1-2-3", "manifest.json", "v.npz"]
+    for name in theirs:
+        (folder / name).write_text("mine")
+    with work_folder(tmp_path / "out.sgy") as store:
+        store.adopt("any")
+        store.put("tile", samples=[1])
+        assert store.file("tile.npz").stat().st_mode & 0o077 == 0
+        assert is_link or folder.stat().st_mode & 0o077 == 0
+    assert sorted(path.name for path in tmp_path.glob("scratch/*")) == theirs

@@ -7,11 +7,9 @@ import sys
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from seisfill.pipeline.binned import job
 
 from seisfill import SeisfillError
-from seisfill.pipeline import memory
-from seisfill.pipeline import run as running
+from seisfill.pipeline import budget, jobs, memory
 
 SLURM = "system.slice/slurmstepd.scope/job_7"
 
@@ -79,13 +77,13 @@ def test_the_advised_size_is_enough_even_if_the_need_grows_with_it(least, growth
     assert least + growth * advised <= advised < least / (1 - growth) + 3e7
 
 
-@pytest.mark.parametrize("method", ["mean", "offset-mean"])
+@pytest.mark.parametrize("method", ["mean", "kriging"])
 def test_the_command_runs_on_the_memory_that_it_advises(run, runs, monkeypatch, method):
     command = ["interpolate", runs.source, runs.output, "--method", method, "--band", "20,24"]
     flags = ["--memory", "1MB"]
     if method != "mean":  # with no budget given, and too little free
-        monkeypatch.setattr(job, "available_memory", lambda: 10**8)
-        monkeypatch.setattr(running, "available_memory", lambda: 10**8)
+        monkeypatch.setattr(jobs, "available_memory", lambda: 10**8)
+        monkeypatch.setattr(budget, "available_memory", lambda: 10**8)
         flags = []
     advice = re.search(r"(--memory) (\w+)", run(*command, *flags, fails=True).stderr)
     assert "on 1 worker" in run(*command, *advice.groups()).stdout

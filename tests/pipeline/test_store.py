@@ -99,3 +99,14 @@ def test_work_goes_on_while_the_disk_is_busy_but_only_by_one_piece(store, monkey
     monkeypatch.setattr(os, "fsync", lambda _: seen.append(ahead.wait(20) and len(made)))
     RunContext(store).produce(pieces(30, work), "piece")
     assert seen[0] == 2 and all(str(n) in store for n in range(30))
+
+
+def test_damage_inside_an_array_is_found(store):
+    store.put("long", table=np.ones(20_000))
+    with store.file("long.npz").open("r+b") as stream:
+        stream.seek(50_000)
+        stream.write(bytes(16))
+    with pytest.raises(SeisfillError, match=r"long\.npz is damaged"):
+        store.verify()
+    store.adopt("first")
+    assert "a" in store and "long" not in store
