@@ -16,27 +16,34 @@ _LONGEST_BRIDGE = 3
 _MOST_BRIDGED = 0.1  # the share of a trace's samples
 
 
+def in_long_gaps(bad: np.ndarray) -> np.ndarray:
+    """Say which bad samples lie in runs too long to bridge, given their mask as (traces, time)."""
+    starts, long = bad, np.zeros_like(bad)
+    for _ in range(_LONGEST_BRIDGE):
+        starts = starts[:, 1:] & starts[:, :-1]
+    for step in range(_LONGEST_BRIDGE + 1):
+        long[:, step : step + starts.shape[1]] |= starts
+    return long
+
+
 def is_sound(bad: np.ndarray) -> np.ndarray:
     """Say which traces may be drawn on, given a mask of bad samples of shape (traces, time)."""
-    in_a_long_gap = bad
-    for _ in range(_LONGEST_BRIDGE):
-        in_a_long_gap = in_a_long_gap[:, 1:] & in_a_long_gap[:, :-1]
-    return ~in_a_long_gap.any(axis=1) & (bad.mean(axis=1) <= _MOST_BRIDGED)
+    return ~in_long_gaps(bad).any(axis=1) & (bad.mean(axis=1) <= _MOST_BRIDGED)
 
 
 def bridged(samples: np.ndarray) -> np.ndarray:
-    """Return the traces with each sample that is not finite interpolated in time.
+    """Return the traces with each short run of samples that are not finite interpolated in time.
 
-    Gaps at either end hold the nearest good value. The input is never changed.
+    One at either end holds the nearest good value, and a long run is zero. The input is kept.
     """
     good = np.isfinite(samples)
     if good.all():
         return samples
     from scipy.interpolate import CubicSpline  # slow to load, and seldom needed
 
-    samples = np.where(good, samples, 0)
-    for row in np.flatnonzero(~good.all(axis=1) & (good.sum(axis=1) > 1)):
-        known, gaps = np.flatnonzero(good[row]), np.flatnonzero(~good[row])
+    samples, short = np.where(good, samples, 0), ~good & ~in_long_gaps(~good)
+    for row in np.flatnonzero(short.any(axis=1) & (good.sum(axis=1) > 1)):
+        known, gaps = np.flatnonzero(good[row]), np.flatnonzero(short[row])
         spline = CubicSpline(known, samples[row, known])
         samples[row, gaps] = spline(gaps.clip(known[0], known[-1]))
     return samples

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import scipy.io
-from wavefields import blanked, removed_snr, traces
+from wavefields import blanked, removed_snr, ricker, traces
 
 from seisfill import SeisfillError, SeisfillWarning, Spacing, interpolate
 from seisfill.geometry.sampling import keep_stations
@@ -240,3 +240,15 @@ def test_a_bad_trace_is_kept_unless_it_is_to_be_replaced():
     result = fill(data, method="mean", replace_bad=True)
     np.testing.assert_array_equal(result.replaced, is_bad)
     assert snr(LINE[is_bad], result.to_array()[is_bad]) > 15 and result.quality.screened_traces == 1
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+@pytest.mark.parametrize("gaps", ["scattered samples", "a window in every trace"])
+def test_an_array_with_no_whole_trace_is_filled(gaps):
+    truth, rng = ricker(0.15 + 0.001 * np.arange(48), 96, hertz=15), np.random.default_rng(0)
+    good = rng.random(truth.shape) > 0.2
+    if gaps != "scattered samples":
+        good = np.abs(np.arange(96) - rng.integers(10, 86, (48, 1))) > 6
+    result = interpolate(truth * good, good, dt=0.004, jobs=1).to_array()
+    np.testing.assert_array_equal(result[good], truth[good])
+    assert snr(truth[~good], result[~good]) > 20

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -158,8 +159,16 @@ def _component(
     cells, grids = np.flatnonzero(~is_kept | request.denoise), survey.grids
     stations = (grids.stations(cells)[0], grids.source.shape) if grids else None
     origins = np.where(is_kept[cells], cells, -1)
-    targets = survey.positions(cells)
-    return Component(recorded, targets, origins, grids, stations, replaced=replaced), cells
+    component = Component(
+        recorded,
+        survey.positions(cells),
+        origins,
+        grids,
+        stations,
+        replaced=replaced,
+        mend=partial(given.mended, survey.positions),
+    )
+    return component, cells
 
 
 def _merge(filled: Filled, cells: np.ndarray, given: GivenTraces) -> None:

@@ -93,6 +93,8 @@ class Job:
         parameters, evidence = self._learn(recorded, context)
         if self.component.is_local:
             recorded = self._held(self._needed_by(parameters), context)
+        if self.component.mend:
+            recorded = self.component.mend(parameters, recorded)
         with checkpoints(context.within("all").shelf):
             return Fitted(parameters.with_traces(recorded), parameters, evidence)
 

@@ -1,6 +1,7 @@
 """`fit`, which learns from traces at any positions once, to predict at any others."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -120,7 +121,8 @@ def load_model(path: str | PathLike, *, jobs: int | None = None) -> Model:
         return Model(saved.quality, learnt, None)
     given, recorded = _recorded(kept, saved.fitted_on[0].dt, saved.fitted_on[0].delay)
     with threads(jobs := worker_count(jobs)):
-        model = saved.models[0].with_traces(recorded)
+        model = saved.models[0]
+        model = model.with_traces(given.mended(kept.positions.__getitem__, model, recorded))
     return Model(saved.quality, learnt, _Predictor(model, kept, given, jobs))
 
 
@@ -177,7 +179,8 @@ def fit(
     if not spacing(Nearest(recorded.positions).tree):
         raise SeisfillError("The traces do not lie apart. Give each its own source and receiver.")
 
-    component = Component(recorded, recorded.positions[:0], np.zeros(0, int))
+    mend = partial(given.mended, kept.positions.__getitem__)
+    component = Component(recorded, recorded.positions[:0], np.zeros(0, int), mend=mend)
     (job,) = plan_jobs([component], request, len(recorded), unit)
     with threads(job.budget.threads), temporary_context() as context:
         fitted, parameters, evidence = job.fit(context)

@@ -1,6 +1,6 @@
 """What an interpolation is asked to do, and on which traces."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from seisfill.arguments import check_count
 from seisfill.errors import SeisfillError
-from seisfill.estimators.base import Estimator
+from seisfill.estimators.base import Estimator, Model
 from seisfill.estimators.conditioning.screening import bad_traces
 from seisfill.estimators.registry import make_estimator, name_of
 from seisfill.geometry.grids.grid import Geometry
@@ -100,6 +100,7 @@ class Component:
         stations: Of the targets, if the sources have a grid.
         is_local: Whether the targets fill only an area, so that distant traces need not be read.
         replaced: Recorded traces that failed the screening, and now count as missing.
+        mend: Given the model, adds to the recorded traces those whose gaps it can fill.
     """
 
     recorded: Traces
@@ -109,6 +110,7 @@ class Component:
     stations: Stations | None = None
     is_local: bool = False
     replaced: Traces | None = None
+    mend: Callable[[Model, Traces], Traces] | None = None
 
     @property
     def new(self) -> np.ndarray:

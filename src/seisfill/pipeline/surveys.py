@@ -66,6 +66,7 @@ def open_inputs(
         known = versions(survey.paths) | before
         # A run on an area is not to read the whole survey again, only to know it when it resumes.
         digest = digest_of_files(survey.paths) if shelf and not is_local else None
+    Watch(survey.paths, known, None, context.store).check()  # or the digest is of a later form
     return Opened(survey, Watch(survey.paths, known, digest, context.store), is_local)
 
 
