@@ -215,3 +215,26 @@ def test_areas_that_share_edges_hold_each_trace_of_the_whole_once(flags):
     assert len(parts) == len(whole) and set(parts) == set(whole)
     with pytest.raises(SeisfillError, match="No trace has its midpoint in --area 0,0,1,1"):
         plan_of(survey, area=Area(0, 0, 1, 1), **flags)
+
+
+def test_all_classes_are_made_on_request_whatever_was_recorded():
+    survey = land()
+    far = survey[abs(survey.receivers - survey.sources) > 100]
+    flags = {"bins": [50], "azimuth_sectors": 2, **CLASSES}
+    assert plan_of(far, **flags).numbers["offset-class"][:4].tolist() == [2, 2, 3, 3]
+    every = plan_of(far, all_classes=True, **flags)
+    assert every.numbers["offset"][:7].tolist() == [50, 50, 150, 150, 250, 250, 50]
+    assert (
+        plan_of(far, bins=[50], offset_tiles=[100], max_offset=200, all_classes=True).bins.fold
+        == 13
+    )
+
+
+def test_a_wild_coordinate_has_no_say_in_the_bins():
+    survey = land()
+    expected = plan_of(survey[1:], bins=[25], **CLASSES)
+    survey.receivers[0] = 0
+    with pytest.warns(SeisfillWarning, match="far from all the others"):
+        assert np.allclose(
+            centres(plan_of(survey, bins=[25], **CLASSES)), centres(expected), 0, 0.01
+        )

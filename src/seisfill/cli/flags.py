@@ -46,6 +46,7 @@ TARGET_FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "azimuth_sectors": (_COUNT, "With --offset-classes: sectors in 180°."),
     "offset_tiles": (_SIZE, "With --bins: one in each offset-vector tile of this size."),
     "max_offset": (_LENGTH, "With --bins: none beyond."),
+    "all_classes": (_SWITCH, "With --max-offset: also the classes that were never recorded."),
     "bin_origin": (
         {"callback": _numbers, "metavar": "X,Y"},
         "With --bins: the centre of the first bin.",

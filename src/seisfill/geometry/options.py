@@ -17,6 +17,7 @@ NEED_BINS = (
     "azimuth_sectors",
     "offset_tiles",
     "max_offset",
+    "all_classes",
     "bin_origin",
     "first_bin",
     "keep_recorded",
@@ -85,6 +86,7 @@ class TargetOptions:
     azimuth_sectors: int | None = None
     offset_tiles: Sequence[float] | None = None  # as `bins`
     max_offset: float | None = None
+    all_classes: bool = False
     bin_origin: Sequence[float] | None = None  # (x, y) of the first bin's centre
     first_bin: Sequence[float] | None = None  # its (inline, crossline) numbers
     keep_recorded: bool = False
@@ -102,6 +104,8 @@ class TargetOptions:
                 raise SeisfillError(f"{_flag(name)} needs --bins.")
         if self.azimuth_sectors and not self.offset_classes:
             raise SeisfillError("--azimuth-sectors needs --offset-classes.")
+        if self.all_classes and not self.max_offset:
+            raise SeisfillError("--all-classes needs --max-offset.")
 
     @property
     def spread_flag(self) -> str | None:

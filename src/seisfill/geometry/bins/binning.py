@@ -1,6 +1,7 @@
 """The plan of a regularisation: one trace for each midpoint bin and offset class."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import scipy
@@ -39,21 +40,20 @@ class Binning:
 
     def describe(self, unit: str) -> list[str]:
         """State the grid, its corners and the classes, in lines that fit a SEG-Y text header."""
-        corners = dict.fromkeys((row, column) for row in self.rows for column in self.columns)
-        rows, columns = np.array(list(corners)).T
-        numbers, centres = (
-            self.layout.numbering.of(rows, columns),
-            self.layout.centres(rows, columns),
-        )
-        name = "End" if isinstance(self.layout, BinRow) else "Corner"
-        places = [
-            f"{name}: inline {inline}, crossline {crossline} at x {at.real:z.2f}, y {at.imag:z.2f}"
-            for inline, crossline, at in zip(
-                numbers["inline"], numbers["crossline"], centres, strict=True
-            )
-        ]
+        is_row = isinstance(self.layout, BinRow)
+        places = []
+        for row, column in product(self.rows[: 1 if is_row else 2], self.columns):
+            at = np.array([row]), np.array([column])
+            numbers, centre = self.layout.numbering.of(*at), self.layout.centres(*at)[0]
+            places.append(corner_line(numbers["inline"][0], numbers["crossline"][0], centre))
         classes = self.classes.describe(self.keys, unit)
         return [*self.layout.describe(unit), *places, *classes, f"Fold: {self.fold}."]
+
+
+def corner_line(inline: int, crossline: int, centre: complex) -> str:
+    """State the numbers and the centre of a corner bin, for a text header."""
+    place = f"x {centre.real:z.2f}, y {centre.imag:z.2f}"
+    return f"Corner: inline {inline}, crossline {crossline} at {place}"
 
 
 def plan_bins(
@@ -69,7 +69,7 @@ def plan_bins(
     in_row, in_column = layout.locate(recorded.midpoints)
     vectors = (recorded.receivers - recorded.sources) / layout.headings(in_column)
     in_class = classes.keys(vectors)
-    keys = wanted_keys(classes, in_class, options.max_offset)
+    keys = wanted_keys(classes, in_class, options)
 
     rows, columns = _covered(layout, in_row, in_column, from_first=bool(options.bin_origin))
     if options.area:

@@ -10,7 +10,10 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.bins.layouts import nearest_whole
+from seisfill.geometry.grids.grid import ascending
 from seisfill.geometry.options import TargetOptions
+
+_MOST_CLASSES = 2**15 - 1  # SEG-Y states the fold in two bytes
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Rings:
     def centres(self, keys: np.ndarray) -> np.ndarray:
         """Return the offset vector at the centre of each class."""
         return self.width * (keys.real + 0.5) * np.exp(1j * np.pi * keys.imag / self.sectors)
+
+    def spans(self, reach: float) -> tuple[range, range]:
+        """Return the numbers that the two parts of a key take within an offset."""
+        return range(int(reach / self.width) + 1), range(self.sectors)
 
     def numbers(self, keys: np.ndarray) -> dict[str, np.ndarray]:
         """Return the header numbers of each class, which are the same in every run."""
@@ -58,6 +65,11 @@ class Tiles:
     def centres(self, keys: np.ndarray) -> np.ndarray:
         """Return the offset vector at the centre of each tile."""
         return self.size[0] * keys.real + 1j * self.size[1] * keys.imag
+
+    def spans(self, reach: float) -> tuple[range, range]:
+        """Return the numbers that the two parts of a key take within an offset."""
+        inline, crossline = (int(reach / side) + 1 for side in self.size)
+        return range(-inline, inline + 1), range(-crossline, crossline + 1)
 
     def numbers(self, keys: np.ndarray) -> dict[str, np.ndarray]:
         """Return the header numbers of each tile, which are the same in every run."""
@@ -110,10 +122,20 @@ def choose_classes(offsets: np.ndarray, options: TargetOptions) -> Classes:
     return OneOffset(float(usual))
 
 
-def wanted_keys(classes: Classes, recorded: np.ndarray, max_offset: float | None) -> np.ndarray:
-    """Return, in order, the classes that were recorded anywhere and lie within `max_offset`."""
-    keys = np.unique(recorded, return_counts=True)[0]  # counting sorts, which beats hashing
-    keys = keys[np.abs(classes.centres(keys)) <= (max_offset or np.inf) * (1 + 1e-9)]
+def wanted_keys(classes: Classes, recorded: np.ndarray, options: TargetOptions) -> np.ndarray:
+    """Return in order the classes within `--max-offset`: those recorded anywhere, or all."""
+    reach = (options.max_offset or np.inf) * (1 + 1e-9)
+    if options.all_classes and not isinstance(classes, OneOffset):
+        real, imaginary = classes.spans(reach)
+        if (real.stop - real.start) * len(imaginary) > _MOST_CLASSES:
+            raise SeisfillError(
+                f"--all-classes would give each bin more than the limit of {_MOST_CLASSES:,} "
+                "traces. Lower --max-offset, or make the classes wider."
+            )
+        keys = np.add.outer(real, 1j * np.array(imaginary)).ravel()
+    else:
+        keys = ascending(recorded)
+    keys = keys[np.abs(classes.centres(keys)) <= reach]
     if not keys.size:
         raise SeisfillError("No offset class has its centre within --max-offset. Raise it.")
     return keys

@@ -10,6 +10,7 @@ from seisfill.geometry.bins.in_headers import grid_in_headers, row_in_headers
 from seisfill.geometry.bins.layouts import BinGrid, BinLayout, BinRow, Numbering
 from seisfill.geometry.grids.grid import along, as_xy, bearing_of, direction, long_axis
 from seisfill.geometry.options import TargetOptions
+from seisfill.geometry.plans.restricting import EmptyAreaError
 from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.traces import Positions
 
@@ -65,7 +66,7 @@ def find_bins(found: Acquisition, options: TargetOptions, bearing: float | None)
 def no_bins_error(layout: BinLayout) -> SeisfillError:
     """Make the error for a first bin from which the bins run away from the survey."""
     heading = bearing_of(layout.headings(np.zeros(1))[0])
-    return SeisfillError(
+    return EmptyAreaError(
         f"No midpoint lies in the bins, which start at --bin-origin and run on bearing "
         f"{heading:.4g}. Give the corner of the survey from which --bearing points into it."
     )

@@ -12,8 +12,8 @@ from seisfill.geometry.plans.binned_gathers import design_binned_gathers
 from seisfill.geometry.plans.gathers import design_gather
 from seisfill.geometry.plans.plan import Design, Plan
 from seisfill.geometry.plans.prestack import design_prestack
-from seisfill.geometry.plans.restricting import within_area
-from seisfill.geometry.plans.targets import place_targets, plan_list
+from seisfill.geometry.plans.restricting import inside_area, within_area
+from seisfill.geometry.plans.targets import check_same_map, place_targets, plan_list
 from seisfill.geometry.stations.acquisition import Acquisition, screen
 from seisfill.geometry.stations.pegs import OFF_THE_GRIDS
 from seisfill.geometry.stations.placement import BINNED_GATHERS, Placed
@@ -35,9 +35,12 @@ def plan_component(
         found = _without(found, repeats)
         if listed:
             wanted = place_targets(listed, placed)
+            # With --area the input may be just a piece of the survey that the list is for.
+            local = inside_area(wanted.midpoints, options.area) if options.area else slice(None)
+            check_same_map(actual[found.live], wanted[local])
             plan = plan_list("listed targets", found, actual, listed, wanted)
         else:
-            plan = plan_bins(found, actual, options, flags.bearing)
+            plan = plan_bins(screen(found, flags.targets), actual, options, flags.bearing)
     else:
         design = _design(placed, flags, options)
         plan = design.completed(_cropped(found, design, flags), actual, rule)

@@ -8,6 +8,7 @@ from seisfill.errors import SeisfillError
 from seisfill.geometry.grids.grid import neighbours, place_in_group
 from seisfill.geometry.nearest import MOST_HITS, Nearest, spacing
 from seisfill.geometry.plans.plan import Plan
+from seisfill.geometry.plans.restricting import EmptyAreaError
 from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.geometry.stations.placement import Placed, place
 from seisfill.traces import Positions
@@ -69,8 +70,6 @@ def plan_list(
     live = np.flatnonzero(found.live)
     recorded = actual[live]
     nearest = Nearest(recorded)
-    if layout == "listed targets":
-        _check_same_map(nearest, recorded, wanted)
     # Rounding may part two statements of one position, but never by much of a station interval.
     step = spacing(nearest.tree) or nearest.extent or 1
     reach = np.clip(max(found.resolution, listed.resolution), 0.002 * step, 0.1 * step)
@@ -101,8 +100,10 @@ def with_distances(plan: Plan, recorded: Positions, most: float | None = None) -
     if (distance := plan.numbers.get("distance")) is None:
         distance = np.zeros(len(plan), np.float32)
         distance[new] = Nearest(recorded)(plan.positions[new]) if new.any() else 0
-    if most and new.any() and (least := distance[new].min()) > most:
-        raise SeisfillError(
+    keeps_bins = plan.bins is not None and plan.recorded.any()  # which is worth writing
+    if most and new.any() and not keeps_bins and (least := distance[new].min()) > most:
+        error = SeisfillError if plan.recorded.any() else EmptyAreaError
+        raise error(
             f"--max-distance {most:g} drops every new trace: none lies nearer than {least:.4g} to "
             "a recorded one. Raise it."
         )
@@ -110,9 +111,12 @@ def with_distances(plan: Plan, recorded: Positions, most: float | None = None) -
     return plan[distance <= most] if most else plan
 
 
-def _check_same_map(nearest: Nearest, recorded: Positions, wanted: Positions) -> None:
+def check_same_map(recorded: Positions, wanted: Positions) -> None:
     """Refuse targets that mostly lie far from the survey, or would fit it in another unit."""
-    some = wanted[:: 1 + len(wanted) // 1000]
+    some, nearest = (
+        wanted[:: 1 + len(wanted) // 1000],
+        Nearest(recorded[:: 1 + len(recorded) // _BATCH]),
+    )
     extent, apart = nearest.extent, float(np.median(nearest(some)))
     if apart <= 0.2 * extent:
         return
