@@ -34,7 +34,7 @@ _HEADINGS = {
         *("method", "add_back", "velocity", "denoise", "replace_bad"),
         *("band", "rank", "eta", "seed"),
     ],
-    "Running": ["jobs", "memory", "scheduler", "as_json"],
+    "Running": ["jobs", "memory", "scheduler", "json"],
     "Reading, where the files do not say": [],
 }
 _METHODS = (
@@ -89,9 +89,11 @@ class _Interpolate(click.Command):
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {flag.name: flag.get_help_record(ctx) for flag in self.get_params(ctx)}
+        options = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]
+        records = {max(flag.opts, key=len): flag.get_help_record(ctx) for flag in options}
         for heading, names in _HEADINGS.items():
-            found = [records.pop(name, None) for name in names or list(records)]
+            spellings = ["--" + name.replace("_", "-") for name in names] or list(records)
+            found = [records.pop(spelling, None) for spelling in spellings]
             with formatter.section(heading):
                 formatter.write_dl(list(filter(None, found)), col_max=24)
 
