@@ -6,7 +6,6 @@ stations lie on grids, kriging on frequency slices may challenge the latter on h
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -52,8 +51,6 @@ class Auto:
         favourite = self._with_settings("moveout-kriging", "a prestack survey")
         if self.add_back is not None or self.velocity is not None:
             return Choice(favourite)  # the settings would be lost if the challenger won
-        if not find_spec("seisfill.estimators.grid.estimator"):
-            return Choice(favourite)
         facts = {"grids": self.grids, "band": self.band, "memory": self.memory}
         challenger: Any = for_run(make_estimator("kriging", {}), **facts)
         return Choice(favourite, challenger if challenger.suits(recorded) else None)

@@ -98,7 +98,7 @@ def _field_names(estimator: object) -> list[str]:
 def _refusal(option: str, estimator: Estimator) -> SeisfillError:
     """Return the error for an option that this estimator lacks, naming methods that have it."""
     name = name_of(estimator)
-    offered = {other: options_of(_class_of(other)) for other in list(METHODS)[:4]}
+    offered = {other: options_of(_class_of(other)) for other in METHODS}
     takers = [other for other, options in offered.items() if option in options]
     if not takers:
         every = sorted({known for options in offered.values() for known in options})

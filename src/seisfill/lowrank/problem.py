@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from seisfill.arguments import check_count, check_dtype, check_mask, check_spacing
-from seisfill.arguments import check_eta as check_eta  # until the pipeline imports it from there
 from seisfill.errors import SeisfillError
 from seisfill.geometry.grids.layout import Spacing
 

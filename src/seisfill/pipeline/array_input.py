@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from seisfill.arguments import check_count, check_mask, check_spacing
 from seisfill.errors import SeisfillError
 from seisfill.files import format_size
-from seisfill.geometry.grids.grid import Geometry, Grid
+from seisfill.geometry.grids.binned import grids_of_array
+from seisfill.geometry.grids.grid import Geometry
 from seisfill.geometry.grids.layout import Spacing
 from seisfill.io.arrays.axes import LAYOUTS, PRESTACK_AXES, read_axes
 from seisfill.pipeline.budget import TRACE_BYTES
@@ -96,15 +97,6 @@ class ArraySurvey:
         """Return an array over the samples, or over the traces, with the user's order of axes."""
         back = np.argsort(self.order)
         return values.transpose(back[back < values.ndim])
-
-
-def grids_of_array(shape: tuple[int, ...], spacing: Spacing) -> Geometry:
-    half, axes = len(shape) // 2, (1 + 0j, 1j)[: len(shape) // 2]
-    source = Grid(0j, axes, spacing.source, shape[:half])
-    receiver = Grid(0j, axes, spacing.receiver, shape[half:])
-    centred = source.positions().mean() - receiver.positions().mean()
-    shift = centred if spacing.shift is None else complex(*spacing.shift)
-    return Geometry(source, replace(receiver, origin=shift))
 
 
 def _in_standard_order(

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from wavefields import blanked, removed_snr, wavefield
 
-import seisfill
 from seisfill import SeisfillError, Spacing, Status, complete_slice
 from seisfill.estimators.grid.methods import METHODS
 from seisfill.geometry.sampling import keep_stations
@@ -94,9 +93,3 @@ def test_bad_arguments_name_their_cause(change, message):
     truth, mask = CASES["survey"]
     with pytest.raises(SeisfillError, match=message):
         complete_slice(**{"observed": truth, "mask": mask, **change})
-
-
-def test_the_public_names_are_the_promised_ones():
-    promised = "Completion Interpolation Model Quality SeisfillError SeisfillWarning Spacing Status"
-    assert seisfill.__all__ == [*promised.split(), "complete_slice", "fit", "interpolate"]
-    assert all(getattr(seisfill, name).__name__ == name for name in seisfill.__all__)

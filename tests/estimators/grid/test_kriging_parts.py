@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from wavefields import gaussian
 
-from seisfill.estimators.grid.covariance import Covariance
-from seisfill.estimators.grid.gathers import Gathers
-from seisfill.estimators.grid.receivers import extrapolate, shifted
-from seisfill.estimators.grid.systems import plan, solve
+from seisfill.estimators.grid.slices.covariance import Covariance
+from seisfill.estimators.grid.slices.gathers import Gathers
+from seisfill.estimators.grid.slices.receivers import extrapolate, shifted
+from seisfill.estimators.grid.slices.systems import plan, solve
 from seisfill.lowrank.problem import pose
 from seisfill.snr import snr
 

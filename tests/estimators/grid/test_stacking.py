@@ -5,7 +5,7 @@ import pytest
 from wavefields import gaussian
 
 from seisfill.estimators.grid.methods import METHODS, PREDICTORS, make_method
-from seisfill.estimators.grid.stacking import stack
+from seisfill.estimators.grid.slices.stacking import stack
 
 
 def test_independent_errors_are_weighted_by_their_inverse_variance():

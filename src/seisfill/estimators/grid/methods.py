@@ -1,99 +1,51 @@
-"""The methods by name, and the function that runs one on a slice."""
+"""Completing a single frequency slice by a named method."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from inspect import signature
-from typing import Any, Self
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from threadpoolctl import threadpool_limits
 
 from seisfill.errors import SeisfillError, unknown, warn
-from seisfill.estimators.grid import predictors as plain
-from seisfill.estimators.grid import wrappers
-from seisfill.estimators.grid.blind import Estimate, check, hold_out
-from seisfill.estimators.grid.stacking import Stacking
+from seisfill.estimators.grid.slices.ensemble import FORMS, Estimate
+from seisfill.estimators.grid.slices.hiding import hidden_traces
+from seisfill.estimators.grid.slices.stacking import KRIGING_FORMS, LOW_RANK_FORMS, Stacking
+from seisfill.estimators.grid.solution import shortfalls
+from seisfill.estimators.grid.solving import unseen_share
 from seisfill.geometry.grids.layout import Spacing
-from seisfill.lowrank.lr_bpdn import LevelSet
-from seisfill.lowrank.primal_dual import PrimalDual
+from seisfill.lowrank.methods import SOLVERS
 from seisfill.lowrank.problem import Problem, pose
 from seisfill.lowrank.result import Completion
-from seisfill.lowrank.smooth import SmoothPrimalDual
 from seisfill.lowrank.solver import LowRank
+from seisfill.snr import decibels, energy
 
-# In the order that `auto` tries them: the cheap ones first, and low rank last.
-PREDICTORS = (
-    plain.KRIGING,
-    plain.COMMON_RECEIVER,
-    plain.EXACT_OFFSET,
-    plain.OFFSET_MEAN,
-    plain.KRIGING.wrapped("local-terms", wrappers.local_terms),
-    plain.OFFSET_MEAN.wrapped("local-terms", wrappers.local_terms),
-    plain.WAVENUMBER,
-    plain.WAVENUMBER.wrapped("local-terms", wrappers.local_terms),
-    plain.WAVENUMBER.wrapped("side-terms", wrappers.side_terms),
-    plain.KRIGING.wrapped("terms", wrappers.terms),
-    plain.KRIGING.wrapped("filter", wrappers.noise_filter),
-    plain.RECIPROCITY,
-    plain.LOW_RANK,
-    plain.LOW_RANK.wrapped("balance", wrappers.balance),
-    plain.LOW_RANK.wrapped("terms", wrappers.terms),
-)
-METHODS: dict[str, Callable[..., Stacking | LowRank]] = {
-    "auto": partial(Stacking, PREDICTORS),
-    "primal-dual": PrimalDual,
-    "primal-dual+smooth": SmoothPrimalDual,
-    "lr-bpdn": LevelSet,
-    **{one.name: partial(Stacking, (one,)) for one in PREDICTORS},
+_WILD = 50  # times the median error of the blind traces
+_LEAST_ERROR = 1e-9  # kriging's least nugget; below it, its variance cannot tell gaps apart
+
+_FORMS = {"auto": tuple(FORMS), "kriging": KRIGING_FORMS, "low-rank": LOW_RANK_FORMS}
+# Each method, with the names of its options.
+METHODS: dict[str, tuple[str, ...]] = {
+    "auto": ("rank", "eta"),
+    "kriging": (),
+    "low-rank": ("rank", "eta"),
+    **{name: tuple(option.name for option in fields(kind)) for name, kind in SOLVERS.items()},
 }
 
 
-@dataclass(frozen=True)
-class Untuned:
-    """One of the paper's methods, which take their rank and eta as given."""
-
-    solver: LowRank
-
-    def fit(self, problem: Problem, gaps: np.ndarray) -> Self:
-        return self
-
-    def predict(self, problem: Problem, wanted: np.ndarray) -> Estimate:
-        return Estimate(self.solver.complete(problem))
-
-
-def make_method(name: str, **options: Any) -> Stacking | Untuned:
-    """The named method with its options checked. An option that is None keeps its default."""
+def make_method(name: str, **options: Any) -> Stacking | LowRank:
+    """Return the named method with its options checked. One that is None keeps its default."""
     if name not in METHODS:
         raise unknown("method", name, METHODS)
     given = {key: value for key, value in options.items() if value is not None}
-    accepted = signature(METHODS[name]).parameters
-    for key in sorted(given.keys() - accepted):
-        takers = [other for other, make in METHODS.items() if key in signature(make).parameters]
+    for key in sorted(given.keys() - METHODS[name]):
+        takers = [other for other, accepted in METHODS.items() if key in accepted]
         if not takers:
-            raise unknown(f"{name} option", key, accepted)
+            raise unknown(f"{name} option", key, METHODS[name] or ["denoise", "seed", "spacing"])
         raise SeisfillError(
             f"The method {name} takes no {key}. Leave it out, or choose {' or '.join(takers[:3])}."
         )
-    method = METHODS[name](**given)
-    return method if isinstance(method, Stacking) else Untuned(method)
-
-
-def shortfalls(method: str, lost: int, unseen_share: float) -> Iterator[str]:
-    if lost:
-        yield (
-            f"{method} cannot recover {lost:,} traces, which are zero, and marked as dead or "
-            "`unrecoverable`. Nothing recorded ties them down: they lie far from every recorded "
-            "offset, or under low rank on an empty grid line or between regular shots."
-            + " The method auto copes with more kinds of gap."
-            * (method != "auto")
-        )
-    if unseen_share > 0.01:
-        yield (
-            f"{unseen_share:.0%} of the new traces lie at offsets that no shot recorded. They are "
-            "extrapolated, and may be far worse than the expected SNR."
-        )
+    return SOLVERS[name](**given) if name in SOLVERS else Stacking(_FORMS[name], **given)
 
 
 def complete_slice(
@@ -116,7 +68,8 @@ def complete_slice(
             the mask are never read.
         mask: True where a trace was recorded: over the sources, or over all the axes (an axis of
             length 1 stands for all its stations).
-        method: The name of a method; docs/methods.md lists them and their `options`.
+        method: The name of a method; docs/grid-methods.md lists them and their `options`. The
+            default weighs `kriging` and `low-rank` against each other on hidden shots.
         rank: The rank of the low-rank fit.
         eta: The misfit to fit to, relative to the norm of the recorded data.
         seed: Seeds every random choice.
@@ -124,16 +77,55 @@ def complete_slice(
         dtype: The working precision, complex64 or complex128.
         denoise: Return the fit at the recorded traces too, as the paper's methods always do.
     """
-    estimator = make_method(method, rank=rank, eta=eta, **options)
-    problem, unseen_share = pose(observed, mask, spacing, dtype, seed), 0
+    chosen = make_method(method, rank=rank, eta=eta, **options)
+    problem, unseen = pose(observed, mask, spacing, dtype, seed), 0.0
     # NumPy and SciPy each bring a BLAS, whose threads fight over the many small products here.
     with threadpool_limits(1):
-        if isinstance(estimator, Untuned):  # timed against each other, so with no blind check
-            completion = estimator.solver.complete(problem)
+        if isinstance(chosen, LowRank):  # these are timed against each other, so get no blind test
+            completion = chosen.complete(problem)
         else:
-            blind = hold_out(problem, ~problem.mask, seed)
-            checked = check(estimator, problem, ~problem.mask | bool(denoise), blind)
-            completion, unseen_share = checked.completion, checked.notes["unseen_share"]
-    for warning in shortfalls(method, int(completion.unrecoverable.sum()), unseen_share):
+            completion = _completed_and_tested(chosen, problem, ~problem.mask | bool(denoise))
+            unseen = unseen_share(problem, ~problem.mask)
+    for warning in shortfalls(int(completion.unrecoverable.sum()), unseen):
         warn(warning)
     return completion
+
+
+def _completed_and_tested(method: Stacking, problem: Problem, wanted: np.ndarray) -> Completion:
+    """Choose the forms without some blind traces, and predict those. Then complete the slice from
+    all its traces, and give it the SNR that the blind ones lead us to expect."""
+    gaps = ~problem.mask
+    blind = hidden_traces(problem, gaps, problem.seed)
+    if not blind.any():
+        return method.fit(problem, gaps).predict(problem, wanted).completion
+    rest = replace(problem, mask=problem.mask & ~blind)
+    ensemble = method.fit(rest, gaps)
+    signal, error, blind_variance = _tested(ensemble.predict(rest, blind), problem, blind)
+
+    final = ensemble.predict(problem, wanted)
+    if not signal:
+        return final.completion
+    # Gaps that are harder than the blind ones lower the figure, but easier ones never raise it.
+    hardness = max(_mean_over(gaps, final.variance) / (blind_variance or np.inf), 1)
+    expected = error * hardness + signal * _mean_over(gaps, final.untested_error)
+    # A harder gap costs at most the signal itself, which is the error of predicting nothing.
+    snr = decibels(signal, max(error, min(expected, signal)))
+    return replace(final.completion, expected_snr=float(snr))
+
+
+def _tested(trial: Estimate, problem: Problem, blind: np.ndarray) -> tuple[float, float, float]:
+    """Return the energy of the blind traces and of their error, wild ones aside, and their mean
+    kriging variance."""
+    rows = np.broadcast_to(blind, problem.shape)
+    truth, guess = problem.observed[rows], trial.completion.to_array()[rows]
+    misses, guesses = (energy(part[:, None], axis=1) for part in (truth - guess, guess))
+    sound = misses <= np.maximum(_WILD * np.median(misses), 2 * guesses)
+    signal = float(energy(truth[sound]))
+    error = max(float(misses[sound].sum()), _LEAST_ERROR * signal)
+    return signal, error, _mean_over(blind, trial.variance)
+
+
+def _mean_over(mask: np.ndarray, values: np.ndarray | float) -> float:
+    """Return the mean of some values over the traces of a mask, or 0 if there are none."""
+    mask, values = np.broadcast_arrays(mask, values)
+    return float(values.sum(where=mask) / max(np.count_nonzero(mask), 1))

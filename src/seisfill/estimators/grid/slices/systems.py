@@ -28,7 +28,7 @@ class Batch(NamedTuple):
     def solve(
         self, covariance: np.ndarray, values: np.ndarray, known: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """α, as (shots, sections); and the triangle W, whose leading blocks give K⁻¹ = WᴴW."""
+        """Return α as (shots, sections), and the triangle W whose leading blocks give K⁻¹ = WᴴW."""
         local = covariance.take(self.shots, axis=0).take(self.shots, axis=1)
         whitener = ztrtri(zpotrf(local, lower=True)[0], lower=True, overwrite_c=True)[0]
         cells = self.shots[:, None], self.sections
@@ -46,8 +46,12 @@ class Batch(NamedTuple):
 
 
 def plan(x: np.ndarray, known: np.ndarray) -> Iterator[Batch]:
-    """Batches for all the sections with a trace. `known` is (shots, x offset, y offset), and the
-    shots stand at ascending `x`."""
+    """Group all the sections that have a trace into batches.
+
+    `known` is (shots, x offset, y offset), and the shots stand at ascending `x`. A batch holds
+    sections that start at the same x, or that end at the far end, and that see one strip of shots
+    in y. A section with too many holes shares a batch only with others that have the same holes.
+    """
     reach, strips = known.any(axis=2), known.max(axis=1)
     first = np.where(reach, x[:, None], x[-1] + 1).min(axis=0)
     last = np.where(reach, x[:, None], -1).max(axis=0)
@@ -69,6 +73,7 @@ def plan(x: np.ndarray, known: np.ndarray) -> Iterator[Batch]:
 
 
 def _alike(known: np.ndarray, columns: Iterable[int]) -> list[list[int]]:
+    """Group those of the columns that are equal."""
     groups = defaultdict(list)
     for column in columns:
         groups[known[:, column].tobytes()].append(column)
@@ -78,7 +83,7 @@ def _alike(known: np.ndarray, columns: Iterable[int]) -> list[list[int]]:
 def solve(
     batches: Iterable[Batch], covariance: np.ndarray, values: np.ndarray, known: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """α, and each trace as the others predict it: d − α / diag K⁻¹, which is Dubrule's formula."""
+    """Return α, and each trace as the others predict it: d − α / diag K⁻¹ (Dubrule's formula)."""
     weights, left_out = np.zeros(values.shape, complex), values.copy()
     for batch in batches:
         cells = batch.shots[:, None], batch.sections

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg
 
-from seisfill.estimators.grid.gathers import Gathers
-from seisfill.estimators.grid.systems import Batch, plan, solve
+from seisfill.estimators.grid.slices.gathers import Gathers
+from seisfill.estimators.grid.slices.systems import Batch, plan, solve
 
 # A plane wave between the spectrum's wavenumbers is mispredicted at the corners of the grid.
 _OVERSAMPLING, _LEAST_RESOLVED = 4, 28  # a shorter axis is sampled as one of so many stations
@@ -29,13 +29,18 @@ _LEAST_BATCHES, _ENOUGH_SHOTS, _MOST_SECTIONS = 4, 1200, 160
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
+    """A power spectrum over the source wavenumbers (kx, ky), and a nugget. They sum to 1."""
+
     spectrum: np.ndarray
-    nugget: float  # the spectrum and the nugget sum to 1
+    nugget: float
 
     @classmethod
     def smooth(cls, gathers: Gathers) -> "Covariance":
-        """Half a constant, half a Matérn 3/2; and a little that repeats as resampling's error does,
-        which regular decimation would otherwise alias to a lower wavenumber."""
+        """Return the covariance that learning starts from: half a constant, half a Matérn 3/2.
+
+        A little of it repeats from shot to shot as the error of resampling does. Regular
+        decimation would otherwise alias that error to a lower wavenumber.
+        """
         sizes = (_OVERSAMPLING * max(n, _LEAST_RESOLVED) if n > 1 else 1 for n in gathers.grid)
         kx, ky = (
             2 * np.pi * fft.fftfreq(fft.next_fast_len(size), step)
@@ -56,28 +61,36 @@ class Covariance:
         return fft.ifft2(self.spectrum, norm="forward").ravel()
 
     def _lags(self, targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
+        """Return the index into `_by_lag` of each pair of a target and a station."""
         nx, ny = self.spectrum.shape
         x, y = (targets[:, None, axis] - stations[:, axis] for axis in (0, 1))
         return x % nx * ny + y % ny
 
     def between(self, targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
+        """Return the covariance of the signal between each target and each station."""
         return self._by_lag[self._lags(targets, stations)]
 
     def among(self, stations: np.ndarray) -> np.ndarray:
+        """Return K, the covariance matrix of the shots recorded at these stations."""
         return self.between(stations, stations) + self.nugget * np.eye(len(stations))
 
     def variance(self, targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
-        """What kriging from the stations leaves unexplained at each target."""
+        """Return the kriging variance at each target."""
         root = linalg.cholesky(self.among(stations), lower=True)
         white = linalg.solve_triangular(root, self.between(stations, targets), lower=True)
         return np.maximum(self.spectrum.sum() - (abs(white) ** 2).sum(axis=0), 0) + self.nugget
 
+    def left_out_variance(self, stations: np.ndarray) -> np.ndarray:
+        """Return the kriging variance at each station when it is predicted from the others."""
+        return 1 / np.linalg.inv(self.among(stations)).diagonal().real
+
     def mistaken_for_signal(self, variance: float, stations: np.ndarray) -> float:
-        """How much of a white pattern fixed to the receivers kriging takes for the earth's, and so
-        moves with the shot. Regular decimation aliases it, and no recorded shot can show that."""
-        x, y = (stations - stations[0]).T
-        areas = x + y if min(self.spectrum.shape) == 1 else np.outer(x, y) - np.outer(y, x)
-        period = max(np.gcd.reduce(areas, axis=None), 1)  # a cell of the stations' lattice
+        """Return the error that receiver statics of this variance cause under regular decimation.
+
+        They are then aliased, so kriging takes part of them for the earth and moves it with the
+        shot. No recorded shot can show that error.
+        """
+        period = max(np.gcd.reduce(_lattice_areas(stations, stations), axis=None), 1)
         signal = period * self.spectrum.size * self.spectrum
         return float(variance * (period - 1) * np.mean(signal / (signal + variance)))
 
@@ -89,8 +102,11 @@ class Covariance:
         known: np.ndarray,
         steps: int,
     ) -> tuple[np.ndarray, "Covariance"]:
-        """From planes of offsets, kᴴK⁻¹d at the targets and then at each station left out in turn;
-        and the covariance that gave them, after some `steps` of learning."""
+        """Learn for some `steps` from the shots' planes of offsets, and then predict.
+
+        Returns the planes kᴴK⁻¹d at the targets, followed by those at each station left out in
+        turn; and the covariance that gave them.
+        """
         batches, plane = list(plan(stations[:, 0], known)), values.shape[1:]
         values, known = values.reshape(len(stations), -1), known.reshape(len(stations), -1)
         seen = sum(len(batch.shots) for batch in batches)
@@ -107,6 +123,7 @@ class Covariance:
     def _refined(
         self, lags: np.ndarray, batches: list[Batch], values: np.ndarray, known: np.ndarray
     ) -> "Covariance":
+        """Take one step of the fixed point that the top of this file gives."""
         matrix = self._by_lag[lags] + self.nugget * np.eye(len(lags))
         observed, expected = np.zeros((2, *lags.shape), complex)
         for shots, sections, lengths in batches:
@@ -131,8 +148,23 @@ class Covariance:
         return Covariance(spectrum / total + floor, max(nugget / total, _LEAST_NUGGET))
 
     def _power(self, lags: np.ndarray, moments: np.ndarray) -> np.ndarray:
-        """a_kᴴ M a_k at every wavenumber."""
+        """Return a_kᴴ M a_k at every wavenumber."""
         sums = np.zeros(self.spectrum.size, complex)
         np.add.at(sums, lags.ravel(), moments.ravel())
         power = fft.fft2(sums.reshape(self.spectrum.shape)).real
         return np.maximum(power, 1e-14 * power.max())
+
+
+def is_on_lattice(targets: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    """Say which targets lie on the coarsest regular lattice that holds all the stations."""
+    period = max(np.gcd.reduce(_lattice_areas(stations, stations), axis=None), 1)
+    return ~(_lattice_areas(targets, stations) % period).any(axis=1)
+
+
+def _lattice_areas(points: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    """Return the area that each point spans with each station and the first one; along a single
+    line, its distance from the first. Their greatest common divisor is a cell of the lattice."""
+    (x, y), (station_x, station_y) = (points - stations[0]).T, (stations - stations[0]).T
+    if not (station_x.any() and station_y.any()):
+        return (x + y)[:, None]
+    return np.outer(x, station_y) - np.outer(y, station_x)

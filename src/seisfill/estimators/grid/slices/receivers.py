@@ -6,14 +6,14 @@ import numpy as np
 import scipy
 from scipy import fft
 
-from seisfill.estimators.grid.systems import plan, solve
+from seisfill.estimators.grid.slices.systems import plan, solve
 
 _NUGGET = _DAMPING = 1e-6
 _ORDER, _WINDOWS = 3, (12, 7)  # of linear prediction; receivers to learn from, the most there are
 
 
 def shifted(gathers: np.ndarray, known: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-    """Each gather at its receivers plus that shot's (x, y) `fractions`."""
+    """Resample each gather at its receivers plus that shot's (x, y) `fractions` of a cell."""
     for axis, along in enumerate(fractions.T, 1):
         if abs(along).max() > 1e-9 and gathers.shape[axis] > 1:
             rows = _shifted_rows(gathers.swapaxes(axis, 2), known.swapaxes(axis, 2), along)
@@ -22,8 +22,8 @@ def shifted(gathers: np.ndarray, known: np.ndarray, fractions: np.ndarray) -> np
 
 
 def _shifted_rows(rows: np.ndarray, known: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-    """Kriging along the last axis with the rows' own spectrum. Unlike a sinc, it bridges dead
-    traces and stays accurate up to the ends."""
+    """Resample by kriging along the last axis with the rows' own spectrum. Unlike a sinc, this
+    bridges dead traces and stays accurate up to the ends."""
     length = rows.shape[-1]
     values, present = rows.reshape(-1, length), known.reshape(-1, length)
     sample = values[np.argsort(~present.all(axis=1), kind="stable")[: len(values) // 2 + 1]]
@@ -63,6 +63,7 @@ def extrapolate(gathers: np.ndarray, covered: np.ndarray, blank: np.ndarray) -> 
 
 
 def _next_value(runs: np.ndarray) -> np.ndarray:
+    """Continue each run by one value, with a prediction filter that is fitted to that run."""
     lagged = np.lib.stride_tricks.sliding_window_view(runs, _ORDER + 1, axis=1)
     moments = lagged[..., :-1].conj().mT @ lagged
     damping = _DAMPING * np.linalg.trace(moments).real[:, None, None] + np.finfo(np.float32).tiny
@@ -72,13 +73,16 @@ def _next_value(runs: np.ndarray) -> np.ndarray:
     return value * (loudest / np.maximum(abs(value), loudest + np.finfo(float).tiny))
 
 
-def wiener(gathers: np.ndarray, fear: float = 1.0) -> tuple[np.ndarray, float]:
-    """The gathers filtered as if the noise were `fear` times what it is; and its share of the
-    energy. Waves fill only the wavenumbers up to ω/v, so a flat floor of the spectrum is noise."""
+def wiener(gathers: np.ndarray, noise_factor: float = 1.0) -> tuple[np.ndarray, float]:
+    """Return the gathers Wiener-filtered over wavenumber, and the noise's share of their energy.
+
+    Waves fill only the wavenumbers up to ω/v, so a flat floor of the spectrum is noise. The filter
+    takes that noise to be `noise_factor` times as strong as it is.
+    """
     spectra = fft.dctn(gathers, axes=(1, 2), norm="ortho")
     power = scipy.ndimage.uniform_filter((abs(spectra) ** 2).mean(axis=0), 3)
     noise, above = np.quantile(power, [0.2, 0.4]).tolist()
     signal = np.maximum(power - noise * (1 + 1.5 / len(spectra) ** 0.5), 0)
-    spectra *= signal / (signal + fear * noise + np.finfo(signal.dtype).tiny)
+    spectra *= signal / (signal + noise_factor * noise + np.finfo(signal.dtype).tiny)
     share = noise / float(power.mean()) if above < 1.5 * noise else 0
     return fft.idctn(spectra, axes=(1, 2), norm="ortho"), share

@@ -1,0 +1,12 @@
+"""The paper's solvers by name."""
+
+from seisfill.lowrank.lr_bpdn import LevelSet
+from seisfill.lowrank.primal_dual import PrimalDual
+from seisfill.lowrank.smooth import SmoothPrimalDual
+from seisfill.lowrank.solver import LowRank
+
+SOLVERS: dict[str, type[LowRank]] = {
+    "primal-dual": PrimalDual,
+    "primal-dual+smooth": SmoothPrimalDual,
+    "lr-bpdn": LevelSet,
+}
