@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - click>=8.2
+  - cloudpickle>=3.0
   - h5py>=3.12
   - jinja2>=3.1
   - joblib>=1.5
@@ -17,7 +18,7 @@ dependencies:
   - pygments>=2.18
   - pyproj>=3.7
   - pyyaml>=6.0
-  - scipy>=1.14
+  - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
