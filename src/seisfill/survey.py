@@ -2,10 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,23 +15,21 @@ from seisfill.geometry.grids.grid import Geometry
 from seisfill.geometry.grids.locating import locate_grids
 from seisfill.geometry.options import AS_SHOT, GridFlags, Target, TargetOptions
 from seisfill.geometry.plans.dispatch import plan_component
-from seisfill.geometry.plans.plan import interleaved
+from seisfill.geometry.plans.plan import Plan, interleaved
 from seisfill.geometry.plans.targets import with_distances
 from seisfill.geometry.stations.acquisition import Acquisition, screen
-from seisfill.geometry.stations.placement import Placed, place, place_array
-from seisfill.io.contents import Contents, open_contents, read_targets
+from seisfill.io.alignment import Alignment, find_alignment
+from seisfill.io.components import place_components
+from seisfill.io.contents import Contents, open_contents
+from seisfill.io.lists.targets import read_targets
 from seisfill.io.options import NO_OVERRIDES, ReadOptions
 from seisfill.io.samples import Kind
-from seisfill.io.scan import Scan
-from seisfill.threads import Keeper, kept_by
 from seisfill.traces import Positions, Traces
-
-_PATCH = 30_000  # traces
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One component."""
+    """One component of a survey, which is fitted and filled by itself."""
 
     recorded: Traces
     rows: np.ndarray  # of the plan
@@ -41,36 +38,93 @@ class Part:
 
 
 class Survey:
+    """An input together with the plan of its output.
+
+    Attributes:
+        parts: The components, each with the recorded traces that it draws on.
+        missing: Which rows of the plan are to be made whole. The other rows that are not recorded
+            are incomplete traces, of which only the bad samples are.
+        alignment: How statics or mixed delays are taken out of the recorded traces, if they are.
+        sample_count: The length of the traces to be made, which an alignment makes longer than
+            the input's. `delay` is the time of their first sample.
+        listed: Whether the user chose the wanted traces, rather than the layout showing them.
+    """
+
     def __init__(
         self, contents: Contents, wanted: TargetOptions = AS_SHOT, *, distances: bool = False
     ) -> None:
-        """Describing a survey can do without the new traces' `distances` from the others."""
-        _check_live(contents)
-        self.contents, self.paths, options = contents, contents.paths, contents.options
-        self.sample_count, self.dt = contents.store.sample_count, math.nan
+        """Plan the output. A description can do without the new traces' `distances`."""
+        components, options = place_components(contents, wanted.densify), contents.options
+        self.contents, self.paths, self._wanted = contents, contents.paths, wanted
+        self.sample_count, self.delay, self.dt = contents.sample_count, contents.delay(), math.nan
         with suppress(SeisfillError):  # only filling needs it
             self.dt = contents.dt()
-        self.delay, self.unit = contents.delay(), contents.unit()
-        self.listed = bool(wanted.targets or wanted.bins)  # by the user, rather than the layout
+        unit = contents.unit()
+        self.unit = "cells" if any(placed.counted for placed in components) else unit
+        self.listed = bool(wanted.targets or wanted.bins)
         source = Target.parse(options.source_spacing, options.source_grid)
         receiver = Target.parse(options.receiver_spacing, options.receiver_grid)
         self._flags = GridFlags(source, receiver, options.bearing, options.duplicates)
         targets = read_targets(wanted.targets, contents) if wanted.targets else None
-        plans, parts = [], []
-        for placed in _components(contents, wanted.densify):
+
+        plans, self.parts = [], []
+        for placed in components:
             plan, acquisition, grids = plan_component(placed, self._flags, wanted, targets)
             live, store = np.flatnonzero(acquisition.live), plan.samples(contents.store)
             recorded = Traces(placed.positions[live], store, live, self.dt, self.delay)
             if distances or wanted.max_distance:
                 plan = with_distances(plan, recorded.positions, wanted.max_distance)
             plans.append(plan)
-            parts.append(Part(recorded, np.arange(len(plan)), acquisition, grids))
-            self.unit = "cells" if placed.counted else self.unit
-        if len(plans) > 1:
-            codes = [p.acquisition.numbers["trace-code"][p.recorded.stored_as[0]] for p in parts]
-            plan, rows = interleaved(plans, codes)
-            parts = [replace(part, rows=own) for part, own in zip(parts, rows, strict=True)]
-        self.plan, self.parts, self.missing_share = plan, parts, float(np.mean(~plan.recorded))
+            self.parts.append(Part(recorded, np.arange(len(plan)), acquisition, grids))
+        self.alignment: Alignment | None = None
+        if contents.timing and not math.isnan(self.dt):
+            plans = self._align(plans)
+        plan = plans[0] if len(plans) == 1 else self._interleave(plans)
+
+        is_incomplete = (plan.origins >= 0) & contents.incomplete[plan.origins]
+        self.missing = ~plan.recorded & ~is_incomplete
+        self.missing_share = float(np.mean(self.missing))
+        self.plan = replace(
+            plan, recorded=plan.recorded & ~is_incomplete, carried=self._carried(plan)
+        )
+
+    def _align(self, plans: list[Plan]) -> list[Plan]:
+        """Put every component on one time axis, if the headers' times call for that."""
+        self.alignment = alignment = find_alignment(self.contents, self.parts[0].recorded)
+        if alignment is None:
+            return plans
+        self.sample_count, self.delay = alignment.sample_count, alignment.delay
+        for k, part in enumerate(self.parts):
+            store = alignment.store(part.recorded.store)
+            recorded = replace(part.recorded, store=store, delay=self.delay)
+            self.parts[k] = replace(part, recorded=recorded)
+        return [
+            alignment.planned(p, part.recorded) for p, part in zip(plans, self.parts, strict=True)
+        ]
+
+    def _interleave(self, plans: list[Plan]) -> Plan:
+        """Join the components' plans, and tell each part its rows."""
+        parts = self.parts
+        codes = [
+            part.acquisition.numbers["trace-code"][part.recorded.stored_as[0]] for part in parts
+        ]
+        plan, rows = interleaved(plans, codes)
+        self.parts = [replace(part, rows=own) for part, own in zip(parts, rows, strict=True)]
+        return plan
+
+    def _carried(self, plan: Plan) -> np.ndarray | None:
+        """List the input traces that are in no row, unless the user's flags leave them out."""
+        contents, options = self.contents, self.contents.options
+        if self.listed or self._wanted.area or not contents.files:
+            return None
+        is_auxiliary = contents.kinds == Kind.AUXILIARY
+        is_carried = contents.kinds != Kind.LIVE
+        is_carried[plan.origins[plan.origins >= 0]] = False
+        if options.trace_code is not None:
+            is_carried &= ~is_auxiliary
+        if options.source_grid or options.receiver_grid or options.duplicates:
+            is_carried &= is_auxiliary  # a dead trace is off the grids, or is a duplicate
+        return np.flatnonzero(is_carried)
 
     def binned(self, part: Part) -> Binned:
         """The part on grids: those of the plan, those of its recorded traces, or finer ones that
@@ -79,7 +133,7 @@ class Survey:
         recorded, found, targets = part.recorded, part.acquisition, self._flags.targets
         if part.grids:
             return Binned(part.grids, recorded, wanted, new)
-        if wanted.depths.any() or _is_one_gather(recorded.positions):
+        if wanted.depths.any() or is_one_gather(recorded.positions):
             raise SeisfillError(
                 "This method needs several shots into several receivers at the surface. "
                 "Leave out --method."
@@ -103,22 +157,6 @@ class Survey:
         both = Positions.joined(recorded.positions, wanted[new])
         return on_grids_of(both, *map(np.append, numbers, more))
 
-    @cached_property
-    def on_grid(self) -> bool:
-        """Whether the stations lie so close to grids that binning costs next to nothing."""
-        part = self.parts[0]
-        if not (self.listed or part.grids):
-            return False
-        trials = [part]
-        if not part.grids and len(part.recorded) > 2 * _PATCH:  # a patch says no more quickly
-            sources = part.recorded.positions.sources
-            patch = np.argpartition(np.abs(sources - sources.mean()), _PATCH)[:_PATCH]
-            trials.insert(0, replace(part, recorded=part.recorded[patch], rows=part.rows[:0]))
-        try:
-            return all(self.binned(trial).is_close for trial in trials)
-        except SeisfillError:
-            return False
-
     @property
     def rolls(self) -> bool:
         """Whether a survey on grids has fewer traces than every source into every receiver."""
@@ -126,100 +164,43 @@ class Survey:
         return grids is not None and not self.listed and len(rows) < math.prod(grids.shape)
 
     def counts(self) -> dict[str, int]:
-        """How many traces of the files go unused, by cause."""
-        kinds = np.bincount(self.contents.kinds, minlength=len(Kind)).tolist()
+        """Count the input traces that are not plain recorded ones, by cause."""
+        contents, plan = self.contents, self.plan
+        kinds = np.bincount(contents.kinds, minlength=len(Kind)).tolist()
         drawn_on = sum(len(part.recorded) for part in self.parts)
+        held = np.sum(contents.kinds[plan.origins[plan.origins >= 0]] == Kind.LIVE)
         return {
-            "dead": kinds[Kind.DEAD] if isinstance(self.contents, Scan) else 0,
-            "not_finite": kinds[Kind.NOT_FINITE],
+            "dead": kinds[Kind.DEAD] if contents.files else 0,
+            "not_finite": int(np.sum((contents.kinds == Kind.NOT_FINITE) & ~contents.incomplete)),
+            "incomplete": int(contents.incomplete.sum()),
             "auxiliary": kinds[Kind.AUXILIARY],
             "duplicate": kinds[Kind.LIVE] - drawn_on,
-            "off_grid": 0 if self.listed else drawn_on - int(self.plan.recorded.sum()),
+            "off_grid": 0 if self.listed or self._wanted.area else drawn_on - int(held),
         }
 
-    def left_out(self) -> list[str]:
-        """The traces that an output does not hold, as phrases."""
-        duplicate = f"duplicate (the {self._flags.duplicates} of each cell is kept)"
-        return self._counted(auxiliary="auxiliary", duplicate=duplicate, off_grid="off the grids")
-
     def summary(self) -> list[str]:
-        plan, first, new = self.plan, self.parts[0], ~self.plan.recorded
-        components = f", {len(self.parts)} components" * (len(self.parts) > 1)
-        lines, count = [f"layout: {plan.layout}{components}"], new.sum()
-        if first.grids:
-            lines += self._describe(first.grids)
-        elif not _is_one_gather(first.recorded.positions):
-            shots = np.unique(first.recorded.positions.sources)
-            fresh = np.setdiff1d(plan.positions.sources[new], shots)
-            lines.append(f"sources: {len(shots):,} recorded, {len(fresh):,} new")
-        if self.listed:
-            lines.append(f"targets: {len(plan):,} ({count:,} new, {len(plan) - count:,} recorded)")
-        else:
-            among = f"{len(plan):,} traces{' within the recorded offsets' * self.rolls}"
-            lines.append(f"missing: {100 * self.missing_share:.1f} % ({count:,} of {among})")
-        if first.grids and isinstance(self.contents, Scan):
-            with suppress(SeisfillError):
-                lines.append(self.binned(first).describe(self.unit))
-        if count and self.listed:
-            apart = plan.numbers["distance"][new]
-            spread = f"median {np.median(apart):.4g}, {apart.max():.4g} at most"
-            lines.append(f"nearest recorded trace ({self.unit}): {spread}")
-        missing = self._counted(dead="dead", not_finite="with NaN or infinity")
-        unused = {"counted as missing": missing, "left out": self.left_out()}
-        return lines + [f"{fate}: {', '.join(what)}" for fate, what in unused.items() if what]
+        from seisfill.summary import summary
 
-    def _counted(self, **phrases: str) -> list[str]:
-        counts = self.counts()
-        return [f"{counts[cause]:,} {phrase}" for cause, phrase in phrases.items() if counts[cause]]
+        return summary(self)
 
-    def _describe(self, grids: Geometry) -> Iterator[str]:
-        for end, grid in grids.grids.items():
-            text = f"{end}s: {' × '.join(map(str, grid.shape))}"
-            if self.unit != "cells":
-                text += f" at {' × '.join(f'{length:.4g}' for length in grid.spacing)} {self.unit}"
-            if grids.mapped and self.plan.coordinates != "none":
-                text += f", from ({grid.origin.real:z.2f}, {grid.origin.imag:z.2f})"
-                text += f", bearing {grid.bearing:.2f}°"
-            yield text
+    def left_out(self) -> list[str]:
+        from seisfill.summary import left_out
+
+        return left_out(self)
 
 
 def open_survey(
     paths: Sequence[Path],
     reading: ReadOptions = NO_OVERRIDES,
     wanted: TargetOptions = AS_SHOT,
-    keeper: Keeper | None = None,
 ) -> Survey:
     """Scan one file, several or a folder of them, and plan the output."""
-    with kept_by(keeper):
-        contents = open_contents(paths, reading)
+    contents = open_contents(paths, reading)
     contents.dt()  # refuses a survey that has none, before the work of planning
     return Survey(contents, wanted, distances=True)
 
 
-def _components(contents: Contents, densify: int) -> list[Placed]:
-    if (found := contents.acquisition) is None:
-        assert not isinstance(contents, Scan)
-        live = contents.kinds == Kind.LIVE
-        return [place_array(contents.stations(), densify, live, contents.locate)]
-    codes = found.numbers.get("trace-code", np.ones(len(found.live), np.int8)).clip(1)
-    masks = [codes == code for code in np.unique(codes[found.live])]
-    ones = [replace(found, live=found.live & m, seismic=found.seismic & m) for m in masks]
-    return list(map(place, ones if len(ones) > 1 else [found]))
-
-
-def _check_live(contents: Contents) -> None:
-    if (contents.kinds == Kind.AUXILIARY).all():
-        raise SeisfillError(
-            f"{contents.name} has only auxiliary traces, by their identification codes. "
-            "Give the code of its seismic traces with --trace-code."
-        )
-    if Kind.LIVE not in contents.kinds:
-        cure = "Check the data" + " and --mask" * (not isinstance(contents, Scan))
-        raise SeisfillError(
-            f"{contents.name} has no live trace: each is dead or not finite. {cure}."
-        )
-
-
-def _is_one_gather(at: Positions) -> bool:
+def is_one_gather(at: Positions) -> bool:
+    """Say whether all traces share their source, their receiver, their offset or their midpoint."""
     ends = (at.sources, at.receivers, at.receivers - at.sources, at.midpoints.round(6))
     return any((places == places[0]).all() for places in ends)

@@ -12,7 +12,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import partial
 from operator import call
@@ -139,6 +139,3 @@ def blockwise(function: Callable[[Any], np.ndarray], rows: Any, size: int = 10_0
 def together(*calls: Callable[[], Any]) -> list[Any]:
     """Return the results of unlike jobs. Each fills the time that the others leave idle."""
     return list(in_parallel(call, calls))
-
-
-Keeper, kept_by = object, nullcontext  # until survey.py has dropped them

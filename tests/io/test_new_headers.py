@@ -182,7 +182,7 @@ def test_a_stack_in_su_keeps_its_place(write):
     full, plan = stack()
     with pytest.warns(SeisfillWarning, match="no place for inline"):
         path = write(full[plan.recorded], plan, "out.su")
-    with segyio.su.open(path, endian="little", ignore_geometry=True) as file:
+    with segyio.su.open(path, endian="big", ignore_geometry=True) as file:
         assert np.array_equal(file.attributes(73)[:], full.fields["cdpx"])
         assert not file.attributes(181)[:].any()
 
@@ -226,7 +226,7 @@ def test_su_has_no_scalar_of_times(write):
     full = line().having(delrt=80, muts=300, sctrh=-10)
     plan = plan_of(full, thinned(full))
     with segyio.su.open(
-        write(full[plan.recorded], plan, "o.su"), endian="little", ignore_geometry=True
+        write(full[plan.recorded], plan, "o.su"), endian="big", ignore_geometry=True
     ) as su:
         assert (set(su.attributes(109)[:]), set(su.attributes(111)[:])) == ({8}, {30})
     with pytest.raises(SeisfillError, match=r"SU cannot hold a delay of 8\.5"):
@@ -246,19 +246,17 @@ def test_revision_2_is_written_only_where_it_is_needed(write, dt, revision):
             write(full[kept], plan_of(full, kept), "out.su", ReadOptions(dt=dt))
 
 
-def test_no_date_keeps_obspy_from_reading(write):
+def test_new_traces_get_no_date_that_would_keep_obspy_from_reading(write):
     full = line()
-    days = np.where(full.fields["fldr"] == 1, 999, full.fields["fldr"])
-    full.fields |= {(157, "h"): 2020, (159, "h"): days, (161, "h"): 12}
+    full.fields |= {(157, "h"): 2020, (159, "h"): full.fields["fldr"], (161, "h"): 12}
     kept = thinned(full)
     stream = obspy.read(str(write(full[kept], plan_of(full, kept))), "SEGY")
-    assert [trace.stats.starttime.year == 2020 for trace in stream] == (
-        kept & (days < 999)
-    ).tolist()
+    assert [trace.stats.starttime.year == 2020 for trace in stream] == kept.tolist()
 
 
 def test_components_keep_their_codes_and_sequence_numbers_count_the_file(write):
-    full = line()[np.arange(63).repeat(3)].having(trid=np.tile([12, 13, 14], 63), tracl=1)
+    full = line()[np.arange(63).repeat(3)]
+    full = full.having(trid=np.tile([12, 13, 14], 63), tracl=np.arange(189) + 501)
     kept = thinned(full)
     plan = plan_of(full, kept, numbers={"trace-code": full.fields["trid"]})
     fields = read_back(write(full[kept], plan)).fields

@@ -94,7 +94,7 @@ def test_lists_of_positions(tmp_path, little_memory, form):
         victim.write_bytes(damaged(content, np.arange(len(content)), rng))
         try:
             scan = open_contents([traces], ReadOptions(geometry=paths))
-            scan.read_headers(np.arange(12))
+            scan.read(np.arange(12))[0]
         except SeisfillError:
             refused += 1
             continue

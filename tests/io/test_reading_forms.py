@@ -21,7 +21,7 @@ from seisfill.cli import main
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
-from seisfill.io.scan import Kind
+from seisfill.io.samples import Kind
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
 
@@ -203,7 +203,7 @@ def test_a_store_is_read_from_elsewhere(tmp_path, monkeypatch):
 def test_a_file_that_shrinks_is_not_read_as_zeros(path):
     store = open_contents([write_segy(path, CLEAN)]).store
     path.write_bytes(path.read_bytes()[:-10])
-    with pytest.raises(SeisfillError, match="shrank"):
+    with pytest.raises(SeisfillError, match="changed while"):
         store.read_samples(np.arange(20))
 
 
@@ -219,7 +219,7 @@ def test_stuck_and_null_traces(path):
     samples[6, 20:], samples[7, 3] = -999.25, 3.4e38
     with pytest.warns(SeisfillWarning, match="null values.*: 2, the first being trace 7"):
         kinds = open_contents([write_segy(path, replace(CLEAN, samples=samples))]).kinds
-    assert kinds.tolist() == [0, *[Kind.DEAD] * 4, 0, *[Kind.NOT_FINITE] * 2, *[0] * 12]
+    assert kinds.tolist() == [0, *[Kind.DEAD] * 4, 0, Kind.NOT_FINITE, *[0] * 13]
 
 
 def test_test_records_are_left_out_unless_there_is_nothing_else(path):
@@ -245,7 +245,7 @@ def test_a_dead_trace_gets_the_component_that_its_station_lacks(path):
 def test_su_keeps_bin_numbers_but_not_its_own_floats(path):
     d1, d2 = np.array([0.004, 12.5], "f4").view("i4")
     scan = open_contents([write_su(path, CLEAN.having(cdpx=d1, iline=d2, sctrh=9, flag=7))])
-    assert not scan.read_headers(np.arange(20))[:, 180:].any()
+    assert not scan.read(np.arange(20))[0][:, 180:].any()
     scan = open_contents([write_su(path, CLEAN.having(cdpx=51234500, cdpy=621234500, iline=301))])
     assert scan.acquisition.numbers["midpoint"][0] == 512345 + 6212345j
     assert scan.acquisition.numbers["inline"][0] == 301

@@ -10,7 +10,8 @@ from segy_files import UTM, end_on, line, read_back, write_segy, write_su
 
 from seisfill.cli.reading import spread_lists
 from seisfill.errors import SeisfillError, SeisfillWarning
-from seisfill.io.contents import open_contents, read_targets
+from seisfill.io.contents import open_contents
+from seisfill.io.lists.targets import read_targets
 from seisfill.io.options import ReadOptions
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
@@ -141,11 +142,11 @@ def test_several_words_after_one_flag(tmp_path, monkeypatch):
     "content",
     [
         CSV.encode("utf-8-sig"),
-        CSV.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CSV.replace(",", "\t").replace("\n", "\r\n").encode() + b"\x1a",
         ("Línea 7\n\n" + CSV.replace(",", ";").replace(".", ",") + ";;;;;\n").encode("cp1252"),
         CSV.replace(",", ";").replace(".", ",").replace(";512", ";512.").encode(),
         (CSV.replace("\n", ',"a, b"\n') + "#9,9,0,0,0,0,left out\n").encode(),
-        ("L7," + CSV.replace("\n", "\nL7,")[:-3] + "#L7,9,9,0,0,0,0\n").encode(),
+        ("name," + CSV.replace("\n", "\n#4 spare,")[:-9] + "# the rest, later\n").encode(),
         ("# " + CSV.replace(",", "   ")).encode(),
         CSV.replace(COLUMNS, '"FFID", Channel, Source X (m), SY, gx, receiver-y, note').encode(),
     ],
@@ -274,7 +275,7 @@ def test_lengths_that_are_marked_as_angles(path, traces):
     with pytest.warns(SeisfillWarning, match="evidently lengths"):
         scan = open_contents([write_segy(path, traces.having(counit=2))])
     assert_placed(scan.acquisition, traces)
-    assert set(scan.read_headers(np.arange(3))[:, 89]) == {1}
+    assert set(scan.read(np.arange(3))[0][:, 89]) == {1}
 
 
 def test_a_wrong_scalar_shows_against_the_offsets(path):

@@ -10,7 +10,7 @@ from segy_files import line, read_back
 
 from seisfill.errors import SeisfillError
 from seisfill.io.contents import open_contents
-from seisfill.io.scan import Kind
+from seisfill.io.samples import Kind
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
 
@@ -82,7 +82,8 @@ def assert_agrees_with_obspy(path):
         stream = obspy.read(path, format="SEG2")
     scan = open_contents([path])
     samples = scan.store.read_samples(np.arange(len(stream)))
-    assert np.allclose(samples, [t.data * t.stats.calib for t in stream], rtol=1e-6, atol=0)
+    blows = [[int(trace.stats.seg2.STACK)] for trace in stream]
+    assert np.allclose(samples * blows, [t.data * t.stats.calib for t in stream], rtol=1e-6, atol=0)
     assert scan.dt() == pytest.approx(stream[0].stats.delta)
     return scan
 

@@ -10,6 +10,7 @@ from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
 from seisfill.io.samples import decode
+from seisfill.summary import summary
 from seisfill.survey import open_survey
 
 pytestmark = pytest.mark.filterwarnings("error::seisfill.errors.SeisfillWarning")
@@ -158,12 +159,13 @@ def test_auxiliary_dead_and_spoilt_traces(path):
     )
     traces.receivers[63:] = 0
     write_segy(path, traces.having(trid=codes, dt=np.where(codes > 2, 500, 4000)))
-    with pytest.warns(SeisfillWarning, match="NaN or infinity count as missing: 2.*trace 31 of"):
+    with pytest.warns(SeisfillWarning, match="masked samples: 2.*trace 31 of"):
         survey = open_survey([path])
     assert np.flatnonzero(~survey.plan.recorded).tolist() == [10, 20, 30, 40]
-    assert survey.summary()[-2:] == [
-        "counted as missing: 2 dead, 2 with NaN or infinity",
-        "left out: 2 auxiliary",
+    assert summary(survey)[-3:] == [
+        "counted as missing: 2 dead",
+        "only their bad samples are filled: 2 incomplete",
+        "copied as they are: 2 auxiliary",
     ]
 
 
@@ -172,7 +174,7 @@ def test_auxiliary_dead_and_spoilt_traces(path):
     [
         ({"dt": 0}, {(3217, "H"): 0}, "no sample interval.*--dt", {"dt": 0.004}),
         ({"dt": 2000}, {}, "disagree: 2 ms in trace 1 .*4 ms in the binary.*--dt", {"dt": 0.004}),
-        ({"delrt": np.arange(35) // 30 * 8}, {}, "mixed delays.*trace 31.*--delay", {"delay": 0}),
+        ({"delrt": np.arange(35) // 30 * 800}, {}, "mixed delays.*--delay", {"delay": 0}),
         ({}, {(3225, "h"): 4}, "format code 4.*--sample-format", {"sample_format": "ieee"}),
         ({}, {(3225, "h"): 0}, "format code 0.*--sample-format", {"sample_format": "ieee"}),
         ({}, {(3225, "h"): 3}, "cut.*--sample-format", {"sample_format": "ieee"}),
@@ -279,8 +281,11 @@ def test_outside_files_read_as_segyio_reads_them(outside_data):
                 assert np.array_equal(files.fields.get(headers, name), file.attributes(byte)[:])
 
 
-def test_integers_on_different_scales_draw_a_warning(clean, path):
-    weighted = replace(clean, fields=clean.fields | {(169, "h"): 15 + clean.fields["tracf"]})
-    assert open_survey([write_segy(path, weighted, code=5)]).plan.recorded.sum() == 35
-    with pytest.warns(SeisfillWarning, match="weighting factor .* 16 and 22"):
-        open_survey([write_segy(path, weighted, code=2)])
+@pytest.mark.parametrize("order", "<>")
+def test_weighting_factors_scale_integers_only(clean, path, order):
+    powers = 15 + clean.fields["tracf"]
+    weighted = replace(clean, fields=clean.fields | {(169, "h"): powers})
+    assert_reads_as(clean, write_segy(path, weighted, code=5, order=order))
+    volts = replace(clean, samples=clean.samples / 2.0 ** powers[:, None])
+    survey = assert_reads_as(volts, write_segy(path, weighted, code=2, order=order))
+    assert not survey.contents.read(np.arange(35))[0][:, 168:170].any()

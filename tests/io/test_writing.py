@@ -50,7 +50,6 @@ def test_recorded_traces_come_back_bit_for_bit(complete, source, target):
     traces.samples[:, 0] = -0.0
     junk = {(byte, "i"): rng.integers(-(2**31), 2**31, 35) for byte in range(121, 240, 4)}
     traces = replace(traces, fields=traces.fields | junk).having(sctrh=0)
-    traces.fields[157, "i"] &= 0xFFFF  # an impossible date would lose its year
     expected = raw_traces(write_segy(source, traces), 35)
     complete(write_segy(source, traces.shuffled()), target, block_bytes=1000)
     assert np.array_equal(raw_traces(target, 63)[np.isin(line().fields["fldr"], SHOTS)], expected)
@@ -175,7 +174,7 @@ def test_dead_and_unrecovered_traces(complete, source, target):
     cells = [0, 1, 2, 14]  # dead and filled, dead still, recorded, absent and lost
     assert result.fields["trid"][cells].tolist() == [1, 2, 1, 2]
     assert result.fields["lagb"][cells].tolist() == [1, 2, 3, 0]
-    assert result.samples[cells, 0].tolist() == [1000, 0, traces.samples[2, 0], 0]
+    assert result.samples[cells, 0].tolist() == [1000, *traces.samples[1:3, 0], 0]
     assert np.flatnonzero(~open_survey([target]).plan.recorded).tolist() == [1, 14]
 
 

@@ -13,6 +13,7 @@ from seisfill.io.options import CHOICES, MOVABLE_FIELDS, SAMPLE_FORMATS, ReadOpt
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    """Parse a flag's value such as 25,50."""
     try:
         return None if text is None else tuple(map(float, text.split(",")))
     except ValueError:
@@ -20,6 +21,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[f
 
 
 def _places(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, int]:
+    """Parse the values of --header-byte, each one or more FIELD=BYTE."""
     pairs = [pair.split("=") for text in texts for pair in text.split(",")]
     try:
         return {name.strip(): int(byte) for name, byte in pairs}
@@ -51,9 +53,10 @@ _FLAGS = {
     "sample_format": ("NAME", f"SEG-Y, SU: one of {', '.join(SAMPLE_FORMATS)}."),
     "header_bytes": ("FIELD=BYTE", _FIELDS),
     "trace_code": ("CODE", "SEG-Y, SU: use only traces with this code, such as one component."),
+    "su_byte_order": (None, "Byte order of SU output.  [default: an SU input's, or big]"),
     "variable": ("NAME", "NumPy, MATLAB: the array of samples."),
     "axes": ("ORDER", "NumPy, MATLAB: such as t,r,s or t,sx,sy,rx,ry."),
-    "mask": ("NAME|FILE", "NumPy, MATLAB: 1 for each recorded source or trace, 0 if missing."),
+    "mask": ("NAME|FILE", "NumPy, MATLAB: 1 for each recorded source, trace or sample, else 0."),
 }
 _PARSING: dict[str | None, dict[str, Any]] = {  # of what is not plain text
     **{takes: {"callback": _numbers} for takes in ("D|DX,DY", "X0,Y0,D,N")},
@@ -94,7 +97,10 @@ def spread_lists(words: list[str]) -> list[str]:
 
 
 def after_target_traces(words: list[str]) -> list[Path]:
-    """The files named right after those of `--targets`: more targets, or IN, or OUT?"""
+    """Return the existing files named right after those of `--targets`.
+
+    Such a file could be meant as more targets, as IN or as OUT.
+    """
     words = [part for word in spread_lists(words) for part in re.split("(?<=^--targets)=", word)]
     after = [word for flag, word in zip(words, words[2:], strict=False) if flag == "--targets"]
     return [Path(word) for word in after if Path(word).exists()]

@@ -2,6 +2,7 @@
 
 import atexit
 import gzip
+import os
 import re
 import sys
 import tempfile
@@ -9,7 +10,6 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +21,18 @@ from seisfill.io.segy.headers import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER
 
 TRACE_KINDS = ("SEG-Y", "SU", "SEG-2")
 # What a name suggests. It settles only what a folder stands for, and how damage is reported.
-_SUFFIXES = {"SEG-Y": "sgy|segy", "SU": "su", "SEG-2": "sg2|seg2", "array": "npy|npz|mat"}
+_SUFFIXES = {
+    "SEG-Y": "sgy|segy",
+    "SU": "su",
+    "SEG-2": "sg2|seg2",
+    "SEG-D": "sgd|segd",
+    "array": "npy|npz|mat|h5|hdf5",
+}
 _ARRAY_MARKS = (b"\x93NUMPY", b"PK\3\4", b"\x89HDF", b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
-_GZIP_MARK, _UTF16_MARKS = b"\x1f\x8b\x08", (b"\xff\xfe", b"\xfe\xff")
+_GZIP_MARK = b"\x1f\x8b\x08"
+_SEG2_MARKS = (b"\x55\x3a", b"\x3a\x55")
+# The usual format codes of SEG-D, which stand in its third and fourth bytes as decimal digits.
+_SEGD_CODES = ("8015", "8022", "8024", "8036", "8038", "8042", "8044", "8048", "8058", "8080")
 _HEAD_BYTES = 2 * TRACE_HEADER_BYTES + 4 * 0xFFFF  # reaches any SU file's second header
 _LABEL_BYTES = 128
 _FREE_UNPACKED_BYTES, _MOST_GROWTH = 64 * 2**20, 100
@@ -36,10 +45,24 @@ class Input:
     path: Path  # as given; for a pipe, its copy
     plain: Path  # where the bytes can be read, unpacked; absolute, for workers elsewhere
     name: str  # in messages
-    kind: str | None  # one of TRACE_KINDS, "array" or "text"
+    kind: str | None  # one of TRACE_KINDS, "SEG-D", "array" or "text"
     size: int  # unpacked
+    stamp: tuple[int, int, int]  # of the file as it was when first opened
+
+    def check_unchanged(self, descriptor: int | None = None) -> None:
+        """Refuse a file that was replaced or written to since it was first opened.
+
+        An output that mixed two versions of its input would look sound.
+        """
+        try:
+            found = self.plain.stat() if descriptor is None else os.fstat(descriptor)
+        except FileNotFoundError:
+            raise self._changed() from None
+        if _stamp(found) != self.stamp:
+            raise self._changed()
 
     def read(self, start: int, count: int) -> bytes:
+        """Return `count` bytes from `start`, or fewer at the end of the file."""
         with self.plain.open("rb") as stream:
             stream.seek(start)
             return stream.read(count)
@@ -47,41 +70,53 @@ class Input:
     def read_rows(
         self, starts: np.ndarray, width: int, sizes: np.ndarray | None = None
     ) -> np.ndarray:
-        """A row of bytes from each start, or `sizes` bytes and zeros. A run takes one read."""
+        """Read a row of `width` bytes from each start, or `sizes` bytes followed by zeros.
+
+        Rows that follow each other in the file are read in one call.
+        """
         raw = (np.empty if sizes is None else np.zeros)((len(starts), width), np.uint8)
         buffer, rows = raw.reshape(-1).data, np.arange(len(starts))
         if sizes is None:
             rows = rows[np.diff(starts, prepend=-2 * width) != width]
             sizes = width * np.diff(rows, append=len(starts))
         runs = zip(starts[rows].tolist(), (rows * width).tolist(), sizes.tolist(), strict=True)
-        with self.plain.open("rb", buffering=0) as stream:
+        try:
+            stream = self.plain.open("rb", buffering=0)
+        except FileNotFoundError:
+            raise self._changed() from None
+        with stream:
             for start, at, size in runs:
                 stream.seek(start)
                 while size and (got := stream.readinto(buffer[at : at + size])):
                     at, size = at + got, size - got
                 if size:
-                    raise SeisfillError(f"{self.name} shrank while it was read. Run again.")
+                    raise self._changed()
+            self.check_unchanged(stream.fileno())
         return raw
 
     def lines(self) -> Iterator[str]:
-        """Only digits and column names matter, so an unmarked file may be in any code page."""
-        return chain.from_iterable(self._paragraphs())
+        """Yield the lines of a text file.
 
-    def _paragraphs(self) -> Iterator[list[str]]:
-        """Cleaning line by line would take half as long as parsing them."""
-        encoding = "utf-16" if self.read(0, 2) in _UTF16_MARKS else "utf-8-sig"
-        with self.plain.open(encoding=encoding, errors="replace") as stream:
-            while lines := stream.readlines(2**16):
-                if "\0" in (text := "".join(lines)) or "\x1a" in text:
-                    lines = [line.replace("\0", "").replace("\x1a", "") for line in lines]
-                yield lines
+        Only digits and column names matter, so a letter that is not UTF-8 does no harm.
+        """
+        if b"\0" in self.read(0, _HEAD_BYTES):
+            raise SeisfillError(f"{self.name} is not UTF-8 text. Save it as CSV UTF-8, or as SPS.")
+        with self.plain.open(encoding="utf-8-sig", errors="replace") as stream:
+            yield from stream
 
     def damaged(self, how: object) -> SeisfillError:
+        """Return the error for a file that cannot be what its writer meant."""
         return SeisfillError(f"{self.name} is cut or damaged: {how}. Copy it again.")
+
+    def _changed(self) -> SeisfillError:
+        return SeisfillError(f"{self.name} changed while it was being read. Run again.")
 
 
 def list_inputs(paths: Sequence[Path]) -> list[Input]:
-    """The files meant. A folder stands for its files of traces, and `-` for standard input."""
+    """Open the files that some names stand for.
+
+    A folder stands for its files of traces, and `-` for standard input.
+    """
     files: list[Path] = []
     for path in map(Path, paths):
         if not (is_stream(path) or path.exists()):
@@ -93,7 +128,7 @@ def list_inputs(paths: Sequence[Path]) -> list[Input]:
 
 
 def decode_text(block: bytes) -> str:
-    """Read bytes as EBCDIC or ASCII, whichever gives more letters, digits and spaces."""
+    """Read a SEG-Y text header as EBCDIC or ASCII, whichever gives more letters and digits."""
     readings = (block.decode("cp037"), block.decode("latin-1"))
     return max(readings, key=lambda text: len(re.findall(r"[A-Za-z0-9 ]", text)))
 
@@ -105,12 +140,13 @@ def is_text(block: bytes) -> bool:
 
 
 def label_bytes(head: bytes) -> int:
-    """The length of the tape label that may stand ahead of SEG-Y."""
+    """Return the length of the tape label that may stand ahead of SEG-Y, or zero."""
     label = r"[ \d]{4}(SY ?\d\.\d|.{5}(RECORD|FIXREC))"
-    return _LABEL_BYTES * bool(re.match(label, decode_text(head[:15])))
+    return _LABEL_BYTES if re.match(label, decode_text(head[:15])) else 0
 
 
 def _open(path: Path) -> Input:
+    """Identify one file, after copying it to disk if it is a pipe or is packed."""
     name, suggested = "standard input" if is_stream(path) else str(path), _suggested_kind(path)
     if is_stream(path) and sys.stdin.isatty():
         raise SeisfillError("Standard input is a terminal. Pipe traces in, or name a file.")
@@ -121,11 +157,17 @@ def _open(path: Path) -> Input:
     if is_packed:
         with path.open("rb") as packed, gzip.open(packed) as stream:
             plain = _spool(stream.read, name, packed.tell)
-    return Input(path, plain.absolute(), name, _kind(head) or suggested, plain.stat().st_size)
+    found = plain.stat()
+    kind = _kind(head) or suggested
+    return Input(path, plain.absolute(), name, kind, found.st_size, _stamp(found))
+
+
+def _stamp(found: os.stat_result) -> tuple[int, int, int]:
+    return found.st_ino, found.st_size, found.st_mtime_ns
 
 
 def _head(path: Path) -> tuple[bytes, bool]:
-    """The first bytes of the content, and whether they had to be unpacked."""
+    """Return the first bytes of the content, and whether they had to be unpacked."""
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
     if not head.startswith(_GZIP_MARK) or _is_su(head):  # SU may start with any number
@@ -162,10 +204,11 @@ def _spool(read: Callable[[int], bytes], name: str, used: Callable[[], int] | No
 
 
 def _kind(head: bytes) -> str | None:
+    """Name the format that a file's first bytes show, if they show one."""
     if head.startswith(_ARRAY_MARKS) or head[512:516] == b"\x89HDF":
         return "array"
-    if head[:2] in (b"\x55\x3a", b"\x3a\x55", *_UTF16_MARKS) and not _is_su(head):
-        return "text" if head[:2] in _UTF16_MARKS else "SEG-2"
+    if head.startswith(_SEG2_MARKS) and not _is_su(head):
+        return "SEG-2"
     if head and b"\0" not in head[: _LABEL_BYTES + FILE_HEADER_BYTES] and is_text(head[:2000]):
         return "text" if b"\n" in head or b"\r" in head else None
     header = head[label_bytes(head) :]
@@ -174,6 +217,8 @@ def _kind(head: bytes) -> str | None:
     if _is_su(head):
         return "SU"
     low, high = sorted(header[3224:3226].ljust(2, b"\0"))  # the format code
+    if header[2:4].hex() in _SEGD_CODES and header[:2].hex().replace("f", "0").isdigit():
+        return "SEG-D"
     return "SEG-Y" if low == 0 and high in SAMPLE_FORMATS.values() else None
 
 
@@ -196,7 +241,10 @@ def _suggested_kind(path: Path) -> str | None:
 
 
 def _list_folder(folder: Path) -> list[Path]:
-    """Its files that are named as traces, or else all that hold traces; shot2 before shot10."""
+    """List the files that are named as traces, or else all that hold traces.
+
+    Numbers in the names count as numbers, so shot2 comes before shot10.
+    """
     files = {path for path in folder.iterdir() if path.is_file() and path.name[0] != "."}
     files -= {path.with_name(f"{path.name}.gz") for path in files}
     named = {path for path in files if _suggested_kind(path) in TRACE_KINDS}

@@ -2,54 +2,95 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.plans.plan import Plan
+from seisfill.incomplete import completed
+from seisfill.io.alignment import shifted
 from seisfill.io.contents import Contents
-from seisfill.io.scan import Scan
+from seisfill.io.samples import nulls_as_nan
 from seisfill.io.segy.headers import TRACE_HEADER_BYTES
 
-Fill = Callable[[np.ndarray], np.ndarray]
+Fill = Callable[[np.ndarray], np.ndarray]  # gives the traces made for some rows of a plan
+
+
+class Fate(IntEnum):
+    """Where the samples of an output trace come from."""
+
+    RECORDED = 0  # all from the input
+    COMPLETED = 1  # from the input, but for its bad samples
+    DENOISED = 2  # from the fit, in place of a good recorded trace
+    FILLED = 3  # from the fit, in place of a trace that was absent, dead or screened out
+    DEAD = 4  # nothing could be made; a dead input trace keeps what it held
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """Some consecutive rows of a plan, ready to be written."""
+
     rows: np.ndarray
-    samples: np.ndarray  # zero on dead traces
-    headers: np.ndarray  # those of the input, where it has them
+    samples: np.ndarray
+    headers: np.ndarray  # those of the input, and blank where it has none
     has_header: np.ndarray
-    recorded: np.ndarray
-    filled: np.ndarray
-
-    @property
-    def dead(self) -> np.ndarray:
-        return ~(self.recorded | self.filled)
+    fates: np.ndarray
 
 
-Merge = Callable[[slice], Block]  # of some rows of the plan
+Merge = Callable[[slice], Block]
 
 
-def merged(
-    contents: Contents, plan: Plan, fill: Fill | None, replace_recorded: bool, span: slice
-) -> Block:
-    rows, origins, recorded = np.r_[span], plan.origins[span], plan.recorded[span]
-    samples = np.zeros((len(rows), contents.store.sample_count), np.float32)
-    headers = np.zeros((len(rows), TRACE_HEADER_BYTES), np.uint8)
-    has_header = (origins >= 0) & isinstance(contents, Scan)
-    if isinstance(contents, Scan):
-        headers[has_header], samples[has_header] = contents.read(origins[has_header])
-        samples[has_header & ~recorded] = 0
-    if plan.stacked or not isinstance(contents, Scan):
-        samples[recorded] = plan.samples(contents.store).read_samples(origins[recorded])
+@dataclass(frozen=True, eq=False)
+class Merger:
+    """Puts the input's traces and those that `fill` makes into blocks.
 
-    filled = (~recorded | replace_recorded) & (fill is not None)
-    if fill is not None and filled.any():
-        made = fill(rows[filled])
+    Attributes:
+        fill: Is asked for the rows that are not recorded. A trace of zeros means that it could
+            make nothing. With no `fill`, the input's traces are only copied.
+        denoise: Whether every recorded row is replaced by the fit too.
+        replaced: Recorded rows that are filled as if they were dead.
+    """
+
+    contents: Contents
+    plan: Plan
+    fill: Fill | None
+    denoise: bool
+    replaced: np.ndarray
+
+    def __call__(self, span: slice) -> Block:
+        contents, plan = self.contents, self.plan
+        rows, origins, recorded = np.r_[span], plan.origins[span], plan.recorded[span]
+        is_input = origins >= 0
+        samples = np.zeros((len(rows), contents.sample_count), np.float32)
+        headers = np.zeros((len(rows), TRACE_HEADER_BYTES), np.uint8)
+        headers[is_input], samples[is_input] = contents.read(origins[is_input])
+        if plan.stacked:
+            samples[recorded] = plan.samples(contents.store).read_samples(origins[recorded])
+
+        is_incomplete = is_input & contents.incomplete[origins]
+        fates = np.where(recorded | is_incomplete, Fate.RECORDED, Fate.DEAD)
+        if self.fill is not None:
+            is_bad = np.isin(rows, self.replaced)
+            asked = ~recorded | is_bad | self.denoise
+            made = np.zeros_like(samples)
+            made[asked] = self._made(self.fill, rows[asked]) if asked.any() else 0
+            is_made = made.any(axis=1)  # silence is no estimate
+            fates[is_incomplete] = Fate.COMPLETED
+            if self.denoise:
+                fates[is_made & (fates != Fate.DEAD)] = Fate.DENOISED
+            fates[is_made & (is_bad | (fates == Fate.DEAD))] = Fate.FILLED
+
+            keeps_good = np.isin(fates, (Fate.COMPLETED, Fate.DEAD))
+            samples[keeps_good] = completed(nulls_as_nan(samples[keeps_good]), made[keeps_good])
+            np.copyto(samples, made, where=(is_made & ~keeps_good)[:, None])
+        return Block(rows, samples, headers, is_input & (contents.files is not None), fates)
+
+    def _made(self, fill: Fill, rows: np.ndarray) -> np.ndarray:
+        """Return the traces made for some rows, on the time axes that their headers will state."""
+        made = fill(rows)
         if not np.isfinite(made).all():
             raise SeisfillError("The result holds NaN or infinity. Try another --method.")
-        # Silence is no estimate, so it is marked dead like any other failure.
-        filled[filled] = sounds = made.any(axis=1)
-        samples[filled] = made if sounds.all() else made[sounds]
-    return Block(rows, samples, headers, has_header, recorded, filled)
+        if "shift" in self.plan.numbers:
+            return shifted(made, -self.plan.numbers["shift"][rows], self.contents.sample_count)
+        return made

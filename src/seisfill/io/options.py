@@ -15,11 +15,14 @@ SAMPLE_FORMATS = {  # with SEG-Y's codes
 }
 MOVABLE_FIELDS = {  # those that can be looked for elsewhere in a header, with their bytes
     **dict.fromkeys(("source-x", "source-y", "receiver-x", "receiver-y", "record", "channel"), 4),
+    **dict.fromkeys(("inline", "crossline", "cdp", "midpoint-x", "midpoint-y"), 4),
+    **dict.fromkeys(("offset", "source-point"), 4),
     **dict.fromkeys(("coordinate-scalar", "trace-code"), 2),
 }
 CHOICES: dict[str, Collection[str]] = {
     "coordinate_unit": COORDINATE_UNITS,
     "byte_order": ("big", "little", "pairs"),
+    "su_byte_order": ("big", "little"),
     "sample_format": SAMPLE_FORMATS,
     "coordinate_format": ("int", "ieee", "ibm"),
     "duplicates": ("nearest", "first", "last", "refuse", "stack"),
@@ -57,6 +60,9 @@ class ReadOptions:
     geometry: Sequence[Path] = ()  # SPS files, or CSV by record and channel
     coordinate_format: str | None = None
 
+    # The output
+    su_byte_order: str | None = None  # that of an SU input, or else big
+
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *known):
@@ -76,10 +82,12 @@ class ReadOptions:
 
 
 def flag_for(option: str) -> str:
+    """Spell the name of one of the `ReadOptions` as its flag."""
     return "--" + option.replace("_", "-").replace("bytes", "byte")
 
 
 def _check_target(end: str, spacing: Sequence[float] | None, grid: Sequence[float] | None) -> None:
+    """Refuse a spacing or a grid, for the sources or the receivers, that makes no sense."""
     if spacing is not None and grid is not None:
         raise SeisfillError(f"--{end}-grid holds a spacing. Leave out --{end}-spacing.")
     if spacing is not None and not (len(spacing) in (1, 2) and _positive(spacing)):

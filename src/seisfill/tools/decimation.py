@@ -1,5 +1,6 @@
 """Removing stations from a complete survey, to have a test whose answer is known."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from seisfill.geometry.sampling import thin
 from seisfill.io.arrays.writing import NUMPY_SUFFIXES
 from seisfill.io.contents import Contents
 from seisfill.io.output import check_writable, write_traces
+from seisfill.io.samples import Kind
+from seisfill.summary import left_out
 from seisfill.survey import Survey
 from seisfill.traces import Positions
 
@@ -26,7 +29,7 @@ def decimate(
     try:
         survey = Survey(contents)
         plan, grids = survey.plan[survey.plan.origins >= 0], survey.parts[0].grids
-        notes = [f"Input traces left out: {', '.join(out)}."] if (out := survey.left_out()) else []
+        notes = [f"Input traces left out: {', '.join(out)}."] if (out := left_out(survey)) else []
     except SeisfillError:
         # With no pattern to follow and no flag that asks for one, the file's order will do.
         found, given = contents.acquisition, vars(contents.options)
@@ -35,7 +38,8 @@ def decimate(
             raise
         traces, grids, notes = np.flatnonzero(found.seismic), None, []
         places = Positions.of(found.sources, found.receivers)[traces]
-        plan = Plan("as recorded", places, traces, found.live[traces])
+        carried = np.flatnonzero(~found.seismic) if contents.options.trace_code is None else None
+        plan = Plan("as recorded", places, traces, found.live[traces], carried=carried)
 
     kept, counts, flags = np.ones(len(plan), bool), [], []
     for k, (end, (of_row, before)) in enumerate(_stations(contents, plan, grids).items()):
@@ -47,15 +51,26 @@ def decimate(
             grid = grids.grids[end]
             numbers = (grid.origin.real, grid.origin.imag, *grid.spacing, *grid.shape)
             flags.append(f"--{end}-grid=" + ",".join(f"{round(n, 4):z.12g}" for n in numbers))
-    if not plan.recorded[kept].any():
+    if not (contents.kinds[plan.origins[kept]] == Kind.LIVE).any():
         raise SeisfillError("No live trace would be left. Remove a smaller fraction.")
     report = [f"Kept {' and '.join(counts)} ({scheme}, seed {seed})."]
     if flags and path.suffix.lower() not in NUMPY_SUFFIXES:
         report.append(f"What is left hides the grid. Interpolate it with: {' '.join(flags)}")
-    check_writable(contents, plan := plan[kept], path)
+    plan = _thinned(plan, kept, contents)
+    check_writable(contents, plan, path)
     notes.insert(0, f"seisfill {__version__} decimate. {report[0]}")
     write_traces(contents, plan, path, None, notes=notes)
     return report
+
+
+def _thinned(plan: Plan, kept: np.ndarray, contents: Contents) -> Plan:
+    """Keep some rows of a plan. A record that loses them all loses its auxiliary traces too."""
+    found = contents.acquisition
+    if found is None or plan.carried is None:
+        return plan[kept]
+    records = found.records[plan.origins]
+    is_gone = np.isin(found.records[plan.carried], np.setdiff1d(records, records[kept]))
+    return replace(plan[kept], carried=plan.carried[~is_gone])
 
 
 def shows_grid(mask: np.ndarray) -> bool:
@@ -65,7 +80,7 @@ def shows_grid(mask: np.ndarray) -> bool:
 
 
 def _stations(contents: Contents, plan: Plan, grids: Geometry | None) -> dict[str, Stations]:
-    """Each kind of thing that can go."""
+    """Find each kind of thing that can be removed: sources, receivers, channels or traces."""
     places, found = plan.positions, contents.acquisition
     if grids:
         nodes = grids.source.nearest(places.sources)[0], grids.receiver.nearest(places.receivers)[0]

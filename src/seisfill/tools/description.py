@@ -11,6 +11,7 @@ from seisfill.errors import SeisfillError
 from seisfill.files import format_size
 from seisfill.io.contents import Contents
 from seisfill.io.output import output_bytes
+from seisfill.summary import summary
 from seisfill.survey import Survey, TargetOptions
 
 Facts = dict[str, Any]  # fit for JSON; lengths are in `unit` and times in seconds
@@ -20,7 +21,11 @@ _FIT = ("recorded", "largest_gap", "empty_lines", "rms_binning_error", "max_binn
 
 
 def describe(contents: Contents, wanted: TargetOptions) -> tuple[Facts, Survey | None]:
-    store, problems = contents.store, []
+    """Gather the facts of an input, and plan it if that can be done.
+
+    Whatever stands in the way of interpolating it is listed under "problems".
+    """
+    problems = []
 
     def attempt(question: Callable[[], Any]) -> Any:
         try:
@@ -29,19 +34,20 @@ def describe(contents: Contents, wanted: TargetOptions) -> tuple[Facts, Survey |
             problems.append(str(error))
 
     survey = attempt(lambda: Survey(contents, wanted))
-    facts: Facts = {"files": list(map(str, store.paths)), "format": store.format_name}
-    facts |= {"traces": store.trace_count, "samples": store.sample_count}
+    facts: Facts = {"files": list(map(str, contents.paths)), "format": contents.format_name}
+    facts |= {"traces": contents.trace_count, "samples": contents.sample_count}
     facts |= {"dt": attempt(contents.dt), "delay": attempt(contents.delay)}
     if survey:
         facts |= {"unit": survey.unit, "layout": survey.plan.layout, **dict(_stations(survey))}
         facts |= {"rolling_spread": survey.rolls, "missing_share": survey.missing_share}
-        facts |= {"unused_traces": survey.counts(), "output_traces": len(survey.plan)}
+        carried = 0 if survey.plan.carried is None else len(survey.plan.carried)
+        facts |= {"unused_traces": survey.counts(), "output_traces": len(survey.plan) + carried}
         facts["output_bytes"] = output_bytes(contents, survey.plan, Path("output.sgy"))
     return facts | {"problems": list(dict.fromkeys(problems))}, survey
 
 
 def _stations(survey: Survey) -> Iterator[tuple[str, Facts]]:
-    """Off grids, the facts of the grids are null."""
+    """Yield the facts of the sources and of the receivers. Those of grids are null off grids."""
     part = survey.parts[0]
     if not (grids := part.grids):
         for end in _ENDS:
@@ -59,7 +65,7 @@ def _stations(survey: Survey) -> Iterator[tuple[str, Facts]]:
 
 
 def largest_gap(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
-    """The diameter of the largest circle, centred within a grid, with no station inside it."""
+    """Return the diameter of the largest circle, centred within a grid, that holds no station."""
     # Nodes half-way between stations let the circle sit in the middle of any gap.
     empty = np.ones([2 * size - 1 for size in mask.shape], bool)
     empty[(slice(None, None, 2),) * mask.ndim] = ~mask
@@ -67,10 +73,12 @@ def largest_gap(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
 
 
 def empty_lines(mask: np.ndarray) -> int:
+    """Count the rows and columns of an areal grid that hold no station."""
     return sum(int((~mask.any(axis=axis)).sum()) for axis in (0, 1)) if mask.ndim == 2 else 0
 
 
 def in_words(facts: Facts, survey: Survey | None) -> Iterator[str]:
+    """Yield the facts as lines for the console."""
     yield f"format: {facts['format']}"
     if len(facts["files"]) > 1:
         yield f"files: {len(facts['files'])}"
@@ -78,11 +86,12 @@ def in_words(facts: Facts, survey: Survey | None) -> Iterator[str]:
     for name, seconds in (("interval", facts["dt"]), ("delay", facts["delay"])):
         yield f"{name}: " + ("unknown" if seconds is None else f"{1e3 * seconds:g} ms")
     if survey:
-        yield from survey.summary()
+        yield from summary(survey)
         if survey.parts[0].grids:
             gaps = (f"{end} {facts[end]['largest_gap']:.4g} {survey.unit}" for end in _ENDS)
             yield f"largest gap: {', '.join(gaps)}"
         if empty := [f"{end} {n}" for end in _ENDS if (n := facts[end]["empty_lines"])]:
             yield f"empty grid lines: {', '.join(empty)}"
-        yield f"output: {len(survey.plan):,} traces, {format_size(facts['output_bytes'])} as SEG-Y"
+        size = format_size(facts["output_bytes"])
+        yield f"output: {facts['output_traces']:,} traces, {size} as SEG-Y"
     yield from (f"cannot be interpolated: {problem}" for problem in facts["problems"])

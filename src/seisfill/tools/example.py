@@ -17,10 +17,12 @@ _CENTRE = 500_000 + 6_200_000j  # like UTM coordinates
 
 
 def example_survey(seed: int = 0) -> SyntheticSurvey:
+    """Return the survey of `seisfill synthesize`: 400 shots into 100 nodes."""
     return SyntheticSurvey((20, 20), (10, 10), sample_count=256, seed=seed)
 
 
 def write_synthetic(survey: SyntheticSurvey, path: Path) -> None:
+    """Model every shot of a survey, and write it with the headers of a field file."""
     shots = survey.source_positions.reshape(-1, 2) @ (1, 1j) + _CENTRE
     nodes = survey.receiver_positions.reshape(-1, 2) @ (1, 1j) + _CENTRE
     shot, node = np.indices((len(shots), len(nodes))).reshape(2, -1)

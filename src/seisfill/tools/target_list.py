@@ -5,14 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from seisfill.files import atomic
-from seisfill.io.scan import Scan
 from seisfill.survey import Survey
 
 _NUMBERS = ("record", "channel", "cdp", "inline", "crossline")
 
 
 def write_target_list(survey: Survey, path: Path) -> None:
-    """One component's rows stand for all, since a list of targets is applied to each."""
+    """Write a row for each trace of the plan, with its numbers and positions.
+
+    One component's rows stand for all, since a list of targets is applied to each.
+    """
     part, contents = survey.parts[0], survey.contents
     plan = survey.plan[part.rows]
     found, at = part.acquisition, plan.positions
@@ -23,7 +25,7 @@ def write_target_list(survey: Survey, path: Path) -> None:
         if (values := plan.numbers.get(name)) is not None
     }
     for end, places in (("source", at.sources), ("receiver", at.receivers)):
-        stored = contents.as_stored(places) if isinstance(contents, Scan) else places
+        stored = contents.as_stored(places)
         columns |= {f"{end}_x": stored.real, f"{end}_y": stored.imag}
     if at.depths.any():
         first = part.recorded.stored_as[0]

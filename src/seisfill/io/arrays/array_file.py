@@ -1,4 +1,4 @@
-"""A survey, a gather or a stack that comes as one array in a NumPy or MATLAB file."""
+"""A survey, a gather or a stack that comes as one array in a NumPy, MATLAB or HDF5 file."""
 
 import math
 from dataclasses import replace
@@ -18,17 +18,25 @@ from seisfill.io.arrays.variables import TEXTS, Variable, list_variables
 from seisfill.io.inputs import Input, list_inputs
 from seisfill.io.lists.tables import NUMBERS, acquisition_of
 from seisfill.io.options import ReadOptions
-from seisfill.io.samples import Kind, classify, single_precision, warn_of_not_finite
+from seisfill.io.samples import Kind, Mended, classify, settle_incomplete, single_precision
+from seisfill.io.segy.headers import LIVE_CODE, SEQUENCES, TRACE_HEADER_BYTES
+from seisfill.io.segy.tabulating import Numbering
 from seisfill.io.segy.trace_file import blocks
+from seisfill.traces import SampleStore
 
 
 class ArrayFile:
-    """The array's traces, numbered as the cells of `axes`."""
+    """The `Contents` of an array file. Its traces are numbered as the cells of `axes`."""
 
+    files = None
     projection = None
+    trace_code = LIVE_CODE
 
     def __init__(self, source: Input, options: ReadOptions) -> None:
         self.paths, self.name, self.options = [source.path], source.name, options
+        self._source = source
+        self.timing: dict[str, np.ndarray] = {}
+        self.numbering = dict.fromkeys(SEQUENCES, Numbering(counts_traces=True))
         self.format_name, self._variables = list_variables(source)
         self._on_disk = self._choose_variable()
         held = self._on_disk if self._on_disk.outer_axis is not None else self._loaded
@@ -40,7 +48,10 @@ class ArrayFile:
         *shape, self.sample_count = (held.shape[axis] for axis in self._order)
         self.shape, self.trace_count = tuple(shape), math.prod(shape)
         self._source_axes = self._order[: len(shape) // 2]
-        self._mask = self._read_mask()
+        mask = self._read_mask()
+        self._mask = np.broadcast_to(mask.any(axis=-1), self.shape)
+        # A mask over the samples is kept only if it cuts into some trace.
+        self._sample_mask = mask if (mask != mask[..., :1]).any() else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: v for name, v in vars(self).items() if name not in ("_loaded", "acquisition")}
@@ -50,14 +61,29 @@ class ArrayFile:
         return Variable(self._on_disk.shape, self._on_disk.load().__getitem__)
 
     @property
-    def store(self) -> "ArrayFile":
-        return self
+    def store(self) -> SampleStore:
+        return Mended(self) if self.incomplete.any() else self
+
+    def read(self, traces: np.ndarray, samples: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        headers = np.zeros((len(traces), TRACE_HEADER_BYTES), np.uint8)
+        if not samples:
+            return headers, np.zeros((len(traces), 0), np.float32)
+        data = self.read_samples(traces)
+        data[~self._mask.flat[traces]] = np.nan
+        return headers, data
+
+    def as_stored(self, places: np.ndarray) -> np.ndarray:
+        return places
+
+    def as_lengths(self, stored: np.ndarray) -> np.ndarray:
+        return stored
 
     def locate(self, trace: int) -> str:
         index = ", ".join(map(str, np.unravel_index(trace, self.shape)))
         return f"the trace at index ({index}) of {self.name}"
 
     def read_samples(self, traces: np.ndarray) -> np.ndarray:
+        """Return traces as they are stored, but with NaN for samples that the mask cuts out."""
         # Shots are read one by one if each lies together on disk. Otherwise all are held.
         held = self._on_disk if self._on_disk.outer_axis in self._source_axes else self._loaded
         samples = np.empty((len(traces), self.sample_count), np.float32)
@@ -75,17 +101,30 @@ class ArrayFile:
                 )
             gather = part.transpose(self._order).reshape(-1, self.sample_count)
             samples[order[start:stop]] = single_precision(gather[receivers[start:stop]])
+        self._source.check_unchanged()
+        if self._sample_mask is not None:
+            samples[~self._sample_mask[np.unravel_index(traces, self.shape)]] = np.nan
         return samples
 
-    @cached_property
+    @property
     def kinds(self) -> np.ndarray:
-        """Of every trace. All NaN is how an array says "absent", and needs no warning."""
-        kinds, traces = np.full(self.trace_count, Kind.DEAD, np.uint8), np.flatnonzero(self._mask)
+        return self._classified[0]
+
+    @property
+    def incomplete(self) -> np.ndarray:
+        return self._classified[1]
+
+    @cached_property
+    def _classified(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every trace's kind, and which are incomplete. All NaN says "absent", with no warning."""
+        kinds = np.full(self.trace_count, Kind.DEAD, np.uint8)
+        incomplete, traces = np.zeros(self.trace_count, bool), np.flatnonzero(self._mask)
         for block in blocks(len(traces), 4 * self.sample_count):
-            is_absent = np.isnan(samples := self.read_samples(traces[block])).all(axis=1)
-            kinds[traces[block]] = np.where(is_absent, Kind.DEAD, classify(samples))
-        warn_of_not_finite(kinds, self.locate)
-        return kinds
+            samples = self.read_samples(traces[block])
+            found, incomplete[traces[block]] = classify(samples)
+            kinds[traces[block]] = np.where(np.isnan(samples).all(axis=1), Kind.DEAD, found)
+        settle_incomplete(kinds, incomplete, self.locate)
+        return kinds, incomplete
 
     @property
     def new(self) -> np.ndarray:
@@ -94,7 +133,7 @@ class ArrayFile:
 
     @cached_property
     def acquisition(self) -> Acquisition | None:
-        """For a gather or a stack that is stored with the position of every trace."""
+        """The positions of a gather, a stack or a list that is stored with every trace's own."""
         if self.prestack or len(xy := self._by_trace("source-xy", "receiver-xy", each=(2,))) < 2:
             return None
         table = self._by_trace(*NUMBERS, "offset", "receiver-depth")
@@ -114,15 +153,18 @@ class ArrayFile:
     def delay(self) -> float:
         return (self._number("delay") or 0.0) if self.options.delay is None else self.options.delay
 
-    def unit(self) -> str:
+    def stated_unit(self) -> str | None:
         if self.options.coordinate_unit not in (None, "m", "ft"):
             raise SeisfillError("An array's spacings are lengths. Give --coordinate-unit m or ft.")
-        if (unit := self.options.coordinate_unit or self._text("unit")) in ("m", "ft"):
-            return unit
-        return "m" if any(self._target(end).spacing for end in ENDS) else "cells"
+        unit = self.options.coordinate_unit or self._text("unit")
+        return unit if unit in ("m", "ft") else None
+
+    def unit(self) -> str:
+        has_lengths = "source_xy" in self._variables or any(self._target(e).spacing for e in ENDS)
+        return self.stated_unit() or ("m" if has_lengths else "cells")
 
     def stations(self) -> Geometry | Grid:
-        """The two grids of a prestack array, or the one of a gather or a stack."""
+        """Return the two grids of a prestack array, or the one of a gather or a stack."""
         if self.prestack:
             return self.geometry()
         steps = self.options.receiver_spacing or self.options.source_spacing or (1.0,)
@@ -133,11 +175,8 @@ class ArrayFile:
 
     def geometry(self) -> Geometry:
         """The array's own grids, placed on the map as far as the flags or the file allow."""
-        half, stored, targets = (
-            len(self.shape) // 2,
-            self._stored("grid_axes"),
-            [*map(self._target, ENDS)],
-        )
+        half, stored = len(self.shape) // 2, self._stored("grid_axes")
+        targets = [self._target(end) for end in ENDS]
         axes: tuple[complex, ...] = (1, 1j)
         if self.options.bearing is not None:
             axes = (direction(self.options.bearing), 1j * direction(self.options.bearing))
@@ -163,7 +202,10 @@ class ArrayFile:
         return Geometry(grids[0], grids[1], mapped)
 
     def _target(self, end: str) -> Target:
-        """The flags, then the file. A spacing alone leaves the grid where the file has it."""
+        """Return what the flags, and then the file, say of one grid.
+
+        A spacing alone leaves the grid where the file has it.
+        """
         names = (f"{end}_spacing", f"{end}_grid")
         if (asked := Target.parse(*(getattr(self.options, n) for n in names))).origin is not None:
             return asked
@@ -190,6 +232,7 @@ class ArrayFile:
         return {n: v.reshape(-1, *each) for n, v in found.items() if v.shape == self.shape + each}
 
     def _choose_variable(self) -> Variable:
+        """Find the array of samples: the one named, `data`, or the only one that fits."""
         name, variables = self.options.variable, self._variables
         if name is not None and name not in variables:
             raise unknown("variable", name, variables)
@@ -208,10 +251,13 @@ class ArrayFile:
         )
 
     def _read_mask(self) -> np.ndarray:
-        """Which traces were recorded, from a mask over the sources, the traces or the samples."""
+        """Read a mask over the sources, the traces or the samples.
+
+        It comes back with time last, and with a length of one along each axis that it lacks.
+        """
         name, sizes = self.options.mask or "mask", self._on_disk.shape
         if name not in self._variables and self.options.mask is None:
-            return np.ones(self.shape, bool)
+            return np.ones((1,) * len(sizes), bool)
         mask = (self._variables.get(name) or self._mask_in_file(Path(name))).load()
         if mask.dtype.kind not in "bfiu" or not np.isin(mask, (0, 1)).all():
             raise SeisfillError(f"The mask {name} must hold only 1 (recorded) and 0 (missing).")
@@ -220,8 +266,7 @@ class ArrayFile:
             full = [size if axis in covered else 1 for axis, size in enumerate(sizes)]
             shapes.append(tuple(sizes[axis] for axis in sorted(covered)))
             if mask.squeeze().shape == tuple(size for size in full if size > 1):
-                by_trace = mask.reshape(full).transpose(self._order).all(axis=-1)
-                return np.broadcast_to(by_trace, self.shape)
+                return mask.reshape(full).transpose(self._order).astype(bool)
         raise SeisfillError(
             f"The mask {name} has the shape {mask.shape}. Give one over the traces, {shapes[1]}"
             + (f", or over the sources, {shapes[0]}." if self.prestack else ".")

@@ -1,4 +1,4 @@
-"""The named arrays in a NumPy or MATLAB file. Nothing is ever unpickled."""
+"""The named arrays in a NumPy, MATLAB or HDF5 file. Nothing is ever unpickled."""
 
 import math
 import zipfile
@@ -35,7 +35,7 @@ class Variable:
 
 
 def list_variables(source: Input) -> tuple[str, dict[str, Variable]]:
-    """The name of the file's format, and its arrays of numbers or text."""
+    """Return the name of the file's format, and its arrays of numbers or text."""
     start = source.read(0, 520)
     with _opened(source) as stream:
         if start.startswith(np.lib.format.MAGIC_PREFIX):
@@ -43,14 +43,17 @@ def list_variables(source: Input) -> tuple[str, dict[str, Variable]]:
         if start.startswith(b"PK"):
             return "NumPy .npz", dict(_list_archive(source, stream))
         if b"\x89HDF" in (start[:4], start[512:516]):
-            return "MATLAB v7.3", dict(_list_hdf5(source))
+            if start.startswith(b"MATLAB") or _has_matlab_classes(source):
+                return "MATLAB v7.3", dict(_list_matlab_hdf5(source))
+            return "HDF5", dict(_list_plain_hdf5(source))
         if start.startswith(b"MATLAB") or source.path.suffix.lower() == ".mat":
             return "MATLAB v5", dict(_list_matlab(source, stream))
-    raise SeisfillError(f"{source.name} is not a NumPy or MATLAB file. Save it again as one.")
+    raise SeisfillError(f"{source.name} is not a NumPy, MATLAB or HDF5 file. Save it again as one.")
 
 
 @contextmanager
 def _opened(source: Input) -> Iterator[IO[bytes]]:
+    """Open the file, and report any way in which a library fails on it as damage."""
     with source.plain.open("rb") as stream:
         try:
             yield stream
@@ -61,6 +64,7 @@ def _opened(source: Input) -> Iterator[IO[bytes]]:
 
 
 def _mapped(source: Input, stream: IO[bytes], member: zipfile.ZipInfo | None = None) -> Variable:
+    """Describe an uncompressed NumPy array, of which parts can be read by themselves."""
     array = StoredArray.at(source.plain, stream, member)
     if array.dtype.hasobject:
         raise SeisfillError(f"{source.name} holds pickles, which are never loaded. Save numbers.")
@@ -93,10 +97,45 @@ def _opened_hdf5(source: Input) -> Iterator[Any]:
         yield file
 
 
-def _list_hdf5(source: Input) -> Iterator[tuple[str, Variable]]:
+def _has_matlab_classes(source: Input) -> bool:
+    with _opened_hdf5(source) as file:
+        return any(item is not None and "MATLAB_class" in item.attrs for item in file.values())
+
+
+def _list_plain_hdf5(source: Input) -> Iterator[tuple[str, Variable]]:
+    """List the datasets of every group by their paths, and the attributes that hold settings."""
+    with _opened_hdf5(source) as file:
+        names: list[str] = []
+        file.visit(names.append)
+        datasets = {name: file[name] for name in names if hasattr(file[name], "dtype")}
+        for holder in (file, *datasets.values()):
+            for name in holder.attrs.keys() & {*TEXTS, "dt", "delay"}:
+                yield name, _held(holder.attrs[name])
+        for name, item in datasets.items():
+            if name in TEXTS:
+                yield name, _held(item[()])
+            elif item.shape is not None and not item.dtype.hasobject:
+                outer_axis = None if item.compression or not item.shape else 0
+                load = partial(_load_plain_hdf5, source, name)
+                yield name, Variable(item.shape, load, outer_axis)
+
+
+def _held(value: Any) -> Variable:
+    """Keep a number or a few words in memory, in a type that NumPy can convert."""
+    values = np.array(np.asarray(value).tolist())
+    return Variable(values.shape, partial(np.array, values))
+
+
+def _load_plain_hdf5(source: Input, name: str, index: tuple = ()) -> np.ndarray:
+    with _opened_hdf5(source) as file:
+        return np.asarray(file[name][index])
+
+
+def _list_matlab_hdf5(source: Input) -> Iterator[tuple[str, Variable]]:
+    """List the variables of a MATLAB v7.3 file, with their axes as MATLAB shows them."""
     with _opened_hdf5(source) as file:
         for name, item in file.items():
-            load = partial(_load_hdf5, source, name)
+            load = partial(_load_matlab_hdf5, source, name)
             if item is not None and "MATLAB_sparse" in item.attrs:
                 yield name, Variable(_sparse_shape(item), load)
             elif not getattr(item, "shape", None) or "MATLAB_object_decode" in item.attrs:
@@ -123,7 +162,7 @@ def _sparse_shape(item: Any) -> tuple[int, int]:
     return int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
 
 
-def _load_hdf5(source: Input, name: str, index: tuple = ()) -> np.ndarray:
+def _load_matlab_hdf5(source: Input, name: str, index: tuple = ()) -> np.ndarray:
     with _opened_hdf5(source) as file:
         if "MATLAB_sparse" not in (item := file[name]).attrs:
             return item[index[::-1]].T  # MATLAB stores columns first, so HDF5 reverses its axes
@@ -140,6 +179,7 @@ def _dense(matrix: Any) -> np.ndarray:
 
 
 def _list_matlab(source: Input, stream: IO[bytes]) -> Iterator[tuple[str, Variable]]:
+    """List the variables of a MATLAB file older than v7.3."""
     try:
         listed = scipy.io.whosmat(stream)
     except TypeError:  # SciPy cannot list an object, such as a string or a table

@@ -45,6 +45,8 @@ Run = tuple[int, int, int, int, np.ndarray]
 
 
 class _Card(NamedTuple):
+    """One line of an SPS file. `is_old` says that it has the layout of 1993."""
+
     text: str
     where: str
     is_old: bool = False
@@ -79,7 +81,7 @@ def is_sps(source: Input) -> bool:
 
 
 def read_sps(sources: Sequence[Input], records: np.ndarray | None) -> tuple[Table, str | None]:
-    """The traces of these records or of all, and the unit if it is stated.
+    """Tabulate the traces of these records or of all, and return the unit if it is stated.
 
     With no relation, a pre-plot means every source into every receiver.
     """
@@ -104,26 +106,53 @@ def read_sps(sources: Sequence[Input], records: np.ndarray | None) -> tuple[Tabl
     record, shot, first_channel = np.repeat(numbers, counts, axis=0).T
     station = np.concatenate([every[:0], *(np.repeat(rows, step) for *_, step, rows in runs)])
     within = np.arange(len(shot)) - np.repeat(np.cumsum(counts) - counts, counts)
-    table = {"record": record, "channel": first_channel + within} if cards["X"] else {}
+    channel = first_channel + within
+    if cards["X"] and any(step > 1 for *_, step, _ in runs):
+        steps = np.repeat([step for *_, step, _ in runs], counts)
+        kept = _unclaimed(record + 1j * shot, channel, is_named=within % steps == 0)
+        record, shot, channel, station = record[kept], shot[kept], channel[kept], station[kept]
+    table = {"record": record, "channel": channel} if cards["X"] else {}
     table |= {"source": shots["place"][shot], "receiver": stations["place"][station]}
     table |= {f"source-{name}": shots[name][shot] for name in ("point", "elevation", "depth")}
     return table | {"receiver-elevation": stations["elevation"][station]}, unit
 
 
+def _unclaimed(records: np.ndarray, channels: np.ndarray, is_named: np.ndarray) -> np.ndarray:
+    """Say which rows stand, among those of cards whose channels go in steps.
+
+    The channels between those that a card names are further components of the same receivers,
+    unless they have cards of their own.
+    """
+    keys = np.unique(records, return_inverse=True)[1] + 1j * channels
+    is_claimed = ~is_named & np.isin(keys, keys[is_named])
+    return ~is_claimed
+
+
+def _stated_unit(card: str) -> str | None:
+    """Read the unit of the map from the header card that names it, or that gives it in metres."""
+    value = card[32:].upper().strip(" ;")
+    if card.startswith("H201") and _NUMBER.fullmatch(value):
+        return {1.0: "m", 0.3048: "ft"}.get(round(float(value), 4))
+    if re.match(r"H20[ 0]", card) and (word := re.search(r"F[EO]*T|MET|^M\b", value)):
+        return "m" if word[0].startswith("M") else "ft"
+    return None
+
+
 def _read_cards(sources: Sequence[Input]) -> tuple[dict[str, list[_Card]], str | None]:
+    """Sort the cards of all the files by their kind, and find the unit if a header states it."""
     cards: dict[str, list[_Card]] = {"S": [], "R": [], "X": []}
     unit = None
     for source in sources:
         found = defaultdict(list)
         for number, line in enumerate(source.lines(), 1):
-            where, text = f"Line {number} of {source.name}", line.rstrip()
-            if re.match(r"H20[ 0]", text) and (word := re.search("F[EO]+T|MET", text[32:].upper())):
-                unit = "m" if word[0] == "MET" else "ft"
+            where, text = f"Line {number} of {source.name}", line.rstrip(" \t\n\x1a")
+            if text.startswith("H"):
+                unit = _stated_unit(text) or unit
             elif text[:1] in cards:
                 if len(line.rstrip("\n")) < (72 if text[0] == "X" else 65):
                     raise SeisfillError(f"{where} is cut: SPS cards have 80 columns. Mend it.")
                 found[text[0]].append((text.ljust(80), where))
-            elif text and text[0] not in "HC#" and not text.startswith("EOF"):
+            elif text and text[0] not in "C#" and not text.startswith("EOF"):
                 raise SeisfillError(f"{where} is no SPS card, which starts with H, S, R, X or C.")
         if not found:
             raise SeisfillError(f"{source.name} is empty of S, R and X cards. Export it again.")
@@ -135,6 +164,7 @@ def _read_cards(sources: Sequence[Input]) -> tuple[dict[str, list[_Card]], str |
 
 
 def _points(cards: list[_Card]) -> tuple[Table, Rows]:
+    """Tabulate source or receiver cards, and index the table's rows by line, index and point."""
     names = ("point", "x", "y", "elevation", "depth")
     table = {name: np.array([card.value(name) for card in cards]) for name in names}
     places = table["place"] = table["x"] + 1j * table["y"]
@@ -149,6 +179,7 @@ def _points(cards: list[_Card]) -> tuple[Table, Rows]:
 
 
 def _runs(cards: list[_Card], shots: Rows, stations: Rows) -> Iterator[Run]:
+    """Yield the run of channels that each relation card stands for."""
     on_line = defaultdict(list)
     for (*line, point), row in stations.items():
         on_line[*line].append((point, row))

@@ -1,5 +1,7 @@
 """Where a file's bytes contradict its headers: do the evident thing and say so, or refuse."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,7 @@ from seisfill.errors import SeisfillError
 from seisfill.io.placing import agrees, offset_ratio
 from seisfill.io.samples import as_floats, swap_pairs
 from seisfill.io.segy.headers import COORDINATES, SCALARS, apply_scalar, is_standard_scalar
-from seisfill.io.segy.trace_file import TraceFile
+from seisfill.io.segy.trace_file import TraceFile, is_weighting
 
 _FARTHEST = 1.5e8  # no map coordinate is larger, even in feet and with a zone number in front
 
@@ -32,6 +34,15 @@ def settle_samples(file: TraceFile) -> TraceFile:
         remark = f"holds {form.upper()} floats in place of {file.sample_format.upper()}"
         file = file.remarking(_read_so(remark, "--sample-format"), sample_format=form)
     return file
+
+
+def settle_weighting(file: TraceFile) -> TraceFile:
+    """Have integer samples scaled by their weighting factors, unless that field holds junk."""
+    field = file.fields.span("weighting")
+    if "int" not in file.sample_format or file.fields.is_moved[field].any():
+        return file
+    powers = file.fields.get(file.read_headers(file.probes), "weighting")
+    return replace(file, is_weighted=bool(is_weighting(powers).all()))
 
 
 def settle_coordinates(file: TraceFile) -> TraceFile:

@@ -13,11 +13,12 @@ from seisfill.traces import Positions
 
 Rule = Callable[[Positions], np.ndarray]
 Surface = Callable[[np.ndarray], np.ndarray]  # of places on the map
+MOST_STATIONS = 50_000  # that a surface is built on; a streamer has a new one for every trace
 _NEIGHBOURS = 16
 
 
 def offset_rule(at: Positions, offsets: np.ndarray, grids: Geometry | None) -> Rule:
-    """Offsets are all of one sign, or positive in one direction, as the recorded ones are."""
+    """Learn the sign of offsets: always the same, or positive in one direction."""
     main = long_axis(at.receivers - at.sources)
     axes = grids.source.axes if grids else (main, 1j * main)
     habits = [(0j, 1), *((sign * axis, 1) for axis in axes for sign in (1, -1)), (0j, -1)]
@@ -35,7 +36,7 @@ def offset_rule(at: Positions, offsets: np.ndarray, grids: Geometry | None) -> R
 
 
 def mute_rule(at: Positions, times: np.ndarray) -> Rule:
-    """A mute follows the offset; in a stack, the midpoint."""
+    """Learn mute times, which follow the offset; in a stack, they follow the midpoint."""
 
     def key(one: Positions) -> np.ndarray:
         return np.abs(one.receivers - one.sources).round(1) + 0j if is_prestack else one.midpoints
@@ -47,7 +48,7 @@ def mute_rule(at: Positions, times: np.ndarray) -> Rule:
 
 
 def bin_rule(at: Positions, numbers: np.ndarray, grids: Geometry | None) -> Rule | None:
-    """For CDP, inline or crossline numbers, if the recorded ones follow the midpoint."""
+    """Learn CDP, inline or crossline numbers, if the recorded ones follow the midpoint."""
 
     def midpoints(one: Positions) -> np.ndarray:
         """On grids, those of the nodes: bins were numbered from the stations as planned."""
@@ -68,7 +69,7 @@ def bin_rule(at: Positions, numbers: np.ndarray, grids: Geometry | None) -> Rule
 
 
 def plane_through(inputs: np.ndarray, numbers: np.ndarray) -> np.ndarray | None:
-    """The slopes and then the intercept that give `numbers` once rounded, if any do."""
+    """Return the slopes and then the intercept that give `numbers` once rounded, if any do."""
     centre = inputs.mean(axis=0)
     terms = np.column_stack([inputs - centre, np.ones(len(inputs))])
     slopes = np.linalg.lstsq(terms[:, :-1], numbers - numbers.mean(), rcond=1e-4)[0]
@@ -85,8 +86,10 @@ def plane_through(inputs: np.ndarray, numbers: np.ndarray) -> np.ndarray | None:
 
 
 def surface(places: np.ndarray, values: np.ndarray, grid: Grid | None = None) -> Surface:
-    """Values known at distinct places, and linear between them. On a grid, every place stands
-    for its nearest node."""
+    """Interpolate linearly between values that are known at distinct places.
+
+    On a grid, every place stands for its nearest node.
+    """
     if (values == values[:1]).all():
         return lambda new: np.full(len(new), values[0] if values.size else 0.0)
     if grid is None:
@@ -104,12 +107,16 @@ def surface(places: np.ndarray, values: np.ndarray, grid: Grid | None = None) ->
 
 
 def _on_axes(grid: Grid, places: np.ndarray) -> np.ndarray:
+    """Return the nearest node of each place, as lengths along the grid's axes."""
     nodes = grid.nearest(places)[0].clip(0)
     return np.transpose(np.unravel_index(nodes, grid.shape)) * grid.spacing
 
 
 def _local_planes(tree: KDTree, known: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Unlike triangles, planes through the neighbours also serve along a crooked line."""
+    """Fit a plane through the neighbours of each new place, and take its value there.
+
+    Unlike triangles, such planes also serve along a crooked line.
+    """
     distinct, each = np.unique(new, return_inverse=True)
     distances, near = tree.query(points := as_xy(distinct), min(_NEIGHBOURS, len(known)))
     weights = (distances + 1e-6 * distances[:, -1:]) ** -4.0

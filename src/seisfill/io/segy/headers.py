@@ -12,8 +12,12 @@ from seisfill.errors import SeisfillError
 TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
 LIVE_CODE, DEAD_CODE = 1, 2
 LENGTHS, SECONDS, DEGREES, DMS = 1, 2, 3, 4  # the coordinate codes
-# What the `flag` field holds on a trace that seisfill made, or replaced by its fit.
-NEW_FLAG, DENOISED_FLAG = int.from_bytes(b"FILL"), int.from_bytes(b"DNSD")
+# What the `flag` field holds on a trace that seisfill made, replaced by its fit, or completed.
+NEW_FLAG, DENOISED_FLAG, COMPLETED_FLAG = map(int.from_bytes, (b"FILL", b"DNSD", b"PART"))
+FLAGS = (NEW_FLAG, DENOISED_FLAG, COMPLETED_FLAG)
+SEQUENCES = ("line-sequence", "file-sequence")
+# Four-byte words that few programs use as the standard says, and many use for bin numbers.
+SPARE_WORDS = ("word-205", "word-209", "word-217", "word-221", "word-225", "word-229")
 SCALARS = np.array([-10000, -1000, -100, -10, 1, 10, 100, 1000, 10000])  # finest first
 POINTS = ("source", "receiver", "midpoint")
 COORDINATES = [f"{point}-{axis}" for point in POINTS for axis in "xy"]
@@ -21,10 +25,19 @@ HEIGHTS = {
     "source": ["source-elevation", "source-depth", "source-datum", "source-water-depth"],
     "receiver": ["receiver-elevation", "receiver-datum", "receiver-water-depth"],
 }
+STATION_TIMES = {
+    "source": ["source-uphole", "source-static"],
+    "receiver": ["receiver-uphole", "receiver-static"],
+}
+TIMES = slice(94, 114)  # the bytes that hold milliseconds, under one scalar
 _SCALED_BY = {
     "coordinate-scalar": COORDINATES,
     "elevation-scalar": HEIGHTS["source"] + HEIGHTS["receiver"],
-    "time-scalar": ["delay", "mute-start", "mute-end"],
+    "time-scalar": [
+        *STATION_TIMES["source"],
+        *STATION_TIMES["receiver"],
+        *("total-static", "delay", "mute-start", "mute-end"),
+    ],
 }
 SCALAR_OF = {name: scalar for scalar, names in _SCALED_BY.items() for name in names}
 _LARGEST = 2**31 - 1
@@ -39,13 +52,14 @@ class Fields:
 
     @classmethod
     def of(cls, *runs: tuple[int, str, str]) -> "Fields":
-        """From runs of adjacent fields: the first one's byte, their type and their names."""
+        """Build the table from runs of adjacent fields: a first byte, a type and the names."""
         places: dict[str, tuple[int, str]] = {}
         for byte, kind, names in runs:
             places |= {n: (byte + i * int(kind[1]), kind) for i, n in enumerate(names.split())}
         return cls(places)
 
     def moved(self, first_bytes: Mapping[str, int]) -> "Fields":
+        """Return the table with some fields at other first bytes."""
         moves = {name: (byte, self.places[name][1]) for name, byte in first_bytes.items()}
         return Fields(
             {**self.places, **moves}, tuple(n for n in moves if moves[n] != self.places[n])
@@ -53,14 +67,14 @@ class Fields:
 
     @cached_property
     def is_moved(self) -> np.ndarray:
-        """Which bytes of a trace header hold a moved field."""
+        """A mask of the bytes of a trace header that hold a moved field."""
         held = np.zeros(TRACE_HEADER_BYTES, bool)
         for name in self.moves:
             held[self.span(name)] = True
         return held
 
     def swap(self, is_su: bool) -> np.ndarray:
-        """The permutation that takes a trace header from one byte order to the other."""
+        """Return the permutation that takes a trace header from one byte order to the other."""
         order = (_SU_SWAP if is_su else _SEGY_SWAP).copy()
         for span in map(self.span, self.moves):
             order[span] = np.r_[span][::-1]
@@ -71,6 +85,7 @@ class Fields:
         return slice(byte - 1, byte - 1 + int(kind[1]))
 
     def get(self, headers: np.ndarray, name: str) -> np.ndarray:
+        """Return a field of some headers as it is stored, with no scalar applied."""
         kind = self.places[name][1]
         return headers[..., self.span(name)].view(">" + kind)[..., 0].astype(kind)
 
@@ -87,7 +102,7 @@ class Fields:
         headers[..., span].view(">" + kind)[..., 0] = rounded
 
     def measure(self, headers: np.ndarray, name: str) -> np.ndarray:
-        """A field with its scalar applied, if it has one; or one of the `POINTS`, as x + iy."""
+        """Return a field with its scalar applied; or one of the `POINTS`, as x + iy."""
         if name in POINTS:
             xy = np.column_stack([self.get(headers, f"{name}-{axis}") for axis in "xy"])
             scalars = self.get(headers, "coordinate-scalar")[:, None]
@@ -130,19 +145,25 @@ class Fields:
 
 
 TRACE = Fields.of(
-    (1, "i4", "line-sequence file-sequence record channel source-point cdp"),
-    (29, "i2", "trace-code"),
+    (1, "i4", "line-sequence file-sequence record channel source-point cdp cdp-trace"),
+    (29, "i2", "trace-code vertical-stack"),
     (35, "i2", "data-use"),
     (37, "i4", "offset receiver-elevation source-elevation source-depth"),
     (53, "i4", "receiver-datum source-datum source-water-depth receiver-water-depth"),
     (69, "i2", "elevation-scalar coordinate-scalar"),
     (73, "i4", "source-x source-y receiver-x receiver-y"),
-    (89, "i2", "coordinate-code"),
+    (89, "i2", "coordinate-code weathering-velocity subweathering-velocity"),
+    (95, "i2", "source-uphole receiver-uphole source-static receiver-static total-static"),
     (109, "i2", "delay mute-start mute-end"),
     (115, "u2", "sample-count sample-interval"),
     (169, "i2", "weighting"),
-    (181, "i4", "midpoint-x midpoint-y inline crossline"),
+    # The standard's numbers of geophone groups mean nothing once traces are binned.
+    (171, "i2", "first-class second-class azimuth bin-fold"),
+    (181, "i4", "midpoint-x midpoint-y inline crossline shotpoint"),
+    (201, "i2", "shotpoint-scalar"),
+    (205, "i4", "word-205 word-209"),
     (215, "i2", "time-scalar"),
+    (217, "i4", "word-217 word-221 word-225 word-229"),
     (233, "i4", "distance flag"),
 )
 # Revision 2's first extension header. A value that is not zero overrides the standard header's.
@@ -175,12 +196,12 @@ BINARY = Fields.of(
 _SHARED_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
 SEGY_WIDTHS = [*_SHARED_WIDTHS, *[4] * 5, 2, 2, 4, *[2] * 5, 4, 2, 4, 2, 2, 4, 4]
 _SU_WIDTHS = [*_SHARED_WIDTHS, *[4] * 7, *[2] * 16]
-SU_AXES = slice(180, 204)
+SU_PRIVATE = slice(180, 240)
 BINARY_WIDTHS = [4, 4, 4, *[2] * 24, 4, 4, 4, 8, 8, 4, 4, 4, *[1] * 202, 2, 2, 4, 2, 8, 8, 4]
 
 
 def by_axis(measures: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """With a field for the x and one for the y of each of the `POINTS`."""
+    """Split each of the `POINTS` among the measures into a field for x and one for y."""
     fields = dict(measures)
     for point in fields.keys() & POINTS:
         fields[f"{point}-x"], fields[f"{point}-y"] = fields[point].real, fields.pop(point).imag
@@ -188,7 +209,7 @@ def by_axis(measures: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def byte_swap(widths: list[int]) -> np.ndarray:
-    """The permutation of a header's bytes that reverses each of its fields."""
+    """Return the permutation of a header's bytes that reverses each of its fields."""
     ends = np.cumsum(widths)
     return np.repeat(2 * ends - widths - 1, widths) - np.arange(ends[-1])
 
@@ -203,6 +224,7 @@ def apply_scalar(values: ArrayLike, scalars: ArrayLike) -> np.ndarray:
 
 
 def remove_scalar(values: ArrayLike, scalars: ArrayLike) -> np.ndarray:
+    """Return the numbers to store for some true values under their scalars."""
     return apply_scalar(values, -np.asarray(scalars, np.float64))
 
 

@@ -27,7 +27,7 @@ _MOST_EXTENDED_TEXTS = 32767
 
 
 def open_segy(source: Input, options: ReadOptions, uneven: bool) -> TraceFile:
-    """`uneven` says that the traces' own lengths are known to differ."""
+    """Work out the layout of a SEG-Y file. `uneven` says that its traces differ in length."""
     label = label_bytes(source.read(0, 16))
     _need(source, label + FILE_HEADER_BYTES + TRACE_HEADER_BYTES)
     raw = source.read(label, FILE_HEADER_BYTES)
@@ -53,6 +53,7 @@ def open_segy(source: Input, options: ReadOptions, uneven: bool) -> TraceFile:
 
 
 def open_su(source: Input, options: ReadOptions, uneven: bool) -> TraceFile:
+    """Work out the layout of an SU file, whose byte order only its first header can show."""
     _need(source, TRACE_HEADER_BYTES)
     fields, form = TRACE.moved(options.header_bytes), options.sample_format or "ieee"
     orders = [options.byte_order] if options.byte_order else ["big", "little"]
@@ -72,6 +73,7 @@ def open_su(source: Input, options: ReadOptions, uneven: bool) -> TraceFile:
 
 
 def _need(source: Input, size: int, end: int | None = None) -> None:
+    """Refuse a file that ends, or whose traces end, before `size` bytes."""
     if (source.size if end is None else end) < size:
         raise source.damaged(f"as {source.kind}, its {source.size} bytes hold no trace")
 
@@ -84,6 +86,7 @@ def _magnitude(file: TraceFile) -> int:
 
 
 def _read_file_header(source: Input, options: ReadOptions, label: int, order: str) -> TraceFile:
+    """Return the layout that the binary header states, when read in one byte order."""
     raw = source.read(label, FILE_HEADER_BYTES)
     header = np.array(bytearray(raw))
     if order == "little":
@@ -105,7 +108,8 @@ def _read_file_header(source: Input, options: ReadOptions, label: int, order: st
     extra = exact = 0
     if revision == 2:
         extra, exact = binary["extra-trace-headers"], binary["extended-sample-interval"]
-        if minor == 1:  # revision 2.1 cut the field to its first two bytes
+        # Revision 2.1 cut the field to its first two bytes, and some files of 2.0 follow it.
+        if minor == 1 or extra > 0xFFFF:
             extra = extra & 0xFFFF if order == "little" else extra >> 16
         if binary["first-trace"] not in (0, start):
             start = label + binary["first-trace"]
@@ -128,7 +132,7 @@ def _read_file_header(source: Input, options: ReadOptions, label: int, order: st
 
 
 def _extended_texts(source: Input, start: int, count: int) -> list[str]:
-    """A count of -1 means: up to the closing stanza.
+    """Read the extended text headers. A count of -1 means: up to the closing stanza.
 
     The count's bytes were free in revision 0, so it is believed only as far as text follows.
     """
@@ -225,6 +229,7 @@ def _walk(file: TraceFile, end: int, most: int) -> TraceFile | None:
 
 
 def _is_trailer(file: TraceFile, start: bytes, place: int, filled: int) -> bool:
+    """Say whether the bytes at `place`, which begin with `start`, are text and no trace."""
     is_stanza = start[:2] in (b"((", b"MM")  # in ASCII or EBCDIC
     if file.revision is None or (b"\0\0" in start[:40] and not is_stanza):
         return False
@@ -245,6 +250,7 @@ def _end_of_content(file: TraceFile, end: int) -> int:
 
 
 def _misfit(file: TraceFile, size: int) -> SeisfillError:
+    """Return the error for a file whose `size` bytes of traces fit no trace length."""
     if not file.sample_count:
         return file.source.damaged("no header gives the number of samples")
     whole, rest = divmod(size, file.trace_bytes)

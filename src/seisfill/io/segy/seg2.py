@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from seisfill.errors import SeisfillError
 from seisfill.io.inputs import Input
 from seisfill.io.options import COORDINATE_UNITS, ReadOptions
 from seisfill.io.samples import data_bytes, single_precision
-from seisfill.io.segy.headers import TRACE, TRACE_HEADER_BYTES
+from seisfill.io.segy.headers import LIVE_CODE, TRACE, TRACE_HEADER_BYTES
 from seisfill.io.segy.trace_file import TraceFile
 
 _FORMATS = {1: "int16", 2: "int32", 3: "20-bit", 4: "ieee", 5: "ieee64"}
@@ -18,20 +19,25 @@ _TRACE_MARK, _STRINGS_START = 0x4422, 32
 _UNITS = {"METE": "m", "METR": "m", "CENT": "m", "FEET": "ft", "INCH": "ft"}
 _SCALES = {"CENT": 0.01, "INCH": 1 / 12}
 _TRACE_CODES = {"DEAD": 2, "UPHOLE": 5, "TEST_DATA": -1}
-_COMPONENTS = {"Z": 12, "Y": 13, "X": 14}
+# SEG-Y's trace codes for a REGISTRATION_DIRECTION, and for how a RECEIVER string starts.
+_DIRECTIONS = {"Z": 12, "Y": 13, "X": 14}
+_SENSORS = {"HYDROPHONE": 11, "VERTICAL": 12, "SH_HORIZONTAL": 13, "SV_HORIZONTAL": 14}
+_LARGEST_SHORT = 2**15 - 1
 
 Notes = dict[str, str]  # a trace's strings, by keyword
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Seg2File(TraceFile):
+    """A SEG-2 record, which reads as SEG-Y with headers made from its strings."""
+
     made_headers: np.ndarray  # SEG-Y's, from the strings
-    descaling: np.ndarray
+    descaling: np.ndarray  # to millivolts for one blow
 
     def headers(self, traces: np.ndarray, raw: np.ndarray) -> np.ndarray:
         return self.made_headers[traces]
 
-    def samples(self, traces: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    def samples(self, traces: np.ndarray, raw: list[np.ndarray]) -> np.ndarray:
         samples = super().samples(traces, raw)[:, : self.sample_count]
         samples[np.arange(self.sample_count) >= self.lengths(traces)[:, None]] = 0
         with np.errstate(invalid="ignore", over="ignore"):
@@ -39,7 +45,7 @@ class Seg2File(TraceFile):
 
 
 def open_seg2(source: Input, options: ReadOptions, number: int) -> Seg2File:
-    """`number` is the record's, if the file gives none."""
+    """Read the blocks of a SEG-2 file. `number` is the record's, if the file gives none."""
     order = "<" if source.read(0, 1) == b"\x55" else ">"
     try:
         extents, codes, notes = _read_blocks(source, order)
@@ -62,15 +68,15 @@ def open_seg2(source: Input, options: ReadOptions, number: int) -> Seg2File:
     }
     east, north = (measures[f"receiver-{axis}"] - measures[f"source-{axis}"] for axis in "xy")
     channels, kinds = column("CHANNEL_NUMBER", np.nan), [one.get("TRACE_TYPE", "") for one in notes]
-    components = [_COMPONENTS.get(one.get("REGISTRATION_DIRECTION", ""), 1) for one in notes]
-    # The fewest decimals of a millisecond that hold the delays.
-    divisor = next((d for d in (1, 10, 100) if np.allclose(d * delays, np.rint(d * delays))), 1000)
+    blows = np.rint(column("STACK", 1)).clip(1)
+    divisor = _delay_divisor(delays)
     values = {
         "line-sequence": in_turn,
         "file-sequence": in_turn,
         "record": column("SHOT_SEQUENCE_NUMBER", number),
         "channel": np.where(np.isnan(channels), in_turn, channels),
-        "trace-code": list(map(_TRACE_CODES.get, kinds, components)),
+        "trace-code": list(map(_TRACE_CODES.get, kinds, _components(notes))),
+        "vertical-stack": blows,
         "offset": np.copysign(np.hypot(east, north), east),
         "coordinate-code": COORDINATE_UNITS[options.coordinate_unit or "m"],
         "delay": divisor * delays,
@@ -95,8 +101,26 @@ def open_seg2(source: Input, options: ReadOptions, number: int) -> Seg2File:
         exact_interval=max(round(float(intervals[0]), 9), 0),
         unit=_UNITS.get(unit),
         made_headers=headers,
-        descaling=np.array([factor or 1 for factor in column("DESCALING_FACTOR", 1)]),
+        descaling=np.array([factor or 1 for factor in column("DESCALING_FACTOR", 1)]) / blows,
     )
+
+
+def _components(notes: Sequence[Notes]) -> list[int]:
+    """Return the trace code of each trace's component. A record of one usual sensor gets 1."""
+    sensors = [
+        next((code for word, code in _SENSORS.items() if text.startswith(word)), LIVE_CODE)
+        for text in (one.get("RECEIVER", "") for one in notes)
+    ]
+    if set(sensors) - {LIVE_CODE} in ({_SENSORS["VERTICAL"]}, {_SENSORS["HYDROPHONE"]}):
+        sensors = [LIVE_CODE] * len(notes)
+    directions = (one.get("REGISTRATION_DIRECTION", "") for one in notes)
+    return list(map(_DIRECTIONS.get, directions, sensors))
+
+
+def _delay_divisor(delays: np.ndarray) -> int:
+    """Choose the fewest decimals of a millisecond that hold the delays, or the most that fit."""
+    roomy = [d for d in (1, 10, 100, 1000) if d * np.abs(delays).max() <= _LARGEST_SHORT] or [1]
+    return next((d for d in roomy if np.allclose(d * delays, np.rint(d * delays))), roomy[-1])
 
 
 def _read_blocks(
@@ -136,6 +160,7 @@ def _read_blocks(
 
 
 def _number(source: Input, notes: Notes, key: str, place: int, default: float) -> float:
+    """Return the number at some place in a string's value, or the default if there is none."""
     text = notes.get(key, "")
     # A comma parts values if they have decimal points, and is otherwise one.
     words = text.replace(",", " " if "." in text else ".").split()

@@ -37,6 +37,11 @@ def compose_text(originals: Sequence[str], notes: Sequence[str], revision: int =
     return [text.encode(_EBCDIC, errors="replace") for text in (_join(lines), *extended, *ending)]
 
 
+def holds_notes(originals: Sequence[str], notes: Sequence[str]) -> bool:
+    """Say whether the last of some short notes finds room, and so all of them do."""
+    return notes[-1].encode(_EBCDIC, errors="replace") in b"".join(compose_text(originals, notes))
+
+
 def _close_up(lines: list[str], limit: int) -> list[str]:
     """Shorten a header towards `limit` lines from the bottom up, losing none of its words."""
     while lines and (not _words(lines[-1]) or _OLD_CLOSING.fullmatch(_words(lines[-1]))):

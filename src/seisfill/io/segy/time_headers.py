@@ -1,18 +1,28 @@
 """A trace header's date; and its delay, which shares one scalar with the statics and mutes."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seisfill.errors import SeisfillError
-from seisfill.io.segy.headers import TRACE, apply_scalar, remove_scalar
+from seisfill.io.segy.headers import TIMES, TRACE, apply_scalar, remove_scalar
 
-_TIMES = slice(94, 114)  # the header bytes that hold milliseconds
 _DATE = slice(156, 166)
 _SCALARS = (1, -10, 10, -100, 100, -1000, 1000, -10000, 10000)
 
 
-def put_delay(headers: np.ndarray, seconds: float, scaled: bool = True) -> None:
-    """Store the delay, changing the scalar only where it must. SU's times are not `scaled`."""
-    milliseconds = 1e3 * seconds
+def put_delay(headers: np.ndarray, seconds: ArrayLike, scaled: bool = True) -> None:
+    """Store one delay or each header's, changing the scalar only where it must.
+
+    SU's times are not `scaled`, so there the scalar must become 1.
+    """
+    delays = np.broadcast_to(seconds, len(headers))
+    for delay in np.unique(delays):
+        alike = headers[delays == delay]
+        _put_one_delay(alike, 1e3 * delay, scaled)
+        headers[delays == delay] = alike
+
+
+def _put_one_delay(headers: np.ndarray, milliseconds: float, scaled: bool) -> None:
     scalars = TRACE.get(headers, "time-scalar")
     if (unfit := ~_holds(milliseconds, scalars) | ((np.abs(scalars) > 1) & (not scaled))).any():
         fitting = [s for s in (_SCALARS if scaled else [1]) if _holds(milliseconds, np.array(s))]
@@ -37,8 +47,9 @@ def void_impossible_dates(headers: np.ndarray) -> None:
 
 
 def _rescaled(headers: np.ndarray, old: np.ndarray, new: int) -> np.ndarray:
+    """Restate the statics and mutes under a new scalar, or refuse if it cannot hold them."""
     TRACE.put(headers, "delay", 0)
-    times = headers[:, _TIMES].view(">i2")
+    times = headers[:, TIMES].view(">i2")
     milliseconds = apply_scalar(times, old[:, None])
     if (lost := milliseconds[~_holds(milliseconds, np.array(new))]).size:
         raise SeisfillError(
@@ -50,6 +61,7 @@ def _rescaled(headers: np.ndarray, old: np.ndarray, new: int) -> np.ndarray:
 
 
 def _holds(milliseconds: np.ndarray | float, scalars: np.ndarray) -> np.ndarray:
+    """Say whether a two-byte field holds some times exactly under some scalars."""
     stored = remove_scalar(milliseconds, scalars)
     error = np.abs(apply_scalar(np.rint(stored), scalars) - milliseconds)
     return (error < 1e-4) & (np.abs(stored) < 2**15)

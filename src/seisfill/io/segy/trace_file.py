@@ -16,6 +16,7 @@ BLOCK_BYTES = 4 * 2**20
 # The last bytes of the first extension header, sorted so as to be the same in any byte order.
 _EXTENSION_NAMES = np.sort([[0] * 8, list(b"SEG00001"), list("SEG00001".encode("cp037"))])
 _PROBED_TRACES, _PROBED_SAMPLES = 64, 2**17
+_LARGEST_WEIGHTING = 90  # beyond which samples would leave the range of float32
 _MOST_PADDING = 20  # times the size of the files
 
 
@@ -23,6 +24,11 @@ def blocks(count: int, item_bytes: int, block_bytes: int = BLOCK_BYTES) -> Itera
     """Cut `count` items into runs of about `block_bytes`."""
     step = max(1, block_bytes // item_bytes)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def is_weighting(powers: np.ndarray) -> np.ndarray:
+    """Say which values of bytes 169-170 can be meant as the N of a factor of 2 to the power -N."""
+    return np.abs(powers.astype(np.int32)) <= _LARGEST_WEIGHTING
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,7 @@ class TraceFile:
     texts: Sequence[str] = ()
     exact_interval: float = 0  # in microseconds, where the two-byte fields only approximate it
     unit: str | None = None
+    is_weighted: bool = False  # whether integer samples are to be scaled by their weighting factors
     # What is read otherwise than the headers say, and the warnings that tell of it.
     sample_order: str | None = None
     coordinate_format: str = "int"
@@ -53,6 +60,7 @@ class TraceFile:
     remarks: tuple[str, ...] = ()
 
     def remarking(self, remark: str, **changes: Any) -> Self:
+        """Return the layout with some changes, and with a warning that tells of them."""
         return replace(self, remarks=(*self.remarks, remark), **changes)
 
     @property
@@ -86,7 +94,7 @@ class TraceFile:
         return self.extents[traces, 2]
 
     def read_raw(self, traces: np.ndarray, samples: bool = True) -> list[np.ndarray]:
-        """The bytes of the headers, and those of the samples if they are wanted."""
+        """Return the bytes of the headers, and those of the samples if they are wanted."""
         head = min(self.header_bytes, 2 * TRACE_HEADER_BYTES)
         if self.extents is None:
             starts = self.first_trace + traces.astype(np.int64) * self.trace_bytes
@@ -100,23 +108,28 @@ class TraceFile:
     def read_headers(self, traces: np.ndarray) -> np.ndarray:
         return self.headers(traces, self.read_raw(traces, samples=False)[0])
 
-    def samples(self, traces: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        return decode(raw, self.sample_format, self.sample_order or self.byte_order)
+    def samples(self, traces: np.ndarray, raw: list[np.ndarray]) -> np.ndarray:
+        """Decode the samples from what `read_raw` gave."""
+        samples = decode(raw[1], self.sample_format, self.sample_order or self.byte_order)
+        if self.is_weighted:
+            headers = self.big_endian(raw[0][:, :TRACE_HEADER_BYTES])
+            powers = TRACE.get(headers, "weighting").astype(np.int32)
+            samples = np.ldexp(samples, -np.where(is_weighting(powers), powers, 0)[:, None])
+        return samples
 
     def headers(self, traces: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        headers, fields = self._big_endian(raw[:, :TRACE_HEADER_BYTES]), self.fields
+        """Convert raw headers to big-endian revision 1, in which they mean what they say."""
+        headers, fields = self.big_endian(raw[:, :TRACE_HEADER_BYTES]), self.fields
         if self.source.kind == "SU":
-            # SU has its own uses for bytes 181-240, though `segyread` leaves SEG-Y's values there.
-            words = np.abs(headers[:, 180:196].view(">i4").astype(np.int64))
-            d1, f1, d2, f2 = (words > 8e8).T  # too large for bins and their positions, so floats
-            is_ours = np.isin(TRACE.get(headers, "flag"), (segy.NEW_FLAG, segy.DENOISED_FLAG))
-            headers[d1 | d2 | f2 | (f1 & (words[:, 0] == 0)), 180:196] *= fields.is_moved[180:196]
-            headers[:, 196:232] *= fields.is_moved[196:232]
-            headers[~is_ours, 232:] *= fields.is_moved[232:]
+            self._clear_su_fields(headers)
         elif not self.revision:
-            # These bytes were free before revision 1, where they came to scale the delay.
+            # These bytes were free before revision 1, where they came to scale the times.
             is_stray = ~segy.is_standard_scalar(TRACE.get(headers, "time-scalar"))
+            is_stray &= headers[:, segy.TIMES].any(axis=1)
             headers[is_stray, 214:216] *= fields.is_moved[214:216]
+        if self.is_weighted:  # `samples` applies it
+            powers = TRACE.get(headers, "weighting")
+            TRACE.put(headers, "weighting", np.where(is_weighting(powers), 0, powers))
         if self.coordinate_code:
             fields.put(headers, "coordinate-code", self.coordinate_code)
         if self.coordinate_scalar:
@@ -134,7 +147,7 @@ class TraceFile:
         return headers
 
     def extension(self, raw: np.ndarray) -> dict[str, np.ndarray]:
-        """The fields of revision 2's first extension header; zero on a trace with another."""
+        """Return the fields of revision 2's first extension header, or zeros for another."""
         if raw.shape[1] < 2 * TRACE_HEADER_BYTES:
             return {}
         block = (swap_pairs(raw) if self.byte_order == "pairs" else raw)[:, TRACE_HEADER_BYTES:]
@@ -144,7 +157,18 @@ class TraceFile:
             found = {name: values.byteswap() for name, values in found.items()}
         return {name: np.where(is_first & np.isfinite(v), v, 0) for name, v in found.items()}
 
-    def _big_endian(self, raw: np.ndarray) -> np.ndarray:
+    def _clear_su_fields(self, headers: np.ndarray) -> None:
+        """Blank SU's own values in bytes 181-240, but keep the bins that `segyread` left there."""
+        is_moved = self.fields.is_moved
+        words = np.abs(headers[:, 180:196].view(">i4").astype(np.int64))
+        d1, f1, d2, f2 = (words > 8e8).T  # too large for bins and their positions, so floats
+        is_ours = np.isin(TRACE.get(headers, "flag"), segy.FLAGS)
+        headers[d1 | d2 | f2 | (f1 & (words[:, 0] == 0)), 180:196] *= is_moved[180:196]
+        headers[:, 196:232] *= is_moved[196:232]
+        headers[~is_ours, 232:] *= is_moved[232:]
+
+    def big_endian(self, raw: np.ndarray) -> np.ndarray:
+        """Return a copy of raw 240-byte headers with only their byte order changed."""
         if self.byte_order != "little":
             return swap_pairs(raw) if self.byte_order == "pairs" else raw.copy()
         is_named = (raw[:, 232:235] == tuple(b"SEG")).all(axis=1)  # as revision 2 allows, in text
@@ -159,7 +183,9 @@ class TraceFiles:
     def __init__(self, files: Sequence[TraceFile]) -> None:
         self.files, self.fields = files, files[0].fields
         self.paths = [file.source.path for file in files]
-        self.name = files[0].source.name + f" (with {len(files) - 1} more)" * (len(files) > 1)
+        self.name = files[0].source.name
+        if len(files) > 1:
+            self.name += f" (with {len(files) - 1} more)"
         self.format_name = "; ".join(dict.fromkeys(file.format_name for file in files))
         self.sample_count = max(file.sample_count for file in files)
         self.starts = np.cumsum([0, *(file.trace_count for file in files)])
@@ -171,14 +197,14 @@ class TraceFiles:
             )
 
     def locate(self, trace: int) -> str:
-        """A trace as its user would look for it."""
+        """Name a trace as its user would look for it."""
         number = int(np.searchsorted(self.starts, trace, "right")) - 1
         return f"trace {trace - self.starts[number] + 1} of {self.files[number].source.name}"
 
     def read(
         self, traces: np.ndarray, *, headers: bool = True, samples: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Headers and float32 samples. What is not wanted has no columns."""
+        """Return headers and float32 samples. What is not wanted has no columns."""
         heads = np.empty((len(traces), TRACE_HEADER_BYTES * headers), np.uint8)
         data = np.zeros((len(traces), self.sample_count * samples), np.float32)
         for file, rows, own in self._by_file(traces):
@@ -186,23 +212,29 @@ class TraceFiles:
             if headers:
                 heads[rows] = file.headers(own, raw[0])
             if samples:
-                data[rows, :length] = file.samples(own, raw[1])[:, :length]
+                data[rows, :length] = file.samples(own, raw)[:, :length]
         return heads, data
 
     def read_samples(self, traces: np.ndarray) -> np.ndarray:
         return self.read(traces, headers=False)[1]
 
-    def read_su_axes(self, traces: np.ndarray) -> np.ndarray:
-        """SU's own d1, f1, d2, f2, ungpow and unscale, which `read` clears; else zeros."""
-        axes = np.zeros((len(traces), 6), np.float32)
+    def read_su_private(self, traces: np.ndarray) -> np.ndarray:
+        """Return SU's own bytes 181-240, big-endian, which `read` clears. Others get zeros."""
+        private = np.zeros((len(traces), TRACE_HEADER_BYTES), np.uint8)
         for file, rows, own in self._by_file(traces):
             if file.source.kind == "SU":
-                raw = file.read_raw(own, samples=False)[0]
-                axes[rows] = decode(raw[:, segy.SU_AXES], "ieee", file.byte_order)
-        return axes
+                private[rows] = file.big_endian(file.read_raw(own, samples=False)[0])
+        return private[:, segy.SU_PRIVATE]
+
+    def lengths(self, traces: np.ndarray) -> np.ndarray:
+        """Return how many samples some traces have in their files."""
+        lengths = np.zeros(len(traces), np.int64)
+        for file, rows, own in self._by_file(traces):
+            lengths[rows] = file.lengths(own)
+        return lengths
 
     def _by_file(self, traces: np.ndarray) -> Iterator[tuple[TraceFile, np.ndarray, np.ndarray]]:
-        """Blocks in disk order: a file, places in `traces`, and those traces' numbers in it."""
+        """Yield blocks in disk order: a file, places in `traces`, and their numbers in it."""
         order = np.argsort(traces, kind="stable")
         edges = np.searchsorted(traces[order], self.starts)
         for number in np.flatnonzero(np.diff(edges)).tolist():
