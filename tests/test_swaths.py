@@ -87,7 +87,7 @@ def in_this_process(**changes):
 
 
 def test_small_swaths_hold_only_part_of_the_input(survey, run):
-    job = in_this_process(swath_size=[250, 100_000], margin=120, flags=f"{FLAGS} --keep-recorded")
+    job = in_this_process(swath_size=[320, 100_000], margin=120, flags=f"{FLAGS} --keep-recorded")
     sizes = [sum(Path(p).stat().st_size for p in parts) for parts in steps.swaths(job).values()]
     assert max(sizes) < 0.9 * sum(path.stat().st_size for path in Path("shots").iterdir())
     assert not min(path.stat().st_size for path in Path("a job/swaths").glob("*.sgy"))

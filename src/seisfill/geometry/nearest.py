@@ -11,8 +11,11 @@ _SAMPLE = 2000
 
 
 class Nearest:
-    """Distances between traces: the root sum of squares of those between their sources and
-    between their receivers."""
+    """A search for the recorded traces that lie nearest to some targets.
+
+    The distance between two traces is √(source distance² + receiver distance²). Calling the search
+    gives each target's distance from the nearest recorded trace.
+    """
 
     def __init__(self, recorded: Positions) -> None:
         self.tree = KDTree(recorded.coordinates(), 64, balanced_tree=False)
@@ -22,7 +25,7 @@ class Nearest:
         return blockwise(lambda some: self.tree.query(some.coordinates())[0], targets)
 
     def beyond(self, targets: Positions, reach: float) -> np.ndarray:
-        """Which targets have no trace within reach. A hasty search clears most of them."""
+        """Mark the targets with no trace within `reach`. A rough search first clears most."""
 
         def unreached(some: Positions) -> np.ndarray:
             far = self.tree.query(places := some.coordinates(), eps=100)[0] >= reach
@@ -32,14 +35,14 @@ class Nearest:
         return blockwise(unreached, targets)
 
     def within(self, targets: Positions, reach: float, most: int) -> np.ndarray:
-        """The nearest few recorded traces to each target, as (targets, most), or -1."""
+        """Return the `most` nearest traces within `reach` of each target, padded with -1."""
         ranks = list(range(1, most + 1))
         found = self.tree.query(targets.coordinates(), ranks, distance_upper_bound=reach)[1]
         return np.where(found < self.tree.n, found, -1)
 
 
 def spacing(tree: KDTree) -> float:
-    """The usual distance from a point to the nearest other place, or 0 if there is none."""
+    """Return the usual distance from a point to the nearest other place, or 0 if there is none."""
     distances = tree.query(tree.data[:: tree.n // _SAMPLE + 1], 2 * MOST_HITS)[0]
     apart = np.where(distances > 0, distances, np.inf).min(axis=1)
     apart = apart[np.isfinite(apart)]

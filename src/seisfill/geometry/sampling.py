@@ -12,7 +12,7 @@ SCHEMES = ("jittered", "random", "regular")
 def keep_stations(
     shape: tuple[int, ...], removed: float, scheme: str = "jittered", seed: int = 0
 ) -> np.ndarray:
-    """A mask of the stations that remain when the fraction `removed` is taken out.
+    """Return a mask of the stations that remain when the fraction `removed` is taken out.
 
     The stations, in C order, are cut into as many runs as there are stations to keep. "jittered"
     keeps one station of each run at random and "regular" its first; "random" ignores the runs.

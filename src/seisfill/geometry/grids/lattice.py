@@ -23,7 +23,11 @@ _SKIDDED = 0.02  # this share may stand anywhere: crews move some stations aroun
 
 @dataclass(eq=False)
 class Lattice:
-    """Nodes at origin + k · spacing, and how some stations stand to them."""
+    """Evenly spaced nodes along one axis, and how well they explain some stations.
+
+    The nodes lie at origin + k · spacing. For each station, `index` is the k of its nearest node,
+    `misses` its signed distance from that, and `sound` is false if it was skidded.
+    """
 
     places: np.ndarray  # along the axis + i across it
     precision: float  # a distance too short to mean anything
@@ -46,26 +50,32 @@ class Lattice:
 
     @property
     def exists(self) -> bool:
-        """Stations that nearly fill their cells show a lattice only in great numbers."""
+        """Whether the evidence shows a lattice at all. Widely scattered stations need more."""
         return self.evidence > (0 if self.width < 0.8 else 2 * CONVINCING)
 
     def centred(self, stretch: float = 1.0) -> "Lattice":
+        """Return the lattice with its spacing times `stretch`, shifted to the best fit."""
         spacing = stretch * self.spacing
         origin = np.mean((self.places.real - spacing * self.index)[self.sound])
         return replace(self, spacing=spacing, origin=float(origin))
 
     def facing(self, sign: int) -> "Lattice":
+        """Return the lattice as seen along the same axis, or for a `sign` of -1 the opposite."""
         return replace(self, places=sign * self.places, origin=sign * self.origin)
 
     def in_step(self, other: float) -> "Lattice":
-        """With an exact multiple or part of the `other` spacing, if it nearly has one."""
+        """Snap the spacing to a whole multiple or fraction of `other`, if it nearly is one."""
         ratio = self.spacing / other
         exact = other * round(ratio) if ratio > 1 else other / round(1 / ratio)
         slip = abs(exact - self.spacing) * np.ptp(self.index)
         return self.respaced(exact) if slip < 0.2 * exact else self
 
     def respaced(self, spacing: float) -> "Lattice":
-        """With a chosen spacing: as close to the stations as can be, or else from the first."""
+        """Return a lattice with the spacing that the user chose.
+
+        Its nodes lie on the stations if these keep to that spacing, and otherwise start at the
+        first station.
+        """
         phasor = np.exp(2j * np.pi * self.places.real / spacing).mean()
         first = (self.places.real - self.misses * self.exists).min()
         origin = np.angle(phasor) / (2 * np.pi) * spacing if abs(phasor) > 0.7 else first
@@ -73,8 +83,12 @@ class Lattice:
 
 
 def drift(lattices: list[Lattice], levers: list[np.ndarray]) -> float:
-    """How fast the misses grow with some lever, by least squares. Skidded stations have no say,
-    and scattered ones less. Every spacing and bearing is fitted through this."""
+    """Fit how fast the stations' misses grow with some lever, by weighted least squares.
+
+    With distance along the axis as the lever this gives the error of a spacing, and with distance
+    across it the error of a bearing. Skidded stations are left out, and a lattice counts for less
+    the more its stations scatter.
+    """
     moment = inertia = 0.0
     for lattice, lever in zip(lattices, levers, strict=True):
         misses, lever = lattice.misses[lattice.sound], lever[lattice.sound]
@@ -85,19 +99,24 @@ def drift(lattices: list[Lattice], levers: list[np.ndarray]) -> float:
 
 
 def stretched(*lattices: Lattice) -> list[Lattice]:
-    """Fit their spacings anew, keeping the ratios between them."""
+    """Refit the spacings of some lattices, keeping the ratios between them."""
     stretch = 1 + drift(list(lattices), [one.spacing * one.index for one in lattices])
     return [one.centred(stretch) for one in lattices]
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
+    """The search for the lattice of some stations, given as along the axis + i across it."""
+
     places: np.ndarray
     precision: float
     row: float  # stations so far apart across the axis may share a node
 
     def best(self, finest: float, hint: float = 0) -> Lattice:
-        """The likeliest lattice no finer than `finest`. `hint` is the other grid's spacing."""
+        """Return the likeliest lattice no finer than `finest`.
+
+        `hint` is the spacing of the survey's other grid, whose simple multiples are favoured.
+        """
         found = list(map(self.weigh, _peaks(self.places.real, finest)))
         if hint:
             tied = [self.weigh(hint * ratio, chance) for ratio, chance in _RATIOS.items()]
@@ -112,8 +131,12 @@ class Search:
         return best
 
     def unrounded(self, found: Lattice, hint: float) -> Lattice:
-        """Rounding puts any stations on a lattice of one. Theirs is a coarser one if it is the
-        other grid's, or nearly full, and rounding alone takes them off its nodes."""
+        """Look for the true lattice behind coordinates that were rounded to whole units.
+
+        Rounding puts any stations on a lattice of spacing one. A coarser lattice is believed
+        instead if it is the other grid's or is nearly full, and if rounding alone can explain how
+        far the stations lie from its nodes.
+        """
         if abs(found.spacing - 1) > 0.01:
             return found
         for spacing in [hint] if hint else _peaks(self.places.real, 1.1):
@@ -125,7 +148,10 @@ class Search:
         return found
 
     def weigh(self, spacing: float, chance: float = 0) -> Lattice:
-        """Fit a lattice near `spacing`; or at it exactly, given the `chance` of that spacing."""
+        """Fit a lattice near `spacing`, and work out the evidence for it.
+
+        If the prior `chance` of that very spacing is given, the spacing is held fixed.
+        """
         places, total = self.places, len(self.places)
         phase = np.angle(np.exp(2j * np.pi / spacing * places.real).sum()) / (2 * np.pi)
         fit = Lattice(places, self.precision, spacing, phase * spacing, tied=chance > 0)
@@ -152,7 +178,7 @@ class Search:
 
 
 def _peaks(values: np.ndarray, finest: float) -> list[float]:
-    """Spacings at which the positions nearly repeat: the 30 coarsest and the 30 strongest."""
+    """Return the spacings at which the positions nearly repeat: the 30 coarsest and strongest."""
     extent = float(np.ptp(values))
     if len(np.unique(values)) <= 2:  # they repeat at every part of their distance alike
         return [extent or finest]
@@ -168,7 +194,7 @@ def _peaks(values: np.ndarray, finest: float) -> list[float]:
 
 
 def _roundness(spacing: float, error: float) -> float:
-    """How much likelier a spacing is for being a round number: planners like 12.5 and 30."""
+    """Return how much likelier a spacing is for being round: planners like 12.5 and 30."""
     unit = 0.25 if spacing < 5 else 2.5 if spacing < 50 else 5.0
     error = min(max(error, 0.002 * spacing), 0.4 * unit)
     miss = math.remainder(spacing, unit) / error

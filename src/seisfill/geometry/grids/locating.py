@@ -1,5 +1,8 @@
-"""Finding a survey's grids: the axes that its sources and receivers share, a lattice for each
-along each axis, and then what the user asks for."""
+"""Finding the grids on which a survey's sources and receivers were planned.
+
+The steps are to find the axes that both share, to fit a lattice to each along each axis, to orient
+the axes as the stations are numbered, and to apply what the user has fixed.
+"""
 
 import math
 from dataclasses import replace
@@ -21,13 +24,16 @@ from seisfill.geometry.grids.lattice import CONVINCING, EXACT, Lattice, Search, 
 from seisfill.geometry.options import ENDS, Target
 from seisfill.geometry.stations.acquisition import Acquisition, wild
 
-Frame = dict[complex, list[Lattice]]  # along each axis, that of the sources and of the receivers
+Frame = dict[complex, list[Lattice]]  # for each axis, the sources' lattice and the receivers'
 _SAMPLE = 3000  # so many random positions fix a grid to a small fraction of a cell
 
 
 class _Stations:
-    """The sources or the receivers, from their `centre`. `gather` is positions of different
-    stations, even if each moves from shot to shot."""
+    """The positions of the sources, or of the receivers, measured from their `centre`.
+
+    `gather` holds positions that surely belong to different stations, such as the receivers of one
+    shot; a towed receiver has a new position for every shot. `step` is their usual interval.
+    """
 
     def __init__(self, places: np.ndarray, gather: np.ndarray, numbers: np.ndarray) -> None:
         places, first = np.unique(places, return_index=True)
@@ -39,7 +45,8 @@ class _Stations:
         apart = neighbours(self.gather, self.gather[:_SAMPLE], 2)[0][:, 1]
         self.step = float(np.quantile(apart, 0.25, method="lower"))
         # Coordinates in whole metres fit a lattice of one metre, and its aliases up to two.
-        self.finest = max(self.step / 8, self.rounded * (1.9 if self.step > 3.5 else 0.95))
+        aliased = 1.9 if self.step > 3.5 else 0.95
+        self.finest = max(self.step / 8, aliased if self.rounded else 0)
 
     def is_line(self, axis: complex) -> bool:
         """Whether the stations follow one another along an axis, if perhaps crookedly."""
@@ -49,6 +56,7 @@ class _Stations:
         return bool(width <= max(0.25 * length, 0.7 * self.step) and sideways.mean() < 0.15)
 
     def lattice(self, axis: complex, precision: float, areal: bool, hint: float = 0) -> Lattice:
+        """Find the stations' lattice along an axis. `hint` is the other grid's spacing."""
         search = Search(self.sample / axis, precision, self.step if areal else math.inf)
         found = search.best(self.finest, hint)
         found = search.unrounded(found, hint) if self.rounded else found
@@ -61,7 +69,7 @@ class _Stations:
         return found
 
     def across_row(self, axis: complex, precision: float) -> Lattice:
-        """One node, unless what looks like a row of stations is in truth a few sparse rows."""
+        """Find the lattice across a row of stations: one node, unless there are sparse rows."""
         if (width := float(np.ptp(along(self.sample, axis)))) > 0.15 * self.step:
             rows = self.lattice(axis, precision, areal=True)
             is_plain = rows.spacing > 0.4 * self.step or rows.scatter < EXACT
@@ -75,7 +83,11 @@ class _Stations:
 def locate_grids(
     found: Acquisition, targets: list[Target], bearing: float | None = None
 ) -> Geometry:
-    """The grids of a screened acquisition."""
+    """Find the source grid and the receiver grid, or refuse if there are none.
+
+    `found` must have been screened for wild coordinates. `targets` is what the user has fixed of
+    the two grids, and `bearing` the direction of their first axis, if that is given.
+    """
     used = found.seismic.copy()
     for places, target in zip((found.sources, found.receivers), targets, strict=True):
         if target.origin is not None:
@@ -96,11 +108,13 @@ def locate_grids(
 
 
 def _fit(ends: list[_Stations], first: complex, areal: bool = True) -> Frame:
+    """Fit the lattices of both ends along the axis `first`, and if `areal` across it too."""
     step, frame = min(end.step for end in ends), {}
     # Coordinates in whole units are rounded, unless stations may truly stand on every one.
     oblique = min(abs(first.real), abs(first.imag)) > 0.01
-    precision = max(0.01 * step, 0.8 * (any(e.rounded for e in ends) and (step > 3.5 or oblique)))
-    for axis in (first, 1j * first)[: 1 + areal]:
+    is_rounded = any(end.rounded for end in ends) and (step > 3.5 or oblique)
+    precision = max(0.01 * step, 0.8 if is_rounded else 0)
+    for axis in (first, 1j * first) if areal else (first,):
         one_row = [areal and end.is_line(1j * axis) for end in ends]
         found = [
             end.across_row(axis, precision) if is_row else end.lattice(axis, precision, areal)
@@ -115,7 +129,7 @@ def _fit(ends: list[_Stations], first: complex, areal: bool = True) -> Frame:
 
 
 def _line_axis(ends: list[_Stations]) -> complex:
-    """The direction of a 2D line. The straighter end counts for more: streamers feather."""
+    """Return a 2D line's direction. The straighter end counts for more: streamers feather."""
     scaled = []
     for end in ends:
         width = np.hypot((end.sample / long_axis(end.sample)).imag.std(), 0.05 * end.step)
@@ -124,13 +138,16 @@ def _line_axis(ends: list[_Stations]) -> complex:
 
 
 def _find_frame(ends: list[_Stations]) -> Frame:
+    """Find the axes of a 3D survey, by refining each likely pair and taking the tightest fit."""
+
     def turned(frame: Frame) -> Frame:
+        """Turn the axes by the error that the misses show, and fit the lattices again."""
         lattices = [lattice for lattice in chain(*frame.values()) if lattice.exists]
         turn = drift(lattices, [lattice.places.imag for lattice in lattices])
         return _fit(ends, complex(next(iter(frame)) * np.exp(-1j * turn)))
 
     def looseness(frame: Frame) -> float:
-        """How likely random stations are to lie as near to nodes, and how many nodes it takes."""
+        """Score a fit, lower being better, by its stations' scatter and its count of nodes."""
         return sum(
             len(lattice.index) * math.log(lattice.width) + 2 * math.log1p(np.ptp(lattice.index))
             for lattice in chain(*frame.values())
@@ -140,7 +157,7 @@ def _find_frame(ends: list[_Stations]) -> Frame:
 
 
 def _likely_axes(ends: list[_Stations]) -> list[complex]:
-    """Those along and across which most stations line up."""
+    """Return the few directions along and across which the most stations line up."""
 
     def aligned_pairs(values: np.ndarray) -> float:
         counts = np.convolve(np.bincount((3 * (values - values.min())).astype(int)), np.ones(3))
@@ -160,8 +177,12 @@ def _likely_axes(ends: list[_Stations]) -> list[complex]:
 
 
 def _oriented(ends: list[_Stations], targets: list[Target], frame: Frame, fixed: bool) -> Frame:
-    """Unless they are `fixed`, order and direct the axes so that stations count up as records do,
-    or else channels, or else the file. But from a corner that is given, they face the stations."""
+    """Choose the order of the axes, and which way each points.
+
+    Stations count up as their records do, or else their channels, or else their order in the file.
+    If the user gave a grid's corner, the axes point from it towards the stations. If the user gave
+    a bearing, the axes are `fixed`, and keep their order.
+    """
     axes, trends = np.array(list(frame)), [np.eye(len(frame))[0] * fixed]
     for end, target in zip(ends, targets, strict=True):
         if target.origin is not None:
@@ -183,7 +204,7 @@ def _oriented(ends: list[_Stations], targets: list[Target], frame: Frame, fixed:
 
 
 def _lay(ends: list[_Stations], targets: list[Target], frame: Frame) -> Geometry:
-    """Grids that span the stations, or those that the user asked for."""
+    """Make the two grids: those that the user asked for, or else those that span the stations."""
     axes, grids, doubts = tuple(frame), [], []
     asked = [targets[k].spacing_for(len(axes), name) for k, name in enumerate(ENDS)]
     for k, (end, target) in enumerate(zip(ends, targets, strict=True)):
@@ -209,17 +230,22 @@ def _lay(ends: list[_Stations], targets: list[Target], frame: Frame) -> Geometry
 
 
 def _doubts(name: str, lattices: list[Lattice]) -> list[str]:
+    """Return a warning if a spacing is in doubt, or refuse stations that show no lattice."""
     cure = f"Give the spacing to bin them at with --{name}-spacing."
     if len(lattices[0].places) > 6 and not all(lattice.exists for lattice in lattices):
         raise SeisfillError(f"The {name}s lie on no regular grid that can be found. {cure}")
     spacing = " × ".join(f"{lattice.spacing:.4g}" for lattice in lattices)
+    if not any(lattice.doubtful for lattice in lattices):
+        return []
     doubt = f"The {name}s are too few or too scattered to be sure of their spacing, taken as"
-    return [f"{doubt} {spacing}. {cure}"] * any(lattice.doubtful for lattice in lattices)
+    return [f"{doubt} {spacing}. {cure}"]
 
 
 def _align(grids: list[Grid], targets: list[Target], k: int, lattices: list[Lattice]) -> None:
-    """Put the sources exactly on or half-way between receivers along axis k, if only scatter says
-    otherwise."""
+    """Shift a grid along axis `k` so that sources lie exactly on or half-way between receivers.
+
+    This is done only if the scatter of the stations can explain the shift. It changes `grids`.
+    """
     for end, grid in enumerate(grids):
         # One row has no spacing of its own, so it borrows one that keeps it one row.
         other, width = grids[1 - end].spacing[k], 2.2 * abs(lattices[end].places.real).max()
@@ -242,7 +268,8 @@ def explains(grid: Grid, places: np.ndarray) -> bool:
     if len(places) < 2:
         return False
     errors, sides = places - grid.positions()[nodes], np.resize(grid.spacing, 2)
-    rounding = 0.5 / (cell := sides.min()) * (places == places.round()).all()
+    cell = sides.min()
+    rounding = 0.5 / cell if (places == places.round()).all() else 0
     misses = (np.abs(as_xy(errors / grid.axes[0])) / sides - rounding).clip(0)
     # Stations half-way between two widely spaced lines were moved, and belong to neither.
     halfway = np.maximum(6 * np.median(misses, axis=0), (0.6 * cell / sides).clip(0.37))

@@ -1,5 +1,4 @@
-"""What the files say of where each of their traces was shot and recorded, and how much of
-it can be trusted."""
+"""What the files say of where their traces were shot and recorded, and which of it to trust."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,8 +12,10 @@ from seisfill.geometry.options import ENDS, Target
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """One entry for each trace of the files. Positions are x + iy in a unit of length, and zero
-    where the files give none."""
+    """The positions and header numbers of the input, with one entry for each of its traces.
+
+    Positions are x + iy in a unit of length, and zero where the files give none.
+    """
 
     sources: np.ndarray
     receivers: np.ndarray
@@ -25,7 +26,7 @@ class Acquisition:
     locate: Callable[[int], str]  # names a trace in a message
     # Header fields that are not zero throughout, with their scalars applied: "trace-code" (only
     # if there are several components), "offset", "cdp", "inline", "crossline", "source-point",
-    # "midpoint" (x + iy) and "receiver-elevation".
+    # "midpoint" (x + iy), "receiver-elevation", "source-elevation" and "source-depth".
     numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
     resolution: float = 0.0  # the step to which the coordinates were rounded
     stacked: bool = False  # whether the file says that it is post-stack
@@ -34,13 +35,16 @@ class Acquisition:
     def of(
         cls, sources: np.ndarray, receivers: np.ndarray, records: np.ndarray, channels: np.ndarray
     ) -> "Acquisition":
-        """Traces that are all live."""
+        """Make an acquisition whose traces are all live."""
         every = np.ones(len(sources), bool)
         return cls(sources, receivers, records, channels, every, every, str)
 
     def shot_points(self) -> np.ndarray:
-        """Each trace's source. Rounding or a drifting gun gives one shot many positions, which its
-        record number unites."""
+        """Return each trace's source, with one position for each shot.
+
+        Rounding or a drifting gun can give a shot's traces slightly different sources. Those of one
+        record are then replaced by their mean.
+        """
         points, sources = self.sources.copy(), self.sources[self.seismic]
         numbers, record = np.unique(self.records[self.seismic], return_inverse=True)
         if 2 < len(numbers) < len(np.unique(sources)):
@@ -51,14 +55,18 @@ class Acquisition:
         return points
 
     def gathers(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct shot points, and the receivers of the one with most traces."""
+        """Return the distinct shot points, and the receivers of the shot with the most traces."""
         points = self.shot_points()[self.seismic]
         shots, folds = np.unique(points, return_counts=True)
         return shots, np.unique(self.receivers[self.seismic][points == shots[folds.argmax()]])
 
 
 def screen(found: Acquisition, targets: list[Target]) -> Acquisition:
-    """The acquisition less the traces whose coordinates say nothing of the layout."""
+    """Set aside the traces whose coordinates are blank or wild, so that they shape no layout.
+
+    They are no longer live or seismic in the result. A live one draws a warning. `targets` is what
+    the user has fixed of the source grid and of the receiver grid.
+    """
     ends = found.sources, found.receivers
     # Dead traces show where the spread lay, unless their headers were left blank.
     blank = _left_blank(found.sources, found.live) | _left_blank(found.receivers, found.live)
@@ -71,7 +79,8 @@ def screen(found: Acquisition, targets: list[Target]) -> Acquisition:
         strays = wild(places, usable)
         usable &= ~strays
         if traces := np.flatnonzero(strays & found.live).tolist():
-            at, others = places[traces[0]], f", nor have {len(traces) - 1} more" * (len(traces) > 1)
+            at = places[traces[0]]
+            others = f", nor have {len(traces) - 1} more" if traces[1:] else ""
             warn(
                 f"The {name} of {found.locate(traces[0])} is at ({at.real:.10g}, {at.imag:.10g}), "
                 f"far from all the others. The trace is kept, but has no say in the layout{others}"
@@ -81,7 +90,7 @@ def screen(found: Acquisition, targets: list[Target]) -> Acquisition:
 
 
 def _left_blank(places: np.ndarray, live: np.ndarray) -> np.ndarray:
-    """The dead traces at (0, 0), unless the live stations would get there within four more."""
+    """Mark the dead traces at (0, 0), unless that is within four intervals of a live station."""
     zero = (places == 0) & ~live
     if not zero.any() or len(stations := np.unique(places[live])) < 2:
         return zero & places[live].any()
@@ -90,7 +99,7 @@ def _left_blank(places: np.ndarray, live: np.ndarray) -> np.ndarray:
 
 
 def wild(places: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """Which of some traces lie absurdly far from the rest, in any direction."""
+    """Mark the traces, `among` some, whose places lie absurdly far from the rest."""
     stations, folds = np.unique(places[among], return_counts=True)
     if len(stations) < 3:
         return np.zeros_like(among)
@@ -105,7 +114,11 @@ def wild(places: np.ndarray, among: np.ndarray) -> np.ndarray:
 
 
 def _past_a_void(values: np.ndarray, folds: np.ndarray, usual: float) -> np.ndarray:
-    """The few highest values, if a void parts them from the others."""
+    """Mark the few highest values, if a void parts them from the others.
+
+    Each value belongs to a station with so many `folds` of traces, and `usual` is the distance
+    between neighbouring stations.
+    """
     order = np.argsort(values)
     ranked, beyond = values[order], folds.sum() - np.cumsum(folds[order])[:-1]
     gaps, extents = np.diff(ranked), ranked[:-1] - ranked[0]

@@ -15,7 +15,10 @@ _SHORTEST = 7  # stations in a chain; well-spread random points reach 5
 
 
 def find_lines(points: np.ndarray, usual: float) -> list[np.ndarray]:
-    """The points of each line, in order along it; none if few lie on lines."""
+    """Return the indices of each line's points, in order along it; none if few lie on lines.
+
+    `usual` is the distance from a point to its nearest neighbour.
+    """
     straight = points / long_axis(points - points.mean())
     steps = np.diff(straight[order := np.argsort(straight.real)])
     if np.mean(np.abs(steps.imag) < 0.3 * steps.real) > 0.95:  # in single file, whatever the gaps
@@ -48,7 +51,7 @@ def find_lines(points: np.ndarray, usual: float) -> list[np.ndarray]:
 
 
 def _typical(chains: list[np.ndarray]) -> float:
-    """The length of the chain that the median point is in."""
+    """Return the length of the chain that the median point is in."""
     sizes = list(map(len, chains))
     return float(np.median(np.repeat(sizes, sizes)))
 
@@ -56,9 +59,10 @@ def _typical(chains: list[np.ndarray]) -> float:
 def _join(
     points: np.ndarray, chains: list[np.ndarray], usual: float, axes: np.ndarray | None = None
 ) -> list[np.ndarray]:
-    """Link the ends that face each other, the closest first. Chain c has ends 2c and 2c + 1.
+    """Make longer chains by linking the ends that face each other, the closest first.
 
-    Lone points, which have `axes`, must line up well. Chains may also meet at a corner.
+    Chain c has the ends 2c and 2c + 1. If `axes` is given, each chain is a lone point with that
+    direction, and links must line up well. Longer chains may also meet at a corner.
     """
     ends = points[[chain[k] for chain in chains for k in (0, -1)]]
     if axes is None:

@@ -1,4 +1,9 @@
-"""The places that were planned for a survey's sources or receivers, and the numbers they go by."""
+"""The places that were planned for a survey's sources or receivers, and their numbers.
+
+A *peg* is such a place, after the stake that a surveyor leaves there. A peg that no trace used is
+*vacant*: a lost shot, or an absent receiver. A station is *skidded* if the crew moved it from its
+peg to avoid an obstacle.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -24,7 +29,10 @@ _BEYOND = 4  # pegs laid past each end of a line
 
 @dataclass(frozen=True, eq=False)
 class Pegs:
-    """Stations, used or not, line after line. Those that were used stand where they really did."""
+    """The pegs of the sources or of the receivers, used or vacant, line after line.
+
+    A used peg stands where its station really did.
+    """
 
     places: np.ndarray
     lines: np.ndarray  # ascending
@@ -33,14 +41,17 @@ class Pegs:
 
     @classmethod
     def loose(cls, places: np.ndarray, used: np.ndarray) -> "Pegs":
-        """One for each distinct place of the `used` traces, and each on a line of its own."""
+        """Make a peg for each distinct place of the `used` traces, each on a line of its own."""
         of = np.full(len(places), -1)
         points, of[used] = np.unique(places[used], return_inverse=True)
         return cls(points, np.arange(len(points)), of)
 
     @classmethod
     def on_grid(cls, grid: Grid, of: np.ndarray, actual: np.ndarray) -> "Pegs":
-        """A station that stayed in one place keeps it; the others stand on their nodes."""
+        """Make a peg for each node of a grid, given each trace's node and `actual` position.
+
+        A station that stayed in one place keeps that place. The others stand on their nodes.
+        """
         places, pegs, actual = grid.positions(), of[of >= 0], actual[of >= 0]
         if not pegs.size:
             raise SeisfillError(OFF_THE_GRIDS)
@@ -59,15 +70,19 @@ class Pegs:
 
     @property
     def used(self) -> np.ndarray:
+        """The pegs that some trace used."""
         return np.flatnonzero(np.bincount(self.of + 1)[1:])
 
     @property
     def is_one_line(self) -> bool:
+        """Whether nearly all the pegs lie on the first line."""
         return bool(np.mean(self.lines == 0) > 0.9)
 
     def vacancies(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The vacant pegs, the used ones before and after each on its line, and its share of the
-        way between those. Beyond the end of a line, both are the nearest."""
+        """Return the vacant pegs, the used ones before and after each, and its share of the way.
+
+        The neighbours are those on its own line. Beyond the end of a line, both are the nearest.
+        """
         used = self.used
         vacant = np.setdiff1d(np.arange(len(self)), used)
         sides = used[(np.searchsorted(used, vacant) - np.c_[[1, 0]]).clip(0, len(used) - 1)]
@@ -78,8 +93,11 @@ class Pegs:
         return vacant, before, after, share
 
     def trend(self, values: np.ndarray, stated: np.ndarray | bool = True) -> np.ndarray:
-        """Each peg's least value among the `stated` traces. Others get what a linear rule gives,
-        or else their neighbours on the line, or NaN."""
+        """Turn a value for each trace into one for each peg.
+
+        A peg takes the least value of its `stated` traces. Without any, it takes what a linear rule
+        over the grid gives, or else what its neighbours on the line do, or else NaN.
+        """
         stated = stated & (self.of >= 0)
         trend = np.full(len(self), np.nan)
         np.fmin.at(trend, self.of[stated], values[stated].astype(float))
@@ -95,8 +113,11 @@ class Pegs:
         return trend
 
     def numbered(self, numbers: np.ndarray, live: np.ndarray) -> np.ndarray:
-        """Each peg's number. If the recorded numbers count the pegs off, their gaps are filled
-        in. Otherwise the count goes on from the highest."""
+        """Return a number for each peg, given the record or channel number of each trace.
+
+        If the recorded numbers count the pegs off, vacant pegs get those that were skipped.
+        Otherwise they count on from the highest.
+        """
         stated = live | (numbers != 0)  # a dead trace's zero was left blank
         trend = self.trend(numbers, stated)
         vacant = np.isin(np.arange(len(self)), self.of[stated], invert=True)
@@ -107,12 +128,13 @@ class Pegs:
         return np.rint(trend).astype(np.int64)
 
     def shot_numbers(self, found: Acquisition) -> dict[str, np.ndarray]:
+        """Return each peg's record number, and its source point number if the input has those."""
         own = {"record": found.records, "source-point": found.numbers.get("source-point")}
         return {name: self.numbered(at, found.live) for name, at in own.items() if at is not None}
 
 
 def plane(shape: tuple[int, ...], known: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """At every node, the linear function that best fits the values at the `known` ones."""
+    """Fit a linear function to the values at a grid's `known` nodes; return it at every node."""
     index = np.indices(shape).reshape(len(shape), -1).T
     index = index - index[known].mean(axis=0)
     return values.mean() + index @ np.linalg.lstsq(index[known], values - values.mean())[0]
@@ -127,8 +149,12 @@ def find_pegs(
     areal: bool = False,
     road: Pegs | None = None,
 ) -> Pegs | None:
-    """The pattern of some loose pegs, running as their traces' `numbers` do: along a `road`, on
-    lines of their own, or if `areal` on a grid. Without a `target`, lines keep their own ends."""
+    """Find the pattern that some loose pegs belong to, vacant pegs included, or return None.
+
+    The pattern is one line along a `road` of receivers, or lines of their own, or if `areal` a
+    grid. It runs as the traces' `numbers` do, and is made `densify` times denser. If a `target` is
+    given, even an empty one, a line is also lengthened to end level with its neighbours.
+    """
     if len(points := loose.places) < 2:
         return loose
     numbers = (np.bincount(loose.of + 1, numbers) / np.bincount(loose.of + 1).clip(1))[1:]
@@ -156,7 +182,7 @@ def find_pegs(
 def _along_road(
     road: Pegs, points: np.ndarray, numbers: np.ndarray, step: float | None, densify: int
 ) -> Pegs | None:
-    """A 2D line's shots are counted off along its receivers, which also show its bends."""
+    """Count a 2D line's shots off along its receivers, which also show the bends between them."""
     stations = road.places[road.lines == 0]
     if not road.is_one_line or len(stations) < 3:
         return None
@@ -186,6 +212,10 @@ def _along_road(
 def _along_lines(
     points: np.ndarray, numbers: np.ndarray, step: float | None, densify: int, level: bool = False
 ) -> Pegs | None:
+    """Find the lines of some points, and lay pegs along them at `step` or at their own interval.
+
+    With `level`, a line that ends just short of its neighbours is lengthened to match them.
+    """
     usual = float(np.median(neighbours(points, points, 2)[0][:, 1]))
     chains = [c if numbers[c[0]] <= numbers[c[-1]] else c[::-1] for c in find_lines(points, usual)]
     chains.sort(key=lambda chain: numbers[chain].mean())
@@ -219,13 +249,13 @@ def _along_lines(
 
 
 def _gaps(line: np.ndarray) -> np.ndarray:
-    """From each point to the next, measured along the line so that a skid adds nothing."""
+    """Return the distance from each point to the next along a line, to which a skid adds nothing."""
     padded = np.pad(line, 1, "edge")
     return (np.diff(line) / unit(padded[3:] - padded[:-3])).real.clip(0)
 
 
 def _interval(gaps: np.ndarray) -> float | None:
-    """The longest distance of which most gaps are whole multiples, if any is."""
+    """Return the longest distance of which most gaps are whole multiples, or None."""
     typical = np.quantile(gaps, 0.6)
     gaps = np.sort(gaps[(gaps > 0.1 * typical) & (gaps < 3.5 * typical)])
     gaps = gaps[:: 1 + len(gaps) // 2000]
@@ -240,7 +270,10 @@ def _interval(gaps: np.ndarray) -> float | None:
 
 
 def _count(gaps: np.ndarray) -> np.ndarray:
-    """Peg numbers from gaps in intervals. Neighbours outvote a station skidded along the line."""
+    """Number the points of a line by their pegs, given the gaps between them in intervals.
+
+    A station that was skidded along the line is outvoted by its neighbours.
+    """
     along = np.r_[0, np.cumsum(gaps)]
     phasors = scipy.ndimage.uniform_filter1d(np.exp(2j * np.pi * along), 5, mode="mirror")
     index = np.rint(along - np.unwrap(np.angle(phasors)) / (2 * np.pi)).astype(int)
@@ -248,7 +281,10 @@ def _count(gaps: np.ndarray) -> np.ndarray:
 
 
 def _lay(line: np.ndarray, index: np.ndarray, step: float) -> np.ndarray:
-    """Where every peg was meant to be: a running median keeps bends and drops skids."""
+    """Return where every peg of a line was meant to be, with a few more beyond each end.
+
+    `index` is the peg of each point of `line`. A running median keeps bends and drops skids.
+    """
     if len(line) < 2:
         return np.repeat(line, 2 * _BEYOND + 1)
     heading = unit(line[-1] - line[0])
@@ -269,7 +305,7 @@ def _lay(line: np.ndarray, index: np.ndarray, step: float) -> np.ndarray:
 
 
 def _claim(points: np.ndarray, of: np.ndarray, places: np.ndarray, reach: np.ndarray) -> None:
-    """Give the points that have no peg the nearest vacant ones, within the `reach` of each."""
+    """Give each skidded point the nearest vacant peg within that peg's `reach`, by changing `of`."""
     skidded, vacant = np.flatnonzero(of < 0), np.setdiff1d(np.arange(len(places)), of)
     apart, near = neighbours(places[vacant], points[skidded], 24)
     taken = set()
@@ -282,14 +318,17 @@ def _claim(points: np.ndarray, of: np.ndarray, places: np.ndarray, reach: np.nda
 
 
 def _ends(lines: np.ndarray, of: np.ndarray) -> np.ndarray:
-    """The first and last peg that is used on each line."""
+    """Return the first and the last used peg of each line, as (lines, 2)."""
     used = np.sort(of[of >= 0])
     edges = np.flatnonzero(np.diff(lines[used], prepend=-1, append=-1))
     return used[np.c_[edges[:-1], edges[1:] - 1]]
 
 
 def _levelled(ends: np.ndarray, places: np.ndarray, lines: np.ndarray, step: float) -> np.ndarray:
-    """A line that stops just short of where those parallel to it end has lost stations there."""
+    """Move on the `ends` of a line that stops just short of those parallel to it.
+
+    Such a line has lost its last stations.
+    """
     tips, outward = places[ends].ravel(), unit(places[ends] - places[ends[:, ::-1]]).ravel()
     for k, end in enumerate(ends.ravel().tolist()):
         beside = tips[(outward / outward[k]).real > 0.9997] - tips[k]

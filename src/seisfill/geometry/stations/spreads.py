@@ -1,4 +1,7 @@
-"""Which stations each shot was meant to have live. A *cell* is shot × stations + station."""
+"""Which receiver stations each shot was meant to have live.
+
+A *cell* is one shot into one station, numbered shot × stations + station.
+"""
 
 import math
 from functools import reduce
@@ -10,7 +13,10 @@ from seisfill.geometry.stations.pegs import Pegs
 
 
 def cells_on_grids(grids: Geometry, cells: np.ndarray) -> np.ndarray:
-    """All cells for a fixed spread; for one that rolls, those within the offsets of `cells`."""
+    """Return the wanted cells of a survey on grids, given its recorded `cells`.
+
+    A fixed spread wants them all, and one that rolls those within the recorded offsets.
+    """
     source, receiver, dimensions = grids.source, grids.receiver, len(grids.source.shape)
     strides = [math.prod(grids.shape[k + 1 :]) for k in range(2 * dimensions)]
     reaches, recorded = [], np.zeros(len(cells))
@@ -41,8 +47,12 @@ def cells_on_grids(grids: Geometry, cells: np.ndarray) -> np.ndarray:
 
 
 def _offset_limits(shots: np.ndarray, stations: np.ndarray, margin: float) -> np.ndarray:
-    """The least and greatest offset of some distinct pairs along an axis. Each is a limit only if
-    too many pairs are absent beyond it, from too many shots, to be chance."""
+    """Return the least and greatest offset that the spread allows along an axis.
+
+    `shots` and `stations` hold the coordinates of the distinct recorded pairs. The extremes of
+    their offsets count as limits only if too many pairs are absent beyond them, from too many
+    shots, to be chance. Otherwise the limit is infinite.
+    """
     limits = np.array([(stations - shots).min() - margin, (stations - shots).max() + margin])
     pairs, shots, stations = len(shots), np.unique(shots), np.unique(stations)
     below, within = np.searchsorted(stations, np.add.outer(limits, shots))
@@ -53,8 +63,11 @@ def _offset_limits(shots: np.ndarray, stations: np.ndarray, margin: float) -> np
 
 
 def cells_as_shot(shots: Pegs, stations: Pegs, cells: np.ndarray) -> np.ndarray:
-    """The recorded `cells`, their dead channels, and for each lost shot a spread between those of
-    its neighbours."""
+    """Return the wanted cells of a survey on no grids, given its recorded `cells`.
+
+    They are the recorded ones, the dead channels among them, and for each lost shot a spread
+    between those of its neighbours.
+    """
     width = len(stations)
     check_count(len(cells) * len(shots) // len(shots.used), len(cells))
 
@@ -84,7 +97,7 @@ def cells_as_shot(shots: Pegs, stations: Pegs, cells: np.ndarray) -> np.ndarray:
 
 
 def _between(cells: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """In each gather of some sorted cells, every one from the first to the last on each line."""
+    """Fill each gather of some sorted cells from its first to its last peg on each line."""
     gathers, pegs = np.divmod(cells, len(lines))
     first = np.flatnonzero(np.diff(gathers, prepend=-1) | np.diff(lines[pegs], prepend=-1))
     return runs(cells[first], cells[np.roll(first, -1) - 1] + 1 - cells[first])
