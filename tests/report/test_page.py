@@ -10,12 +10,11 @@ import pytest
 from segy_files import UTM, Traces, fixed_spread, line, stations, write_segy
 
 from seisfill.estimators.mean import PlainMean
-from seisfill.holdout import hold_out
 from seisfill.report.page import render
 from seisfill.survey import TargetOptions, open_survey
-from seisfill.validation.blind import check
+from seisfill.validation.assessment import assess
+from seisfill.validation.checking import fit_and_check
 from seisfill.validation.forecast import forecast
-from seisfill.validation.quality import assess
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;'.sgy"
 EVERY = {"Map", "Fold", "Blind", "A section", "A time slice", "f-k", "Expected SNR"}
@@ -25,10 +24,9 @@ def page_of(traces, folder, **wanted):
     survey = open_survey([write_segy(folder / MARKUP, traces)], wanted=TargetOptions(**wanted))
     recorded, plan = survey.parts[0].recorded, survey.plan
     targets = plan.positions[~plan.recorded]
-    held = hold_out(recorded.positions, targets)
-    model = PlainMean().fit(recorded[~held.mask], targets)
-    evidence, model = check(model.predict, recorded, held), model.with_traces(recorded)
-    expected = forecast(evidence, model.predict(targets).doubt)
+    model, evidence = fit_and_check(PlainMean(), recorded, targets)
+    model = model.with_traces(recorded)
+    expected = forecast(evidence, model.predict(targets).variance)
     learnt = replace(model.learnt("m"), facts={"velocity": MARKUP}, screened=recorded.positions[:2])
     quality = assess([expected], method="mean", learnt=learnt)
 

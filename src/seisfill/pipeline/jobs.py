@@ -14,6 +14,7 @@ from seisfill.estimators import optional
 from seisfill.estimators.base import Estimator, Learnt, Model
 from seisfill.estimators.registry import METHODS, conditioned, for_run, make_estimator
 from seisfill.files import format_size
+from seisfill.holdout import Seen
 from seisfill.pipeline import judging
 from seisfill.pipeline.budget import Budget, main_bytes, window_bytes
 from seisfill.pipeline.given_traces import GivenTraces
@@ -36,7 +37,8 @@ from seisfill.stages import checkpoints, stage
 from seisfill.stored import Mismatch, NotStorable, from_arrays, to_arrays
 from seisfill.threads import threads
 from seisfill.traces import Positions, Traces
-from seisfill.validation.blind import Evidence, Predict
+from seisfill.validation.checking import Predict, fit_and_check, unchecked
+from seisfill.validation.evidence import Evidence
 from seisfill.validation.quality import Quality
 
 # Beyond so many, the fit's freed arrays threaten a budget: 60 MB more on 600,000 traces.
@@ -63,10 +65,16 @@ class Job:
     """
 
     def __init__(
-        self, component: Component, request: Request, tracked: int, saved: Model | None = None
+        self,
+        component: Component,
+        request: Request,
+        tracked: int,
+        saved: Model | None = None,
+        seen: Seen | None = None,
     ) -> None:
-        """`tracked` counts all the traces that the run keeps track of."""
-        self.component, self.request, self._saved = component, request, saved
+        """`tracked` counts all the traces that the run keeps track of. `seen` says which
+        traces the `saved` model learnt from."""
+        self.component, self.request, self._saved, self._seen = component, request, saved, seen
         self.recorded = recorded = self._needed_by(saved)
         self.bins = request.bins(recorded.sample_count, recorded.dt)
         self.budget = Budget.of(request, recorded, len(component.targets), tracked)
@@ -82,6 +90,10 @@ class Job:
     def seconds(self) -> float | None:
         """Return roughly the processor time to expect, if the estimator can tell."""
         return optional.seconds(self.estimator, self.recorded, len(self.component.targets))
+
+    def seen(self) -> Seen:
+        """Return a summary of the traces that the model learns from, or learnt from."""
+        return self._seen or Seen.by_a_fit(self.recorded.positions, self.request.seed)
 
     def fit(self, context: RunContext) -> Fitted:
         """Learn from the recorded traces and test the result, on the caller's threads."""
@@ -103,7 +115,7 @@ class Job:
         component, targets = self.component, self.component.targets
         if not (len(targets) or always_fit):
             tiles = StoredTiles.of(context.store, [], self.recorded.sample_count)
-            forecast = judging.expect(judging.no_evidence(self.recorded), component, tiles)
+            forecast = judging.expect(unchecked(self.recorded), component, tiles)
             return Filled(component, None, tiles, forecast, Learnt({}), None)
         if self.cost and self.cost.description:
             context.say(self.cost.description)
@@ -131,7 +143,7 @@ class Job:
         if self._saved:
             estimator = AlreadyFitted(self._saved)
         wanted, seed = self.component.targets[self.component.new], self.request.seed
-        model, evidence = judging.fit_and_check(estimator, recorded, wanted, seed, ready)
+        model, evidence = fit_and_check(estimator, recorded, wanted, seed, ready, self._seen)
         return _parameters_of(model), evidence
 
     def _estimator(self, memory: float | None) -> Estimator:
@@ -188,8 +200,8 @@ def plan_jobs(
     if not request.saved:
         return [Job(component, request, tracked) for component in components]
     request.saved.check_suits([component.recorded for component in components], unit)
-    pairs = zip(components, request.saved.models, strict=True)
-    return [Job(component, request, tracked, model) for component, model in pairs]
+    parts = zip(components, request.saved.models, request.saved.seen, strict=True)
+    return [Job(component, request, tracked, model, seen) for component, model, seen in parts]
 
 
 def saved_model(
@@ -197,7 +209,8 @@ def saved_model(
 ) -> SavedModel:
     """Return what the jobs learnt, in the form that is written to a file."""
     fitted_on = [Description.of(job.recorded, unit) for job in jobs]
-    return SavedModel(jobs[0].request.method_name, list(models), fitted_on, quality)
+    seen = [job.seen() for job in jobs]
+    return SavedModel(jobs[0].request.method_name, list(models), fitted_on, seen, quality)
 
 
 @dataclass(frozen=True, eq=False)

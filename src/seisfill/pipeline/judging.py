@@ -1,28 +1,22 @@
-"""The pipeline's calls on validation: the blind test of a fit, and the verdict on a whole run."""
+"""The verdict on a whole run, from what its jobs made and how their blind traces came back."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
-from seisfill.holdout import HoldOut, hold_out
+from seisfill.estimators.base import Learnt, Model
 from seisfill.pipeline.request import Component, Request
 from seisfill.pipeline.tiles import StoredTiles
 from seisfill.snr import energy
 from seisfill.survey import Survey
-from seisfill.threads import together
-from seisfill.traces import Positions, Traces
-from seisfill.validation.blind import Evidence, Predict, Yardstick, check
+from seisfill.validation.assessment import assess
+from seisfill.validation.evidence import Evidence
 from seisfill.validation.forecast import Forecast, forecast
-from seisfill.validation.quality import Quality, assess
+from seisfill.validation.quality import Quality
 
 _DENOISED_SAMPLE = 4000  # traces
-
-# Readies a model to predict at any of some targets as the run will, within the run's band.
-Ready = Callable[[Model, Positions], Predict]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +36,6 @@ class Filled:
     forecast: Forecast
     learnt: Learnt
     bins: np.ndarray | None
-
-
-def fit_and_check(
-    estimator: Estimator, recorded: Traces, wanted: Positions, seed: int, ready: Ready
-) -> tuple[Model, Evidence]:
-    """Fit an estimator without the blind traces, and see how well the model predicts them."""
-    held = hold_out(recorded.positions, wanted, seed)
-    model, yardstick = together(
-        lambda: estimator.fit(recorded[~held.mask], wanted, seed),
-        partial(Yardstick.of, recorded, held),
-    )
-    predict = ready(model, recorded.positions[held.mask])
-    return model, check(predict, recorded, held, yardstick)
-
-
-def no_evidence(recorded: Traces) -> Evidence:
-    """Return the evidence of a run that had nothing to make, and so tested nothing."""
-    silence = Prediction(np.zeros((0, recorded.sample_count), np.float32), np.zeros(0))
-    return check(lambda _: silence, recorded, HoldOut.nothing(recorded.positions))
 
 
 def expect(evidence: Evidence, component: Component, tiles: StoredTiles) -> Forecast:
@@ -86,7 +61,6 @@ def judge(parts: Sequence[Filled], request: Request) -> Quality:
         method=request.method_name,
         learnt=first.learnt,
         bins=first.bins,
-        windows=first.learnt.windows,
         stations=stations,
         unrecovered=sum(int(part.tiles.lost[part.component.new].sum()) for part in parts),
         denoised=max(map(_denoised_share, parts)) if request.denoise else 0,

@@ -18,6 +18,7 @@ from seisfill.estimators.base import Model
 from seisfill.estimators.slopes.chart import is_gather
 from seisfill.files import atomic
 from seisfill.geometry.nearest import Nearest, spacing
+from seisfill.holdout import Seen
 from seisfill.stored import Mismatch, NotStorable, from_arrays, to_arrays
 from seisfill.traces import Positions, Traces
 from seisfill.validation.quality import Quality
@@ -98,6 +99,7 @@ class SavedModel:
         method: The name of the method that was fitted.
         models: One for each component of the survey, without its traces.
         fitted_on: A description of each component's traces.
+        seen: Which of them each fit saw, so that a later check can score others.
         quality: The verdict of the run that fitted them.
         traces: Those of a model that was saved from Python, so that it can predict by itself.
     """
@@ -105,6 +107,7 @@ class SavedModel:
     method: str
     models: list[Model]
     fitted_on: list[Description]
+    seen: list[Seen]
     quality: Quality
     traces: KeptTraces | None = None
 

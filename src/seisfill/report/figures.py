@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.report.views import Views
 from seisfill.snr import decibels, snr
-from seisfill.traces import Positions, Traces
+from seisfill.traces import Positions
 from seisfill.validation.forecast import Forecast
 from seisfill.validation.quality import Quality
 
@@ -54,7 +54,7 @@ def error_map(views: Views, forecast: Forecast, screened: Positions | None, unit
     if prestack := known.offsets.any():
         draw(known.receivers, "recorded receiver", "v", 0.5, c="0.72", lw=0)
     if len(new):
-        signal, error = (np.bincount(spots(new)[1], values) for values in forecast.energies)
+        signal, error = (np.bincount(spots(new)[1], values) for values in forecast.energies[:2])
         levels = np.where(signal > 0, decibels(signal, error), np.nan)
         colours = colormaps["viridis"].with_extremes(bad="#cc79a7")
         dots = draw(new, "new traces", "s", 1, c=levels, cmap=colours, lw=0, plotnonfinite=True)
@@ -136,14 +136,15 @@ def _show(axes: Axes, traces: np.ndarray, times: np.ndarray, step: float = 1) ->
     axes.imshow(wide.T, "gray", aspect="auto", vmin=-clip, vmax=clip, extent=extent)
 
 
-def blind_panels(gathers: list[tuple[Traces, np.ndarray]]) -> Figure:
+def blind_panels(evidence: Any) -> Figure:
+    gathers = [(g.samples, g.predicted) for g in evidence.gathers]
     figure = _figure(0.6 + 3.2 * len(gathers))
     rows = figure.subplots(len(gathers), 3, squeeze=False)
     for row, (blind, predicted) in zip(rows, gathers, strict=True):
-        panels = {"Recorded": (truth := blind.read()), "Predicted": predicted}
+        panels = {"Recorded": (truth := blind), "Predicted": predicted}
         panels[f"Difference (SNR {snr(truth, predicted):.1f} dB)"] = truth - predicted
         for axes, (name, traces) in zip(row, panels.items(), strict=True):
-            _show(axes, traces * _gain(truth, 1), blind.times)
+            _show(axes, traces * _gain(truth, 1), evidence.times)
             axes.set(title=name, xlabel="Trace", ylabel="Time (s)")
             axes.label_outer()
     return figure
@@ -202,7 +203,7 @@ def curves(quality: Quality, highest: float, unit: str) -> Figure:
         axes.axhline(0, color="k", lw=0.8)
         axes.grid(alpha=0.3)
     for label, rows in classes.items():
-        start, end, level = np.array([list(row.values()) for row in rows], float).T
+        start, end, level = np.array([list(row.values())[:3] for row in rows], float).T
         panels[label].errorbar((start + end) / 2, level, xerr=(end - start) / 2, fmt="o", c=_BLUE)
     table = [[row["hz"], row["expected_snr"], row["energy_share"]] for row in quality.frequencies]
     hz, level, share = np.array([row for row in table if row[0] <= highest], float).T

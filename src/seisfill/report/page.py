@@ -16,8 +16,9 @@ from seisfill.report import figures
 from seisfill.report.views import Pool, Views
 from seisfill.snr import energy
 from seisfill.survey import Survey
+from seisfill.validation.cautions import DOUBTFUL_DB, NOTHING_DB
 from seisfill.validation.forecast import Forecast
-from seisfill.validation.quality import DOUBTFUL_DB, NOTHING_DB, Quality
+from seisfill.validation.quality import Quality
 
 _GOOD_DB = 20.0
 _MOST_JSON = 1_000_000  # characters; past it the longest lists are left to --json
@@ -50,7 +51,7 @@ def render(
         "fk": figures.fk_spectra(views, survey.dt, highest, unit),
         "slice": not (views.ensemble and views.is_line) and figures.time_slices(views, unit),
         "curves": quality.expected_snr is not None and figures.curves(quality, highest, unit),
-        "blind": forecast.evidence.gathers and figures.blind_panels(forecast.evidence.gathers),
+        "blind": forecast.evidence.gathers and figures.blind_panels(forecast.evidence),
     }
     numbers = quality.to_dict()
     for key in ("source_snr", "frequencies"):
@@ -90,13 +91,13 @@ def _verdict(quality: Quality, forecast: Forecast, highest: float, unit: str) ->
     yield f"{grade}: expect an error of about {error:g} % in rms amplitude."
     # Ahead of the first breaks there is only noise, which is no fault of the result.
     blind = forecast.evidence.blind
-    so_far = energy(blind.read(), axis=0).cumsum()
-    onset = blind.times[np.searchsorted(so_far, 0.01 * so_far[-1])]
+    so_far = energy(blind.samples, axis=0).cumsum()
+    onset = forecast.evidence.times[np.searchsorted(so_far, 0.01 * so_far[-1])]
     for words, rows, start in (
         ("from {:.3g} to {:.3g} s", quality.times, onset),
         ("at offsets of {:,.0f} to {:,.0f} " + unit, quality.offsets, 0),
     ):
-        table = np.array([list(row.values()) for row in rows], float)
+        table = np.array([list(row.values())[:3] for row in rows], float)
         if len(table := table[np.isfinite(table[:, 2]) & (table[:, 1] > start)]) > 1:
             *span, snr = table[table[:, 2].argmin()]
             yield f"Weakest {words.format(*span)}: {snr:z.1f} dB."

@@ -1,38 +1,49 @@
-"""From the errors on the blind traces to those to expect on the wanted ones."""
+"""From the errors on the blind traces to those to expect on the wanted ones.
+
+Blind traces speak for the wanted ones of like gap and offset. Their error is then moved by how much
+greater or smaller the model's own variance is at those, and the blind spots are added.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from seisfill.snr import decibels, energy
-from seisfill.validation.blind import Evidence
-from seisfill.validation.scores import spread
+from seisfill.snr import decibels
+from seisfill.validation.blind_spots import BlindSpots
+from seisfill.validation.evidence import BlindTraces, Evidence
+from seisfill.validation.scores import ERROR, KEPT, SIGNAL, spread, trace_energies
 
 # Offset classes, as shares of the blind traces: narrow near the source, where amplitudes change.
 _CLASSES = np.array([1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4])
-_LEAST_IN_A_CLASS, _BLOCK_SAMPLES = 8, 100_000
-# The power of the ratio of doubts by which the error changes: in full towards harder gaps, and in
-# part towards easier ones. Likewise only part of the error that a shift of a blind station removes
-# is forgiven, as the rest is the model's own. Set on modelled node, streamer and land surveys and
-# four lines, to keep the estimate from 8 dB below the truth to 3 dB above it.
+_LEAST_IN_A_CLASS = 8
+# The power of the ratio of variances by which the error changes: in full towards harder gaps, and
+# in part towards easier ones. Likewise only part of the error that a shift of a blind station
+# removes is forgiven, as the rest is the model's own. Set on modelled node, streamer and land
+# surveys and four lines, to keep the estimate from 8 dB below the truth to 3 dB above it.
 _HARDER, _EASIER, _FORGIVEN = 1.0, 0.4, 0.85
-FAINT = 0.5  # the doubt from which a trace that is out of reach draws a warning
 _MOST_GAINED = 0.2  # of the blind SNR in dB, beyond the first decibel
+FAINT = 0.5  # the variance from which a trace that is out of reach draws a warning
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Energies of signal and error are in units of the mean wanted trace's, so that components
-    in different units can be added.
+    """What to expect of one component's wanted traces; with none wanted, of its blind ones.
+
+    Energies are the three of `scores`. They are in units of the mean wanted trace's, so that
+    components in different units can be added.
 
     Attributes:
-        energies: To expect in each wanted trace; zero if it is unchecked.
+        offsets: Of each wanted trace.
+        energies: (3, wanted), to expect in each. They are zero if nothing was held out.
         in_time, in_frequency: The same, over all of them.
-        measured: The blind traces' signal and error, and the error of the plain mean.
-        say: How many wanted traces each blind one speaks for.
+        fading: For each, the amplitude to expect over that of a blind trace as it lies; at most 1.
+        measured: The energies of the blind traces' signal, their error and the plain mean's error.
+        weights: How many wanted traces each blind one speaks for.
         blind_snrs: Of each blind trace, if its gap were like the median real one.
-        stranded: Which wanted traces are too far from the data to be predicted.
+        unchecked: Which wanted traces nothing is known of. They count as wholly wrong.
+        stranded: Which are too far from the data to be predicted.
+        unit: The energy of the mean wanted trace.
     """
 
     evidence: Evidence
@@ -40,91 +51,161 @@ class Forecast:
     energies: np.ndarray
     in_time: np.ndarray
     in_frequency: np.ndarray
+    fading: np.ndarray
     measured: np.ndarray
-    say: np.ndarray
+    weights: np.ndarray
     blind_snrs: np.ndarray
+    unchecked: np.ndarray
     stranded: np.ndarray
+    unit: float
 
     @property
     def snr(self) -> np.ndarray:
-        """Of each wanted trace, in dB; NaN if unchecked."""
-        snr = np.where(self.energies[0] > 0, decibels(*self.energies), np.nan)
+        """Of each wanted trace, in dB; NaN if it is unchecked."""
+        signal, error, _ = self.energies
+        snr = np.where((signal > 0) & ~self.unchecked, decibels(signal, error), np.nan)
         return snr[: len(self.evidence.wanted)]
 
 
-def forecast(evidence: Evidence, doubt: np.ndarray) -> Forecast:
-    """Blind traces speak for the wanted ones of like gap and offset. Their error is then moved by
-    how much more or less the model doubts those. With none wanted, they speak for themselves."""
-    every = np.arange(len(evidence.blind))
-    blind = np.hstack([energy(both, axis=2) for _, both in _blocks(evidence, every)])
+def forecast(evidence: Evidence, variance: np.ndarray) -> Forecast:
+    """`variance` is the model's at each wanted trace, when it draws on all the recorded ones."""
+    blind, spots = evidence.blind, evidence.blind_spots
     offsets, groups = evidence.wanted.offsets, evidence.wanted_groups
-    stranded = evidence.far & (doubt > FAINT)
+    stranded = evidence.far & (variance > FAINT)
     if not len(offsets):
-        offsets, groups = evidence.blind.positions.offsets, evidence.groups
-        doubt = evidence.predicted.doubt
-    energies, tallies = np.zeros((2, len(offsets))), _spread(evidence, every[:0], np.zeros(0))
-    say, blind_snrs = np.zeros_like(blind)
-    for these, those in _classes(evidence, offsets, groups):
-        shares = evidence.stands_for[these] / evidence.stands_for[these].sum()
-        say[these] = shares * len(those)
-        ratios = _odds(doubt[those]) / _odds(shares @ evidence.predicted.doubt[these])
-        steps = 10 * np.log10(ratios) * np.where(ratios > 1, _HARDER, _EASIER)
-        # What is poorly predicted is mostly noise, which no narrower gap removes.
-        steps = np.maximum(steps, -1 - _MOST_GAINED * decibels(*blind[:, these] @ shares).clip(0))
-        static = shares @ evidence.static_error[these] / (shares @ blind[1, these] or 1)
-        steps += _FORGIVEN * 10 * np.log10(1 - np.clip(static, 0, 0.99))
-        levels, level, counts = np.unique(steps.round(1), return_inverse=True, return_counts=True)
-        in_time, (signal, error) = _spread(evidence, these, shares)
-        errors = _moved(signal, error, levels[:, None])
-        # What a band leaves out is lost in every time window, however easy the gap.
-        lost = error[np.isclose(error, signal, rtol=1e-4, atol=0)].sum() / (error.sum() or 1)
-        windows = lost * in_time[1] + (1 - lost) * _moved(in_time[0], in_time[1], levels[:, None])
-        tallies[0][:] += [len(those) * in_time[0], counts @ windows]
-        tallies[1][:] += [len(those) * signal, counts @ errors]
-        energies[0, those], energies[1, those] = signal.sum(), errors.sum(axis=1)[level]
-        typical = np.median(energies[1, those]) / (error.sum() or 1)
-        signal, error = blind[:, these]
-        blind_snrs[these] = decibels(signal, np.minimum(error * typical, np.maximum(error, signal)))
-    unit = energies[0].sum() / max(say.sum(), 1) or 1
-    sums = energies, *tallies, np.vstack([blind, evidence.plain_error]) @ say
-    energies, in_time, in_frequency, totals = (values / unit for values in sums)
-    blind_snrs[blind[0] * say == 0] = np.nan
+        offsets, groups, variance = blind.positions.offsets, blind.groups, blind.variance
+        spots = BlindSpots.none(len(blind))
+    unchecked = (groups < 0) | (spots.aside >= 1)
+    shares = np.where(groups < 0, 1, spots.shares)
+
+    tally = _Tally(blind, len(offsets))
+    for these, those in _classes(blind, offsets, groups.clip(0)):
+        tally.carry_over(these, those, variance[those])
+        tally.allow_for(these, those, shares[those], spots.energies[those])
+    unit = tally.energies[SIGNAL].sum() / max(tally.weights.sum(), 1) or 1
+    measured = np.vstack([tally.blind_energies[:KEPT], blind.plain_error]) @ tally.weights
+    tally.blind_snrs[tally.blind_energies[SIGNAL] * tally.weights == 0] = np.nan
     return Forecast(
-        evidence, offsets, energies, in_time, in_frequency, totals, say, blind_snrs, stranded
+        evidence,
+        offsets,
+        tally.energies / unit,
+        tally.in_time / unit,
+        tally.in_frequency / unit,
+        tally.fading,
+        measured / unit,
+        tally.weights,
+        tally.blind_snrs,
+        unchecked,
+        stranded,
+        float(unit),
     )
 
 
-def _blocks(evidence: Evidence, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Some blind traces and their errors, as (2, trace, time), a few at a time."""
-    step = _BLOCK_SAMPLES // evidence.blind.sample_count + 1
-    for start in range(0, len(rows) or 1, step):
-        truth = evidence.blind.read(some := rows[span := slice(start, start + step)])
-        yield span, np.array([truth, truth - evidence.predicted.samples[some]])
+class _Tally:
+    """The parts of a `Forecast`, filled in one class at a time. In each, `these` are the rows of
+    the blind traces, and `those` the rows of the wanted ones that they speak for."""
 
+    def __init__(self, blind: BlindTraces, wanted: int) -> None:
+        self.blind, self.blind_energies = blind, trace_energies(blind.samples, blind.predicted)
+        self.energies, self.fading = np.zeros((3, wanted)), np.ones(wanted)
+        self.in_time, self.in_frequency = spread(blind.samples[:0], blind.samples[:0], np.zeros(0))
+        self.weights, self.blind_snrs = np.zeros((2, len(blind)))
 
-def _spread(evidence: Evidence, rows: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
-    parts = [spread(both, weights[span]) for span, both in _blocks(evidence, rows)]
-    return [np.sum(tallies, axis=0) for tallies in zip(*parts, strict=True)]
+    def carry_over(self, these: np.ndarray, those: np.ndarray, variance: np.ndarray) -> None:
+        """Give the wanted traces the blind ones' energies, with the error moved for their gaps."""
+        blind, shares = self.blind, self._shares(these)
+        self.weights[these] = shares * len(those)
+        in_time, in_frequency = spread(blind.samples[these], blind.predicted[these], shares)
+        self._signal_in_time, self._signal_in_frequency = in_time[SIGNAL], in_frequency[SIGNAL]
+        signal, error, kept = in_frequency
+
+        steps = self._steps(these, variance).round(1)
+        levels, level, counts = np.unique(steps, return_inverse=True, return_counts=True)
+        errors = _moved(signal, error, levels[:, None])
+        # What a band leaves out is lost in every time window, however easy the gap.
+        lost = error[np.isclose(error, signal, rtol=1e-4, atol=0)].sum() / (error.sum() or 1)
+        windows = _moved(in_time[SIGNAL], in_time[ERROR], levels[:, None])
+        windows = lost * in_time[ERROR] + (1 - lost) * windows
+
+        # A model fades its traces as its variance grows.
+        faded = np.clip((1 - variance) / max(1 - shares @ blind.variance[these], 1e-6), 0, 1)
+        self.fading[those] = faded * self._kept_over_undug(these)
+        self.in_time += [
+            len(those) * in_time[SIGNAL],
+            counts @ windows,
+            faded.sum() * in_time[KEPT],
+        ]
+        self.in_frequency += [len(those) * signal, counts @ errors, faded.sum() * kept]
+        self.energies[SIGNAL, those] = signal.sum()
+        self.energies[ERROR, those] = errors.sum(axis=1)[level]
+        self.energies[KEPT, those] = faded * kept.sum()
+
+        typical = np.median(self.energies[ERROR, those]) / (error.sum() or 1)
+        signal, error, _ = self.blind_energies[:, these]
+        error = np.minimum(error * typical, np.maximum(error, signal))
+        self.blind_snrs[these] = decibels(signal, error)
+
+    def allow_for(
+        self, these: np.ndarray, those: np.ndarray, shares: np.ndarray, lacking: np.ndarray
+    ) -> None:
+        """Add the errors that the blind traces cannot show, spread as the class's signal is."""
+        signal = self.energies[SIGNAL, those[0]]
+        if not signal or not (shares.any() or lacking.any()):
+            return
+        added = np.array([lacking, lacking + shares * signal, np.zeros(len(those))])
+        self.energies[:, those] += added
+        self.fading[those] *= np.sqrt(signal / (signal + lacking))
+        self.in_time += np.outer(added.sum(axis=1) / signal, self._signal_in_time)
+        self.in_frequency += np.outer(added.sum(axis=1) / signal, self._signal_in_frequency)
+        typical = np.median(added[ERROR] / (signal + lacking))
+        self.blind_snrs[these] = decibels(1, 10 ** (-self.blind_snrs[these] / 10) + typical)
+
+    def _shares(self, these: np.ndarray) -> np.ndarray:
+        return self.blind.stands_for[these] / self.blind.stands_for[these].sum()
+
+    def _steps(self, these: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """By how many dB the error of each wanted trace exceeds that of the blind ones."""
+        shares = self._shares(these)
+        signal, error, _ = self.blind_energies[:, these] @ shares
+        ratios = _odds(variance) / _odds(shares @ self.blind.variance[these])
+        steps = 10 * np.log10(ratios) * np.where(ratios > 1, _HARDER, _EASIER)
+        # What is poorly predicted is mostly noise, which no narrower gap removes.
+        steps = np.maximum(steps, -1 - _MOST_GAINED * decibels(signal, error).clip(0))
+        static = shares @ self.blind.static_error[these] / (error or 1)
+        return steps + _FORGIVEN * 10 * np.log10(1 - np.clip(static, 0, 0.99))
+
+    def _kept_over_undug(self, these: np.ndarray) -> float:
+        """The amplitude that these blind traces keep in their dug gaps, over what those of like
+        offset keep as they lie. The noise lowers both alike, and so drops out."""
+        blind, offsets = self.blind, self.blind.positions.offsets
+        alike = (offsets >= offsets[these].min()) & (offsets <= offsets[these].max())
+        undug = np.flatnonzero(alike & (blind.groups == 0) & (blind.stands_for > 0))
+        if not blind.groups[these[0]] or not len(undug):
+            return 1.0
+        dug, undug = (self.blind_energies[:, rows] @ self._shares(rows) for rows in (these, undug))
+        if dug[SIGNAL] * undug[KEPT] <= 0:
+            return 1.0
+        return float(np.clip(dug[KEPT] * undug[SIGNAL] / (dug[SIGNAL] * undug[KEPT]), 0, 1))
 
 
 def _classes(
-    evidence: Evidence, offsets: np.ndarray, groups: np.ndarray
+    blind: BlindTraces, offsets: np.ndarray, groups: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Sound blind traces, and the wanted ones that they speak for."""
-    sound, blind_offsets = evidence.stands_for > 0, evidence.blind.positions.offsets
-    for group in np.unique(evidence.groups[sound]):
-        blind = np.flatnonzero((evidence.groups == group) & sound)
-        wanted = np.flatnonzero(groups == group)
-        edges = _edges(blind_offsets[blind], evidence.stands_for[blind])
-        if offsets[wanted].max(initial=0) < blind_offsets[blind].min():  # they are extrapolated
+    """The rows of sound blind traces, and of the wanted ones that they speak for."""
+    sound, blind_offsets = blind.stands_for > 0, blind.positions.offsets
+    for group in np.unique(blind.groups[sound]):
+        these = np.flatnonzero((blind.groups == group) & sound)
+        those = np.flatnonzero(groups == group)
+        edges = _edges(blind_offsets[these], blind.stands_for[these])
+        if offsets[those].max(initial=0) < blind_offsets[these].min():  # they are extrapolated
             edges = edges[:0]
-        have, want = edges.searchsorted(blind_offsets[blind]), edges.searchsorted(offsets[wanted])
+        have, want = edges.searchsorted(blind_offsets[these]), edges.searchsorted(offsets[those])
         for number in np.unique(want):
-            yield blind[have == number], wanted[want == number]
+            yield these[have == number], those[want == number]
 
 
 def _edges(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Between classes of blind traces, each halfway between two of their offsets."""
+    """The edges between classes of blind traces, each halfway between two of their offsets."""
     order = np.argsort(offsets)
     offsets, below = offsets[order], np.cumsum(weights[order]) / weights.sum()
     steps = np.flatnonzero(np.diff(offsets) > 1e-6 * offsets[-1]) + 1
@@ -138,12 +219,12 @@ def _edges(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.array([offsets[cut - 1 : cut + 1].mean() for cut in cuts[1:]])
 
 
-def _odds(doubt: np.ndarray) -> np.ndarray:
-    return 1 / (1 / np.clip(doubt, 1e-12, 1 - 1e-12, dtype=float) - 1)
+def _odds(variance: np.ndarray) -> np.ndarray:
+    return 1 / (1 / np.clip(variance, 1e-12, 1 - 1e-12, dtype=float) - 1)
 
 
 def _moved(signal: np.ndarray, error: np.ndarray, decibel: np.ndarray) -> np.ndarray:
-    """The error moves as the odds of its share, and so tends to all of the signal as the doubt
+    """The error moves as the odds of its share, and so tends to all of the signal as the variance
     does. A time or frequency that came back no better than silence stays as it is."""
     moved, recovered = error * 10 ** (decibel / 10), signal - error
     return np.where(recovered > 0, signal * moved / (moved + abs(recovered) + 1e-300), error)

@@ -1,0 +1,209 @@
+"""Fitting an estimator without the blind traces, and checking a model on them.
+
+The blind traces follow from the recorded positions and the seed alone, so the model is the same
+whatever is wanted. The check then runs a few trials. The first predicts the blind traces as they
+lie. The others take more traces out of the conditioning data, to put some blind traces in gaps like
+the wanted ones. Only traces that the fit never saw are scored.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from seisfill.estimators.base import Estimator, Model, Prediction
+from seisfill.estimators.mean import PlainMean
+from seisfill.geometry.nearest import Nearest, spacing
+from seisfill.holdout import Seen, blind_traces, plan_trials
+from seisfill.holdout.sampling import MOST_SCORED
+from seisfill.holdout.trials import Trial
+from seisfill.snr import energy
+from seisfill.threads import in_parallel, together
+from seisfill.traces import Positions, Traces, batches
+from seisfill.validation.aliasing import Probes
+from seisfill.validation.blind_spots import BlindSpots
+from seisfill.validation.evidence import BlindGather, BlindTraces, Evidence
+from seisfill.validation.moveout import Bins
+from seisfill.validation.selection import Selector, gathers_to_show
+from seisfill.validation.stacks import half_stacks
+from seisfill.validation.station_errors import static_errors, wild_traces
+
+_MOST_IN_A_DUG_GROUP = 500  # scored traces
+_FAR = 3  # times as far from the data as nine in ten blind traces
+
+Predict = Callable[[Positions], Prediction]
+# Readies a model to predict at any of some targets as the run will, such as within a band.
+Ready = Callable[[Model, Positions], Predict]
+
+
+def as_it_is(model: Model, targets: Positions) -> Predict:
+    return model.predict
+
+
+def fit_and_check(
+    estimator: Estimator,
+    recorded: Traces,
+    wanted: Positions,
+    seed: int = 0,
+    ready: Ready = as_it_is,
+    seen: Seen | None = None,
+) -> tuple[Model, Evidence]:
+    """Fit without the blind traces, and test on them in gaps like those of the wanted traces.
+
+    If the estimator only hands out a saved model, `seen` says which traces that learnt from. The
+    model that is returned does not draw on the blind traces.
+    """
+    choose = seen.blind_among if seen else blind_traces
+    blind = choose(recorded.positions, seed)
+    model = estimator.fit(recorded[~blind], wanted, seed)
+    return model, check(model, recorded, blind, wanted, seed, ready)
+
+
+def unchecked(recorded: Traces, wanted: Positions | None = None) -> Evidence:
+    """The evidence when no trace could be spared, or none is wanted."""
+    wanted = recorded.positions[:0] if wanted is None else wanted
+    reach, far = _reach(Nearest(recorded.positions), wanted[:0], wanted)
+    blind, groups = BlindTraces.none(wanted, recorded.sample_count), np.full(len(wanted), -1)
+    spots = BlindSpots.none(len(wanted))
+    return Evidence(None, recorded.times, recorded.dt, blind, wanted, groups, reach, far, spots)
+
+
+def check(
+    model: Model,
+    recorded: Traces,
+    blind: np.ndarray,
+    wanted: Positions,
+    seed: int = 0,
+    ready: Ready = as_it_is,
+) -> Evidence:
+    """Test a model that draws on all the recorded traces but a mask of `blind` ones."""
+    if not blind.any():
+        return unchecked(recorded, wanted)
+    positions = recorded.positions
+    plan = plan_trials(positions, wanted, blind, seed, only_one=_solves_whole_survey(model))
+    first, *others = plan.trials
+    rest = recorded[~first.removed]
+    nearest = Nearest(rest.positions)
+    if not np.array_equal(first.removed, blind):
+        model = model.with_traces(rest)
+    hidden, bins = first.groups[0].rows, Bins.of(positions, plan.spacing)
+    selector = Selector(positions, hidden, np.random.default_rng([seed, 2]))
+    scored, stands_for, groups = _sample(first, selector, bins.numbers(positions[hidden]))
+    hidden = np.sort(hidden)
+    shown = [hidden[rows] for rows in gathers_to_show(positions[hidden])]
+    probes = Probes.among(wanted, nearest.tree, recorded.sample_count)
+
+    # Some models pay dearly for each call, so all that this one is to predict goes in one.
+    rows = np.unique(np.concatenate([scored, *shown]))
+    targets = Positions.joined(positions[rows], probes.positions)
+    made = ready(model, targets)(targets)
+    at = rows.searchsorted(scored)
+    made_there = Prediction(made.samples[at], made.variance[at])
+    parts = [_score(recorded[scored], made_there, rest, groups, stands_for)]
+    parts += [_run(trial, model, recorded, selector, ready) for trial in others]
+
+    sound = (parts[0].stands_for > 0) & (groups == 0)
+    aliased = probes.error_share(rest, made.samples[len(rows) :])
+    stacks, spots = together(
+        partial(half_stacks, recorded[scored[sound]], made_there.samples[sound], rest, bins),
+        partial(BlindSpots.of, rest, nearest.tree, wanted, plan, aliased),
+    )
+    return Evidence(
+        plan.kind,
+        recorded.times,
+        recorded.dt,
+        BlindTraces.joined(parts),
+        wanted,
+        plan.wanted_groups,
+        *_reach(nearest, positions[scored], wanted),
+        spots,
+        stacks,
+        tuple(
+            BlindGather(positions[some], recorded.read(some), made.samples[rows.searchsorted(some)])
+            for some in shown
+        ),
+    )
+
+
+def _solves_whole_survey(model: object) -> bool:
+    """Whether each trial costs as much as the run itself, as it does for a method on grids.
+
+    Such a model must be `prepared` for its targets. One that wraps others only passes that on.
+    """
+    inner = [part for part in getattr(model, "__dict__", {}).values() if hasattr(part, "predict")]
+    return any(map(_solves_whole_survey, inner)) if inner else hasattr(model, "prepared")
+
+
+def _sample(trial: Trial, selector: Selector, bins: np.ndarray | None = None) -> list[np.ndarray]:
+    """The rows to score in a trial, how many each stands for, and their groups' numbers.
+
+    `bins` are those of the traces of group 0, which are to be stacked.
+    """
+    samples = []
+    for group in trial.groups:
+        if group.number == 0:
+            rows, stands_for = selector.sample(group.rows, MOST_SCORED, bins)
+        else:
+            rows, stands_for = selector.sample(group.rows, _MOST_IN_A_DUG_GROUP)
+        samples.append((rows, stands_for, np.full(len(rows), group.number)))
+    return [np.concatenate(column) for column in zip(*samples, strict=True)]
+
+
+def _run(
+    trial: Trial, model: Model, recorded: Traces, selector: Selector, ready: Ready
+) -> BlindTraces:
+    """Take a trial's traces out of the conditioning data, and score the blind ones among them."""
+    rows, stands_for, groups = _sample(trial, selector)
+    rest, targets = recorded[~trial.removed], recorded.positions[rows]
+    made = ready(model.with_traces(rest), targets)(targets)
+    return _score(recorded[rows], made, rest, groups, stands_for)
+
+
+def _score(
+    blind: Traces,
+    made: Prediction,
+    rest: Traces,
+    groups: np.ndarray,
+    stands_for: np.ndarray,
+) -> BlindTraces:
+    """Set the predictions of some blind traces beside those traces, and beside the plain mean."""
+    samples, positions = blind.read(), blind.positions
+    plain_energy, plain_error = _plain_mean(rest, positions, samples)
+    bias = samples.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
+    # A band without 0 Hz drops the bias on purpose, which is then no error.
+    has_bias = (
+        np.abs(made.samples.mean(axis=1, dtype=float)).max() > 1e-6 * np.abs(made.samples).max()
+    )
+    predicted = made.samples - bias if has_bias else made.samples
+    samples = samples - bias
+    error = energy(samples - predicted, axis=1)
+    expected = np.maximum(energy(predicted, axis=1), plain_energy)
+    wild = np.zeros(len(blind), bool)
+    for group in np.unique(groups):
+        rows = groups == group
+        wild[rows] = wild_traces(positions.offsets[rows], error[rows], expected[rows])
+    statics = static_errors(positions, samples, predicted, rest.positions)
+    weights = np.where(wild, 0, stands_for)
+    return BlindTraces(
+        positions, samples, predicted, made.variance, groups, weights, plain_error, statics
+    )
+
+
+def _plain_mean(rest: Traces, positions: Positions, samples: np.ndarray) -> np.ndarray:
+    """The energy of the plain mean of each trace's neighbours, and that of its error."""
+    mean = PlainMean().fit(rest, positions)
+
+    def measure(rows: np.ndarray) -> np.ndarray:
+        plain = mean.predict(positions[rows]).samples
+        centred = plain - plain.mean(axis=1, keepdims=True, dtype=float)
+        return energy(np.array([centred, samples[rows] - plain]), axis=2)
+
+    parts = batches(np.arange(len(positions)), 2 * rest.sample_count)
+    return np.hstack(list(in_parallel(measure, parts)))
+
+
+def _reach(nearest: Nearest, blind: Positions, wanted: Positions) -> tuple[float, np.ndarray]:
+    """A distance from the data well beyond the blind traces', and which wanted ones exceed it."""
+    depth = np.quantile(nearest(blind), 0.9) if len(blind) else spacing(nearest.tree)
+    reach = float(_FAR * depth + 1e-9)
+    return reach, nearest.beyond(wanted, reach)

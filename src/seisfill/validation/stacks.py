@@ -1,0 +1,263 @@
+"""Telling signal from noise by stacking, with no knowledge of the truth.
+
+Take the NMO-corrected traces of one midpoint bin, and split their shots into two halves. The two
+half-stacks have the same signal and independent noise, so their product is the signal's energy
+alone. Averaged over every way to split them, it is the sum of the products of traces of different
+shots, which is what is added up here. With d for the recorded traces and p for their predictions:
+
+    amplitude kept   = (p · d) / (d · d)
+    SNR of the stack = ρ² / (1 − ρ²),  where ρ² = (p · d)² / ((p · p) (d · d))
+
+The predictions must not have drawn on any of these recorded traces. Then the noise that predictions
+share with each other, from their common neighbours, meets nothing in d: it adds only to p · p,
+where it rightly counts as noise of the stack. The stack of the other recorded traces is judged by
+the same formula, which gives the SNR before interpolation.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from seisfill.snr import decibels
+from seisfill.traces import Positions, Traces, batches
+from seisfill.validation.moveout import Bins, Moveout, stacker
+from seisfill.validation.scores import window_starts
+
+ACTUAL, PREDICTED, RECORDED = range(3)  # the rows and columns of the products
+_FEWEST_BINS = 8  # with two or more shots; from fewer, no standard error can be had
+_MOST_SAMPLES, _FULLEST = 8_000_000, 96  # of the other recorded traces; and of those in one bin
+# An event is weak if it peaks below this many times the rms noise around it. On known geology that
+# takes in the diffractions and the steep event, and leaves out the layers.
+_WEAK, _NOISE_WINDOW = 1.5, 8  # the window is in dominant periods
+_SIGNIFICANT = 3  # standard errors, by which the signal must stand out for a figure to be given
+_ROUGHEST = 0.2  # the standard error beyond which an amplitude is not worth giving
+_FAINTEST = 0.01  # the least ρ² that is told from none: an SNR of −20 dB
+
+
+@dataclass(frozen=True)
+class StackFigures:
+    """Each is None if too little signal stacks to measure it. SNRs are in dB."""
+
+    amplitude: float | None = None
+    snr: float | None = None
+    recorded_snr: float | None = None
+
+    @property
+    def gain(self) -> float | None:
+        if self.snr is None or self.recorded_snr is None:
+            return None
+        return self.snr - self.recorded_snr
+
+
+@dataclass(frozen=True, eq=False)
+class HalfStacks:
+    """The products of some traces with the other shots' traces in their bins.
+
+    Attributes:
+        offsets: Of each trace.
+        bins: The bin of each trace, counted from zero.
+        products: (trace, time window, 3, 3), between the actual trace, its prediction and the
+            stack of the other recorded traces.
+        weak: (trace, 2). The products d · d and p · d, away from events that stand above the noise.
+        correlations: Of the stack of the actual traces with that of their predictions, and with
+            that of the other recorded traces.
+        moveout, bin_size: What the traces were stacked with.
+    """
+
+    offsets: np.ndarray
+    bins: np.ndarray
+    products: np.ndarray
+    weak: np.ndarray
+    correlations: np.ndarray
+    moveout: Moveout
+    bin_size: float
+
+    @classmethod
+    def joined(cls, parts: list[tuple["HalfStacks | None", float]]) -> "HalfStacks | None":
+        """Those of several components together, each given with the unit of its energies."""
+        known = [(stacks, unit) for stacks, unit in parts if stacks]
+        if not known:
+            return None
+        return replace(
+            known[0][0],
+            offsets=np.concatenate([stacks.offsets for stacks, _ in known]),
+            bins=np.concatenate([stacks.bins for stacks, _ in known]),
+            products=np.concatenate([stacks.products / unit for stacks, unit in known]),
+            weak=np.concatenate([stacks.weak / unit for stacks, unit in known]),
+            correlations=np.mean([stacks.correlations for stacks, _ in known], axis=0),
+        )
+
+    def figures(self, traces: np.ndarray | None = None, window: int | None = None) -> StackFigures:
+        """Over a mask of the traces and one time window, or over all of either."""
+        products = self.products.sum(axis=1) if window is None else self.products[:, window]
+        rows = slice(None) if traces is None else traces
+        sums = self._by_bin(products[rows], self.bins[rows])
+        if not _stands_out(sums[:, ACTUAL, ACTUAL]):
+            return StackFigures()
+        amplitude = _ratio(sums[:, PREDICTED, ACTUAL], sums[:, ACTUAL, ACTUAL])
+        has_recorded = sums[:, RECORDED, RECORDED].any()
+        before = _stack_snr(sums, RECORDED) if has_recorded else None
+        return StackFigures(amplitude, _stack_snr(sums, PREDICTED), before)
+
+    def weak_amplitude(self) -> float | None:
+        """The amplitude kept of the events that are too weak to see on a single trace."""
+        signal, kept = self._by_bin(self.weak, self.bins).T
+        return _ratio(kept, signal) if _stands_out(signal) else None
+
+    @staticmethod
+    def _by_bin(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
+        """Bins are independent of each other, which the traces of one bin are not."""
+        distinct, of_trace = np.unique(bins, return_inverse=True)
+        sums = np.zeros((len(distinct), *values.shape[1:]))
+        np.add.at(sums, of_trace, values)
+        return sums
+
+
+def _standard_error(values: np.ndarray) -> float:
+    """Of the sum of independent values."""
+    return float(np.std(values) * np.sqrt(len(values)))
+
+
+def _stands_out(signal: np.ndarray) -> bool:
+    if np.count_nonzero(signal) < _FEWEST_BINS:
+        return False
+    return bool(signal.sum() > _SIGNIFICANT * _standard_error(signal))
+
+
+def _ratio(kept: np.ndarray, signal: np.ndarray) -> float | None:
+    ratio = float(kept.sum() / signal.sum())
+    return ratio if _standard_error(kept - ratio * signal) < _ROUGHEST * signal.sum() else None
+
+
+def _stack_snr(sums: np.ndarray, of: int) -> float:
+    """The error is what the best multiple of a stack leaves of the signal. It is never taken to be
+    less than can be measured."""
+    signal, own = sums[:, ACTUAL, ACTUAL], sums[:, of, of]
+    shared = (sums[:, ACTUAL, of] + sums[:, of, ACTUAL]) / 2
+    scale = max(shared.sum(), 0) / own.sum() if own.sum() > 0 else 0.0
+    errors = signal - 2 * scale * shared + scale**2 * own
+    share = max(errors.sum(), _standard_error(errors)) / signal.sum()
+    share = float(np.clip(share, 1e-10, 1 - _FAINTEST))
+    return float(decibels(1 - share, share))
+
+
+def half_stacks(
+    actual: Traces, predicted: np.ndarray, others: Traces, bins: Bins
+) -> HalfStacks | None:
+    """Compare traces with their predictions, bin by bin. None if too few bins have two shots.
+
+    `others` are the recorded traces that the predictions drew on. There may be none.
+    """
+    numbers, other_numbers = bins.numbers(actual.positions), bins.numbers(others.positions)
+    shared = _bins_to_stack(actual, numbers, other_numbers)
+    if len(shared) < _FEWEST_BINS:
+        return None
+    scanned = (others, other_numbers) if len(others) > len(actual) else (actual, numbers)
+    moveout = Moveout.scanned(*scanned)
+    other_rows = _thinned(others.positions, other_numbers, shared)
+    parts = []
+    samples_a_bin = actual.sample_count * (len(other_rows) + 4 * len(actual)) // len(shared)
+    for some in batches(shared, samples_a_bin):
+        rows = np.flatnonzero(np.isin(numbers, some))
+        beside = other_rows[np.isin(other_numbers[other_rows], some)]
+        stack, scatter = _stack(others[beside], other_numbers[beside], some, moveout)
+        gathers = _Gathers(actual[rows], predicted[rows], numbers[rows], stack, moveout)
+        parts.append((rows, gathers.products(), gathers.weak(scatter), gathers.stack_products()))
+    rows, products, weak, of_stacks = map(np.concatenate, zip(*parts, strict=True))
+    whole = of_stacks.sum(axis=0)
+    sizes = np.sqrt(np.diag(whole)) + 1e-150
+    correlations = (whole[ACTUAL] / sizes / sizes[ACTUAL])[[PREDICTED, RECORDED]]
+    offsets, of_trace = actual.positions.offsets[rows], shared.searchsorted(numbers[rows])
+    return HalfStacks(offsets, of_trace, products, weak, correlations, moveout, abs(bins.step))
+
+
+def _shots_in_bins(positions: Positions, numbers: np.ndarray) -> np.ndarray:
+    """A number for each trace, which is the same for those of one shot in one bin."""
+    shots, bins = (np.unique(key, return_inverse=True)[1] for key in (positions.sources, numbers))
+    return np.unique(bins * (shots.max(initial=0) + 1) + shots, return_inverse=True)[1]
+
+
+def _bins_to_stack(actual: Traces, numbers: np.ndarray, other_numbers: np.ndarray) -> np.ndarray:
+    """The bins that hold traces of two or more shots; of very many, an even sample."""
+    first = np.unique(_shots_in_bins(actual.positions, numbers), return_index=True)[1]
+    bins, shots = np.unique(numbers[first], return_counts=True)
+    bins = bins[shots > 1]
+    to_read = min(np.isin(other_numbers, bins).sum(), _FULLEST * len(bins)) * actual.sample_count
+    return bins[:: to_read // _MOST_SAMPLES + 1]
+
+
+def _thinned(positions: Positions, numbers: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """The rows of the traces in these bins; of a very full bin, an even sample of its offsets."""
+    rows = np.flatnonzero(np.isin(numbers, bins))
+    rows = rows[np.lexsort((positions[rows].offsets, numbers[rows]))]
+    _, starts, folds = np.unique(numbers[rows], return_index=True, return_counts=True)
+    ranks = np.arange(len(rows)) - starts.repeat(folds)
+    return rows[ranks % -(-folds // _FULLEST).repeat(folds) == 0]
+
+
+def _corrected(
+    samples: np.ndarray, offsets: np.ndarray, moveout: Moveout
+) -> tuple[np.ndarray, np.ndarray]:
+    """A constant bias would stack as well as any signal, so it is taken out first."""
+    return moveout.correct(samples - samples.mean(axis=1, keepdims=True, dtype=float), offsets)
+
+
+def _stack(
+    traces: Traces, numbers: np.ndarray, bins: np.ndarray, moveout: Moveout
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stack in each bin, and the variance of the traces about it."""
+    samples = traces.read() if len(traces) else np.zeros((0, len(moveout.times)))
+    flat, live = _corrected(samples, traces.positions.offsets, moveout)
+    sums = stacker(numbers, bins)
+    fold = sums @ live
+    stack = sums @ flat / np.maximum(fold, 1)
+    return stack, (sums @ flat**2 - fold * stack**2).clip(0) / np.maximum(fold - 1, 1)
+
+
+class _Gathers:
+    """The NMO-corrected gathers of a few bins: actual, predicted, and the stack of the others."""
+
+    def __init__(
+        self,
+        actual: Traces,
+        predicted: np.ndarray,
+        numbers: np.ndarray,
+        stack: np.ndarray,
+        moveout: Moveout,
+    ) -> None:
+        offsets, self.period = actual.positions.offsets, moveout.period
+        bins, self.bin = np.unique(numbers, return_inverse=True)
+        shot = _shots_in_bins(actual.positions, numbers)
+        flat, self.live = _corrected(actual.read(), offsets, moveout)
+        guess = _corrected(predicted, offsets, moveout)[0]
+        self.traces = np.array([flat, guess, stack[self.bin] * self.live])
+        self.by_bin, by_shot = stacker(numbers, bins), stacker(shot, np.unique(shot))
+
+        def of_other_shots(values: np.ndarray) -> np.ndarray:
+            return (self.by_bin @ values)[self.bin] - (by_shot @ values)[shot]
+
+        fold = of_other_shots(self.live)
+        weights = np.where(fold > 0, 1 / np.maximum(fold, 1), 0)
+        self.other_half = np.array([of_other_shots(values) * weights for values in self.traces])
+
+    def products(self) -> np.ndarray:
+        products = np.einsum("int,jnt->ntij", self.traces, self.other_half)
+        return np.add.reduceat(products, window_starts(products.shape[1]), axis=1)
+
+    def weak(self, scatter: np.ndarray) -> np.ndarray:
+        """The prediction says where the strong events are, since its noise is not the actual
+        traces'. The noise is measured on these traces or on the others, whichever have more."""
+        actual, predicted, _ = self.traces
+        window = int(_NOISE_WINDOW * self.period) + 1
+        powers = np.array([(actual - predicted) ** 2, scatter[self.bin]])
+        noise = np.sqrt(ndimage.uniform_filter1d(powers, window).max(axis=0).clip(0))
+        peaks = ndimage.maximum_filter1d(np.abs(predicted), 2 * int(self.period) + 1)
+        partners = self.other_half[ACTUAL] * (peaks < _WEAK * noise)
+        return np.column_stack([np.vecdot(actual, partners), np.vecdot(predicted, partners)])
+
+    def stack_products(self) -> np.ndarray:
+        """(bin, 3, 3), between the three whole stacks. Each sample counts by its fold."""
+        weights = 1 / np.sqrt(np.maximum(self.by_bin @ self.live, 1))
+        stacks = np.array([self.by_bin @ values * weights for values in self.traces])
+        return np.einsum("ibt,jbt->bij", stacks, stacks)
