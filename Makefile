@@ -3,7 +3,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: install study test lint docs references bench pins
+.PHONY: install study test test-lowest lint docs references bench pins
 
 install: .venv/with-dask  ## the seisfill command, as .venv/bin/seisfill
 
@@ -15,6 +15,14 @@ study: .venv/with-study  ## the study; CONFIG=config/paper.yaml for the paper's 
 test: .venv/with-study,dask,test .venv/with-wave
 	.venv/bin/python -m compileall -q src
 	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-lowest: .venv/pyvenv.cfg  ## the tests at the lowest versions that pyproject.toml allows
+	.venv/bin/pip install --quiet uv
+	.venv/bin/uv venv --quiet --clear --python .venv/bin/python --seed build/lowest
+	.venv/bin/uv pip install --quiet --python build/lowest --resolution lowest-direct \
+		--editable ".[study,dask,test,wave]"
+	PATH="$(CURDIR)/build/lowest/bin:$$PATH" OPENBLAS_NUM_THREADS=1 \
+		pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/with-study,dask,test
 	.venv/bin/ruff check .

@@ -9,10 +9,12 @@ dependencies:
   - h5py>=3.12
   - jinja2>=3.1
   - joblib>=1.5
+  - llvmlite>=0.44
   - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
+  - pillow>=10.0
   - psutil>=6.0
   - pydantic>=2.9
   - pygments>=2.18

@@ -1,10 +1,12 @@
 """Installed away from the checkout, the command does the same job."""
 
+import ast
 import os
+import re
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import version
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 import pytest
@@ -50,3 +52,23 @@ def test_the_version_is_the_same_everywhere():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert seisfill.__version__ == project["version"] == citation["version"] == version("seisfill")
+
+
+def test_every_library_that_the_package_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    needs = [*project["dependencies"], *extras["study"], *extras["dask"], *extras["wave"]]
+    declared = {word.lower() for need in needs for word in re.findall(r"[A-Za-z][\w-]*", need)}
+    imported = set()
+    for source in (ROOT / "src").rglob("*.py"):
+        for node in ast.walk(ast.parse(source.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    libraries, installed = (
+        imported - {"seisfill", *sys.stdlib_module_names},
+        packages_distributions(),
+    )
+    assert "numpy" in libraries
+    assert {installed.get(name, [name])[0].lower() for name in libraries} - declared == set()
