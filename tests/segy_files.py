@@ -14,7 +14,8 @@ FIELDS = {
     "sx": (73, "i"), "sy": (77, "i"), "gx": (81, "i"), "gy": (85, "i"), "counit": (89, "h"),
     "delrt": (109, "h"), "muts": (111, "h"), "ns": (115, "H"), "dt": (117, "H"),
     "cdpx": (181, "i"), "cdpy": (185, "i"), "iline": (189, "i"), "xline": (193, "i"),
-    "lagb": (107, "h"), "sctrh": (215, "h"), "flag": (237, "i"),
+    "sstat": (99, "h"), "gstat": (101, "h"), "lagb": (107, "h"),
+    "sctrh": (215, "h"), "flag": (237, "i"),
 }  # fmt: skip
 NUMPY_TYPES = {2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 16: "u1"}
 FILL = int.from_bytes(b"FILL")

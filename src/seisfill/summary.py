@@ -29,7 +29,11 @@ def summary(survey: Survey) -> list[str]:
         lines.append(f"taken out before predicting, and put back: {_aligned(survey)}")
 
     counts = survey.counts()
-    missing = {"dead": counts["dead"], "with NaN or infinity": counts["not_finite"]}
+    kinds = survey.contents.kinds[plan.origins[survey.missing & (plan.origins >= 0)]]
+    missing = {
+        "dead": int(np.sum(kinds == Kind.DEAD)) if survey.contents.files else 0,
+        "with NaN or infinity": int(np.sum(kinds == Kind.NOT_FINITE)),
+    }
     fates = {
         "counted as missing": _phrases(missing),
         "only their bad samples are filled": _phrases({"incomplete": counts["incomplete"]}),

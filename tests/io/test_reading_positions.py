@@ -75,9 +75,35 @@ def test_relations_run_backwards_skip_stations_and_hold_components(tmp_path, tar
     assert found.channels.tolist() == [1, 2, 3, 4, 5, 6] * 2
 
 
-def test_sps_states_its_unit(unplaced, tmp_path):
+def test_components_may_have_relation_cards_of_their_own(tmp_path, targets):
+    cards = [
+        point_card("S", 10, 1, 5j),
+        *(point_card("R", line, n, line + n + 0j) for line in (20, 30) for n in (1, 2)),
+        relation_card(7, 1, (1, 3), 20, (1, 2), step=2),
+        relation_card(7, 1, (2, 4), 30, (1, 2), step=2),
+    ]
+    found = targets(*write_texts(tmp_path, {"all": "\n".join(cards)}))
+    pairs = zip(found.channels, found.receivers, strict=True)
+    assert sorted(pairs) == [(1, 21), (2, 31), (3, 22), (4, 32)]
+
+
+def test_source_points_tell_records_of_one_number_apart(path, tmp_path):
+    texts, records = sps_texts(SPARSE), SPARSE.fields["fldr"]
+    texts["line.xps"] = texts["line.xps"].replace("      711", "      111")
+    traces = SPARSE.having(fldr=np.where(records == 7, 1, records), ep=100 + records, sx=0, gx=0)
+    options = ReadOptions(geometry=write_texts(tmp_path, texts))
+    assert_placed(open_contents([write_segy(path, traces)], options).acquisition, SPARSE)
+    with pytest.raises(SeisfillError, match="record 1, channel 1 in two places"):
+        open_contents([write_segy(path, traces.having(ep=0))], options)
+
+
+@pytest.mark.parametrize(
+    ("title", "value"),
+    [("H20 Description of grid units", "American Feet"), ("H201Factor to metre", "0.30480061;")],
+)
+def test_sps_states_its_unit(unplaced, tmp_path, title, value):
     texts = sps_texts(SPARSE)
-    texts["line.rps"] = f"{'H20 Description of grid units':32}American Feet\n" + texts["line.rps"]
+    texts["line.rps"] = f"{title:32}{value}\n" + texts["line.rps"]
     options = ReadOptions(geometry=write_texts(tmp_path, texts))
     assert open_contents([unplaced], options).unit() == "ft"
 
@@ -171,11 +197,42 @@ def test_csv_as_people_save_it(tmp_path, targets, content):
         (CSV + "1.5,1,0,0,0,0\n", "whole number"),
         (CSV + "1,1,0,5,0,0,0\n", "7 values for 6 columns"),
         (CSV + '1,1,"1,250",0,0,0\n', "'1,250' as source_x"),
+        ("sx;sy;gx;gy\n12,5;0;975;0\n12,5;0;1.025;0\n", "Line 3 .*'1.025' as receiver_x"),
+        ("sx;sy;gx;gy\n0;0;975;0\n0;0;1.025;0\n", "part thousands"),
+        ("n,sx,sy,gx,gy\na,1,0,5,0\nb,1,0,9,0\nTotal,2,0,14,0\n", "labelled 'Total'"),
+        ("gx,gy\n10,7\n20,7\n30,7\n40,7\n100,28\n", "sum of the others"),
+        (CSV.encode("utf-16").decode("latin-1"), "not UTF-8 text. Save it as CSV UTF-8"),
     ],
 )
 def test_bad_lists(tmp_path, targets, text, cause):
     with pytest.raises(SeisfillError, match=cause):
         targets(*write_texts(tmp_path, {"list.csv": text}))
+
+
+@pytest.mark.parametrize(
+    ("rows", "value"),
+    [
+        ("1.025;0\n1.037,5;0", 1025),
+        ("1.025;0\n12.5;0", 1.025),
+        ("1,025;0\n3;0", 1.025),
+        ("1 025;0\n3;0", 1025),
+    ],
+)
+def test_other_numbers_settle_what_a_mark_means(tmp_path, targets, rows, value):
+    found = targets(*write_texts(tmp_path, {"list.csv": f"receiver_x;receiver_y\n{rows}\n"}))
+    assert found.receivers[0] == value
+    assert np.isnan(found.sources).all()
+
+
+def test_listed_heights_reach_the_headers(run, path, tmp_path):
+    write_segy(path, SPARSE.having(gelev=40, sdepth=5))
+    ends = f"{UTM.real + 4},{UTM.imag + 3},{UTM.real + 8},{UTM.imag + 6}"
+    text = f"sx,sy,gx,gy,receiver_elevation,source_depth\n{ends},215.25,0\n{ends},,12\n"
+    (listed,) = write_texts(tmp_path, {"t.csv": text})
+    run("interpolate", path, tmp_path / "out.sgy", "--targets", listed, "--method", "mean")
+    fields = read_back(tmp_path / "out.sgy").fields
+    assert (fields["gelev"] / -fields["scalel"]).tolist() == [215.25, 40]
+    assert (fields["sdepth"] / -fields["scalel"]).tolist() == [0, 12]
 
 
 def test_targets_from_a_pre_plot_or_from_traces(tmp_path, targets):

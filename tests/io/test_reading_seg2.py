@@ -52,6 +52,21 @@ def test_units_kinds_and_numbers_from_the_names(tmp_path):
     assert (scan.dt(), scan.unit()) == (62.5e-6, "ft")
 
 
+def test_blows_components_and_a_delay_of_many_digits(tmp_path):
+    sensors = [
+        "VERTICAL_GEOPHONE 1",
+        "SH_HORIZONTAL_GEOPHONE",
+        "SV_HORIZONTAL_GEOPHONE",
+        "HYDROPHONE",
+    ]
+    notes = {"STACK": [1, 2, 4, 8], "RECEIVER": sensors, "DELAY": -0.051125}
+    scan = open_contents(write_shots(tmp_path, notes=notes))
+    headers, samples = scan.read(np.arange(4))
+    assert np.array_equal(samples, LINE.samples[:4] / [[1], [2], [4], [8]])
+    assert headers[:, 28:32].view(">i2").T.tolist() == [[12, 13, 14, 11], [1, 2, 4, 8]]
+    assert scan.delay() == pytest.approx(-0.051125, abs=6e-6)
+
+
 @pytest.mark.parametrize(
     ("notes", "cause"),
     [

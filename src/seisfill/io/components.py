@@ -16,7 +16,10 @@ def place_components(contents: Contents, densify: int = 1) -> list[Placed]:
     if (found := contents.acquisition) is None:
         stations = contents.stations()
         assert stations is not None
-        return [place_array(stations, densify, contents.kinds == Kind.LIVE, contents.locate)]
+        # An incomplete trace holds its cell even if it has too few samples to be drawn on.
+        live = contents.kinds == Kind.LIVE
+        placed = place_array(stations, densify, live | contents.incomplete, contents.locate)
+        return [replace(placed, acquisition=replace(placed.acquisition, live=live))]
     codes = found.numbers.get("trace-code", np.ones(len(found.live), np.int8)).clip(1)
     masks = [codes == code for code in np.unique(codes[found.live])]
     if len(masks) == 1:

@@ -21,6 +21,11 @@ from seisfill.io.options import SAMPLE_FORMATS, ReadOptions
 from seisfill.io.output import format_of
 from seisfill.io.samples import Kind
 from seisfill.io.segy import headers as segy
+from seisfill.io.segy.extra_headers import (
+    count_extra_headers,
+    read_extra_headers,
+    with_extra_headers,
+)
 from seisfill.io.segy.headers import BINARY, FILE_HEADER_BYTES, SU_PRIVATE, TEXT_BYTES, TRACE
 from seisfill.io.segy.su_writing import check_su_axis, pack_su, su_byte_order, without_time_scalar
 from seisfill.io.segy.tabulating import DEAD_CODES
@@ -56,14 +61,16 @@ def read(path: Name | Sequence[Name], **flags: Any) -> TraceSet:
     headers, samples = contents.read(traces)
     kinds = np.where(contents.kinds == Kind.AUXILIARY, Kind.AUXILIARY, Kind.LIVE).astype(np.uint8)
     private = np.zeros((len(traces), SU_PRIVATE.stop - SU_PRIVATE.start), np.uint8)
+    extra = np.zeros((len(traces), 0, segy.TRACE_HEADER_BYTES), np.uint8)
     if contents.files:
+        extra = read_extra_headers(contents.files, traces, count_extra_headers(contents.files) or 0)
         kinds[np.isin(contents.files.fields.get(headers, "trace-code"), DEAD_CODES)] = Kind.DEAD
         private = contents.files.read_su_private(traces)
     else:
         headers = _array_headers(contents, at)
     delay = contents.timing["delay"] / 1e3 if "delay" in contents.timing else contents.delay()
     ends = np.column_stack([at.sources, at.receivers])
-    origin = Provenance(contents, _raw_texts(contents), traces, kinds, ends, private)
+    origin = Provenance(contents, _raw_texts(contents), traces, kinds, ends, private, extra)
     unit = "m" if contents.projection else contents.stated_unit()
     places = as_xy(at.sources).copy(), as_xy(at.receivers).copy()
     return TraceSet(samples, *places, dt, delay, unit, as_records(headers), at.depths, origin)
@@ -174,7 +181,7 @@ def _headers(traces: TraceSet, keep_axis: bool) -> np.ndarray:
     """Return the headers, with whatever was changed in the set's other arrays put into them."""
     headers, origin, at = traces.raw_headers.copy(), traces.provenance, traces.positions
     contents = origin.contents
-    table = contents.files.fields if contents and contents.files else TRACE
+    table = traces.fields
     moved = (origin.ends != np.column_stack([at.sources, at.receivers])).any(axis=1)
     if moved.any():
         places = {point: getattr(at[moved], f"{point}s") for point in segy.POINTS}
@@ -201,46 +208,64 @@ def _headers(traces: TraceSet, keep_axis: bool) -> np.ndarray:
 
 def _segy(traces: TraceSet) -> Iterator[bytes | memoryview]:
     """Yield the bytes of a SEG-Y file, under the file header that the traces came with if any."""
-    contents, texts = traces.provenance.contents, traces.provenance.texts
-    axis, keep_axis = time_axis_fields(traces.dt, traces.samples.shape[1]), False
-    unit = {"measurement-system": MEASUREMENT_SYSTEMS[traces.unit]}
-    if contents and contents.files and texts:
-        first = contents.files.files[0]
-        assert first.file_header is not None
-        keep_axis = (
-            contents.options.dt is None
-            and contents.dt() == traces.dt
-            and first.binary("sample-count") == axis["sample-count"]
-            and all(one.extents is None for one in contents.files.files)
-            and all(one.sample_count == traces.samples.shape[1] for one in contents.files.files)
-        )
-        values: dict[str, float] = {"format": SAMPLE_FORMATS["ieee"]}
-        if first.binary("extended-texts") != -1:
-            values["extended-texts"] = len(texts) - 1
-        if first.revision == 2:  # whose further trace headers and trailers are not held
-            values |= dict.fromkeys(("extra-trace-headers", "first-trace", "trailers"), 0)
-            values["trace-count"] = len(traces) if first.binary("trace-count") else 0
-        if traces.unit != first.unit and not contents.projection:
-            values |= unit
-        header = first.file_header.copy()
-        if not keep_axis:
-            header[BINARY.span("extended-sample-count").start : BINARY.span("trailers").stop] = 0
-            values |= axis | {"fixed-length": 1, "extended-texts": len(texts) - 1}
-        put_binary(header, values)
-        yield b"".join([texts[0], header[TEXT_BYTES:].tobytes(), *texts[1:]])
+    origin, length = traces.provenance, traces.samples.shape[1]
+    axis = time_axis_fields(traces.dt, length, origin.extra_headers.shape[1])
+    keep_axis = _has_own_axis(traces)
+    if origin.texts:
+        yield _own_file_header(traces, {} if keep_axis else axis)
     else:
         text = compose_text([], [f"Written by seisfill {__version__}."], int(axis["revision"]))
-        yield pack_file_header(text, axis | unit | {"sorting": 0})
+        unit = MEASUREMENT_SYSTEMS[traces.unit]
+        yield pack_file_header(text, axis | {"measurement-system": unit, "sorting": 0})
     headers = _headers(traces, keep_axis)
-    for block in blocks(len(traces), 4 * traces.samples.shape[1]):
+    headers = with_extra_headers(headers, origin.extra_headers, traces.fields, traces.dt, length)
+    for block in blocks(len(traces), 4 * length):
         yield pack_traces(headers[block], traces.samples[block])
+
+
+def _has_own_axis(traces: TraceSet) -> bool:
+    """Say whether the headers of the SEG-Y file that was read still state the traces' time axis."""
+    origin, length = traces.provenance, traces.samples.shape[1]
+    contents = origin.contents
+    if not (origin.texts and contents and contents.files) or (origin.traces < 0).any():
+        return False
+    first = contents.files.files[0]
+    is_stated = length in (first.binary("sample-count"), first.binary("extended-sample-count"))
+    is_even = all(
+        one.extents is None and one.sample_count == length for one in contents.files.files
+    )
+    return is_stated and is_even and contents.options.dt is None and contents.dt() == traces.dt
+
+
+def _own_file_header(traces: TraceSet, axis: dict[str, float]) -> bytes:
+    """Return the first file's header, with only what no longer holds changed in it."""
+    contents, texts = traces.provenance.contents, traces.provenance.texts
+    assert contents and contents.files and contents.files.files[0].file_header is not None
+    first, header = contents.files.files[0], contents.files.files[0].file_header.copy()
+    values: dict[str, float] = {"format": SAMPLE_FORMATS["ieee"]}
+    if axis or first.binary("extended-texts") != -1:
+        values["extended-texts"] = len(texts) - 1
+    if traces.unit != first.unit and not contents.projection:
+        values["measurement-system"] = MEASUREMENT_SYSTEMS[traces.unit]
+    if axis:  # which sets the revision, so the fields of later ones must not hold junk
+        header[BINARY.span("extended-sample-count").start :] = 0
+        values |= axis | {"fixed-length": 1}
+    elif first.revision == 2:
+        start = FILE_HEADER_BYTES + TEXT_BYTES * (len(texts) - 1)
+        held = {"trace-count": len(traces), "first-trace": start, "trailers": 0}
+        values |= {name: value for name, value in held.items() if first.binary(name)}
+        count = traces.provenance.extra_headers.shape[1]
+        if first.byte_order != "big" or count != first.header_bytes // segy.TRACE_HEADER_BYTES - 1:
+            values |= {"extra-trace-headers": count, "revision": 2, "minor-revision": 0}
+    put_binary(header, values)
+    return b"".join([texts[0], header[TEXT_BYTES:].tobytes(), *texts[1:]])
 
 
 def _su(traces: TraceSet) -> Iterator[memoryview]:
     """Yield the bytes of an SU file, in which only an SU input's bytes 181-232 have a meaning."""
     check_su_axis(traces.dt, traces.samples.shape[1])
     contents = traces.provenance.contents
-    table = contents.files.fields if contents and contents.files else TRACE
+    table = traces.fields
     headers = without_time_scalar(_headers(traces, keep_axis=False))
     own = headers.copy()
     own[:, SU_PRIVATE] = traces.provenance.su_private

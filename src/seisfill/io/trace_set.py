@@ -45,9 +45,10 @@ class Provenance:
     kinds: np.ndarray  # as far as headers tell; samples may change
     ends: np.ndarray  # the source and receiver that each header states, as x + iy
     su_private: np.ndarray  # bytes 181-240 of an SU input's headers
+    extra_headers: np.ndarray  # those of revision 2, as (traces, count, 240)
 
     def __getitem__(self, rows: Any) -> "Provenance":
-        names = ("traces", "kinds", "ends", "su_private")
+        names = ("traces", "kinds", "ends", "su_private", "extra_headers")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     @classmethod
@@ -60,6 +61,7 @@ class Provenance:
             np.full(len(at), Kind.LIVE, np.uint8),
             np.column_stack([at.sources, at.receivers]),
             np.zeros((len(at), TRACE_HEADER_BYTES - segy.SU_PRIVATE.start), np.uint8),
+            np.zeros((len(at), 0, TRACE_HEADER_BYTES), np.uint8),
         )
 
 
@@ -151,7 +153,7 @@ class TraceSet:
         live = np.flatnonzero(self.live)
         if not live.size:
             raise SeisfillError("There is no live trace: each is dead, auxiliary or not finite.")
-        codes = np.unique(np.maximum(self._fields.get(self.raw_headers[live], "trace-code"), 1))
+        codes = np.unique(np.maximum(self.fields.get(self.raw_headers[live], "trace-code"), 1))
         if len(codes) > 1:
             raise SeisfillError(
                 f"The traces have the codes {codes.tolist()}, which are different components. "
@@ -169,9 +171,9 @@ class TraceSet:
         if new is not None:
             is_new = np.broadcast_to(np.asarray(new, bool), len(self))
             marked, contents = headers[is_new], self.provenance.contents
-            codes = self._fields.get(marked, "trace-code")
+            codes = self.fields.get(marked, "trace-code")
             live_code = contents.trace_code if contents else segy.LIVE_CODE
-            self._fields.put(
+            self.fields.put(
                 marked, "trace-code", np.where(np.isin(codes, DEAD_CODES), live_code, codes)
             )
             TRACE.put(marked, "flag", segy.NEW_FLAG)
@@ -196,7 +198,7 @@ class TraceSet:
             raise SeisfillError("For a borehole or mixed delays, use `seisfill interpolate`.")
         if contents and contents.files:
             headers = _following(
-                contents, at, self._fields.get(self.raw_headers[self.live], "trace-code")
+                contents, at, self.fields.get(self.raw_headers[self.live], "trace-code")
             )
         else:
             headers = plain_headers(at)
@@ -220,7 +222,8 @@ class TraceSet:
         return headers.view(np.uint8).reshape(-1, TRACE_HEADER_BYTES)
 
     @property
-    def _fields(self) -> segy.Fields:
+    def fields(self) -> segy.Fields:
+        """Where the header fields lie, given any `header_byte` that the file was read with."""
         contents = self.provenance.contents
         return contents.files.fields if contents and contents.files else TRACE
 

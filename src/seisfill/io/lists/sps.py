@@ -123,9 +123,14 @@ def _unclaimed(records: np.ndarray, channels: np.ndarray, is_named: np.ndarray) 
     The channels between those that a card names are further components of the same receivers,
     unless they have cards of their own.
     """
-    keys = np.unique(records, return_inverse=True)[1] + 1j * channels
+    record = np.unique(records, return_inverse=True)[1]
+    keys = record + 1j * channels
     is_claimed = ~is_named & np.isin(keys, keys[is_named])
-    return ~is_claimed
+    # The last such card of a record would imply channels past the record's end.
+    last = np.zeros(len(keys), int)
+    np.maximum.at(last, record[is_named], channels[is_named])
+    is_beyond = np.isin(record, record[is_claimed]) & (channels > last[record])
+    return ~(is_claimed | is_beyond)
 
 
 def _stated_unit(card: str) -> str | None:

@@ -23,6 +23,8 @@ _MARKS = slice(232, 240)  # the distance and the flag, where SU has nothing
 class SuWriter(SegyWriter):
     """Makes the bytes of an SU output."""
 
+    holds_extra_headers = False
+
     def size(self) -> int:
         return self.count * self.record_bytes
 

@@ -26,6 +26,11 @@ def blocks(count: int, item_bytes: int, block_bytes: int = BLOCK_BYTES) -> Itera
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def is_first_extension(blocks: np.ndarray) -> np.ndarray:
+    """Say which of some 240-byte headers are revision 2's Extension 1, by their names."""
+    return (np.sort(blocks[:, None, 232:]) == _EXTENSION_NAMES).all(axis=2).any(axis=1)
+
+
 def is_weighting(powers: np.ndarray) -> np.ndarray:
     """Say which values of bytes 169-170 can be meant as the N of a factor of 2 to the power -N."""
     return np.abs(powers.astype(np.int32)) <= _LARGEST_WEIGHTING
@@ -105,6 +110,13 @@ class TraceFile:
         sizes, width = data_bytes(lengths, self.sample_format), self.trace_bytes - self.header_bytes
         return [raw, self.source.read_rows(data_starts, width, sizes)] if samples else [raw]
 
+    def read_extra(self, traces: np.ndarray, count: int) -> np.ndarray:
+        """Return the bytes of the `count` headers that follow each trace's standard one."""
+        starts = self.first_trace + traces.astype(np.int64) * self.trace_bytes
+        starts = starts if self.extents is None else self.extents[traces, 0]
+        raw = self.source.read_rows(starts + TRACE_HEADER_BYTES, count * TRACE_HEADER_BYTES)
+        return swap_pairs(raw) if self.byte_order == "pairs" else raw
+
     def read_headers(self, traces: np.ndarray) -> np.ndarray:
         return self.headers(traces, self.read_raw(traces, samples=False)[0])
 
@@ -151,7 +163,7 @@ class TraceFile:
         if raw.shape[1] < 2 * TRACE_HEADER_BYTES:
             return {}
         block = (swap_pairs(raw) if self.byte_order == "pairs" else raw)[:, TRACE_HEADER_BYTES:]
-        is_first = (np.sort(block[:, None, 232:]) == _EXTENSION_NAMES).all(axis=2).any(axis=1)
+        is_first = is_first_extension(block)
         found = {name: EXTENSION.get(block, name) for name in EXTENSION.places}
         if self.byte_order == "little":
             found = {name: values.byteswap() for name, values in found.items()}
@@ -207,7 +219,7 @@ class TraceFiles:
         """Return headers and float32 samples. What is not wanted has no columns."""
         heads = np.empty((len(traces), TRACE_HEADER_BYTES * headers), np.uint8)
         data = np.zeros((len(traces), self.sample_count * samples), np.float32)
-        for file, rows, own in self._by_file(traces):
+        for file, rows, own in self.by_file(traces):
             raw, length = file.read_raw(own, samples), min(file.sample_count, self.sample_count)
             if headers:
                 heads[rows] = file.headers(own, raw[0])
@@ -221,7 +233,7 @@ class TraceFiles:
     def read_su_private(self, traces: np.ndarray) -> np.ndarray:
         """Return SU's own bytes 181-240, big-endian, which `read` clears. Others get zeros."""
         private = np.zeros((len(traces), TRACE_HEADER_BYTES), np.uint8)
-        for file, rows, own in self._by_file(traces):
+        for file, rows, own in self.by_file(traces):
             if file.source.kind == "SU":
                 private[rows] = file.big_endian(file.read_raw(own, samples=False)[0])
         return private[:, segy.SU_PRIVATE]
@@ -229,11 +241,11 @@ class TraceFiles:
     def lengths(self, traces: np.ndarray) -> np.ndarray:
         """Return how many samples some traces have in their files."""
         lengths = np.zeros(len(traces), np.int64)
-        for file, rows, own in self._by_file(traces):
+        for file, rows, own in self.by_file(traces):
             lengths[rows] = file.lengths(own)
         return lengths
 
-    def _by_file(self, traces: np.ndarray) -> Iterator[tuple[TraceFile, np.ndarray, np.ndarray]]:
+    def by_file(self, traces: np.ndarray) -> Iterator[tuple[TraceFile, np.ndarray, np.ndarray]]:
         """Yield blocks in disk order: a file, places in `traces`, and their numbers in it."""
         order = np.argsort(traces, kind="stable")
         edges = np.searchsorted(traces[order], self.starts)

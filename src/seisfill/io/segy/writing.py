@@ -14,6 +14,11 @@ from seisfill.io.samples import Kind
 from seisfill.io.segy import headers as segy
 from seisfill.io.segy.carried import place_carried
 from seisfill.io.segy.ensembles import SHOT_SORTED, ensemble_fields
+from seisfill.io.segy.extra_headers import (
+    count_extra_headers,
+    read_extra_headers,
+    with_extra_headers,
+)
 from seisfill.io.segy.headers import BINARY, TEXT_BYTES, TRACE, TRACE_HEADER_BYTES
 from seisfill.io.segy.new_headers import NewHeaders
 from seisfill.io.segy.text import compose_text, holds_notes
@@ -39,6 +44,8 @@ class SegyWriter:
     as `decimate` does, nothing is said of new traces and one file's traces keep their numbers.
     """
 
+    holds_extra_headers = True
+
     def __init__(self, contents: Contents, plan: Plan, copying: bool = False) -> None:
         self.contents, self.plan, self._copying = contents, plan, copying
         self.first = contents.files.files[0] if contents.files else None
@@ -46,7 +53,8 @@ class SegyWriter:
         self._texts = self.first.texts if self.first else []
         self._carried, self._carried_at = place_carried(plan, contents.acquisition)
         self.count = len(plan) + len(self._carried)
-        self.record_bytes = TRACE_HEADER_BYTES + 4 * contents.sample_count
+        self._extra = (count_extra_headers(contents.files) or 0) if self.holds_extra_headers else 0
+        self.record_bytes = TRACE_HEADER_BYTES * (1 + self._extra) + 4 * contents.sample_count
         self._counters = [name for name, one in contents.numbering.items() if one.counts_traces]
         if copying and self.first and len(contents.paths) == 1:
             self._counters = []
@@ -69,6 +77,11 @@ class SegyWriter:
                     "Write a .npz file instead."
                 )
         self._check_carried_lengths()
+        if count_extra_headers(self.contents.files) != self._extra:
+            warn(
+                f"The further trace headers of {self.contents.name} are left out. Only SEG-Y keeps "
+                "them, and only if all traces have as many."
+            )
         bare = np.flatnonzero((self.plan.origins < 0) | (self.first is None))
         if bare.size:
             picks = [np.linspace(0, len(bare) - 1, _CHECKED_HEADERS).astype(int)]
@@ -80,7 +93,7 @@ class SegyWriter:
     def head(self, notes: Sequence[str]) -> bytes:
         """Return all that comes before the first trace, with the notes in the text header."""
         contents, plan = self.contents, self.plan
-        values = time_axis_fields(contents.dt(), contents.sample_count)
+        values = time_axis_fields(contents.dt(), contents.sample_count, self._extra)
         values |= ensemble_fields(contents, plan, self.new)
         values["measurement-system"] = MEASUREMENT_SYSTEMS[contents.stated_unit()]
         grid = []
@@ -114,6 +127,11 @@ class SegyWriter:
     def _pack(
         self, headers: np.ndarray, samples: np.ndarray, origins: np.ndarray, span: slice
     ) -> memoryview:
+        contents = self.contents
+        if contents.files and self._extra:
+            extra = read_extra_headers(contents.files, origins, self._extra)
+            axis = contents.dt(), contents.sample_count
+            headers = with_extra_headers(headers, extra, self.fields, *axis)
         return pack_traces(headers, samples)
 
     def _correct(self, headers: np.ndarray) -> np.ndarray:
@@ -151,20 +169,24 @@ class SegyWriter:
                 )
 
 
-def time_axis_fields(dt: float, sample_count: int) -> dict[str, float]:
+def time_axis_fields(dt: float, sample_count: int, extra_headers: int = 0) -> dict[str, float]:
     """Return the binary header's interval and length, in the lowest revision that holds them.
 
     Revision 1 has signed two-byte fields. Revision 2 reads them as unsigned and adds long ones, to
-    which a zero in the short ones sends a reader.
+    which a zero in the short ones sends a reader. Further trace headers need it too.
     """
     microseconds = 1e6 * dt
     exact = {"sample-interval": microseconds, "sample-count": sample_count}
     short = {name: max(value, 1) if round(value) < 2**16 else 0 for name, value in exact.items()}
     is_whole = abs(microseconds - round(microseconds)) < 1e-6 * microseconds
-    if is_whole and max(round(microseconds), sample_count) < 2**15:
+    if is_whole and max(round(microseconds), sample_count) < 2**15 and not extra_headers:
         return short | {"revision": 1}
     long = {f"extended-{name}": value for name, value in exact.items()}
-    return short | long | {"revision": 2, "byte-order-mark": 0x01020304}
+    return (
+        short
+        | long
+        | {"revision": 2, "byte-order-mark": 0x01020304, "extra-trace-headers": extra_headers}
+    )
 
 
 def pack_file_header(
@@ -197,7 +219,8 @@ def put_binary(header: np.ndarray, values: dict[str, float]) -> None:
 
 def pack_traces(headers: np.ndarray, samples: np.ndarray, byte_order: str = "big") -> memoryview:
     """Put each header before its samples, which become IEEE floats in the given byte order."""
-    traces = np.empty((len(samples), TRACE_HEADER_BYTES + 4 * samples.shape[1]), np.uint8)
-    traces[:, :TRACE_HEADER_BYTES] = headers
-    traces[:, TRACE_HEADER_BYTES:].view(">f4" if byte_order == "big" else "<f4")[:] = samples
+    width = headers.shape[1]
+    traces = np.empty((len(samples), width + 4 * samples.shape[1]), np.uint8)
+    traces[:, :width] = headers
+    traces[:, width:].view(">f4" if byte_order == "big" else "<f4")[:] = samples
     return traces.data
