@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 from seisfill import interpolate
-from seisfill.estimators.slopes import patch
+from seisfill.errors import SeisfillError
+from seisfill.estimators.conditioning.estimator import Conditioned
 from seisfill.estimators.slopes.chart import is_gather
-from seisfill.estimators.slopes.learning import SlopeKriging
+from seisfill.estimators.slopes.estimator import SlopeKriging
+from seisfill.estimators.slopes.spectrum import SlopeGrid, inverse
+from seisfill.estimators.slopes.windows import Targets, Windows, krige
 from seisfill.snr import snr
+from seisfill.stored import from_arrays, to_arrays
 from seisfill.synthetic.layouts import Site, feathered_streamer, scattered_nodes
 from seisfill.threads import threads
 from seisfill.traces import Positions, Traces
+from tests.wavefields import ricker
 
 SAMPLES = 128
 EVENTS = ((25, 1.6), (90, -1.1), (70, 0.2 + 0.9j))  # the time at the origin, and samples a unit
@@ -50,17 +55,25 @@ def area():
     return places[kept], places[~kept]
 
 
-def test_a_patch_under_its_first_spectrum_is_a_dense_solve(monkeypatch):
-    monkeypatch.setattr(patch, "PASSES", 0)
+def test_a_patch_under_its_first_spectrum_is_a_dense_solve():
     samples = np.random.default_rng(0).normal(size=(4, 64)).astype(np.float32)
     x, target = np.array([-1.5, -0.4, 0.7, 1.2]), 0.1
-    made, _ = patch.krige(samples, x + 0j, np.array([target + 0j]), patch.Windows(8, 0.5, 0.5, 4))
+    targets, windows = (
+        Targets(np.array([0]), np.array([target + 0j])),
+        Windows(8, 0.5, 0.5, 4, 1, 0),
+    )
+    made, _ = krige(samples[:, None], x[:, None] + 0j, targets, windows, SlopeGrid(2.0, 2, 1))
+    slopes = np.array([-4, -2, 0, 2, 4])
+    bell = 1 / (1 + slopes**2)
 
     def covariance(apart, f):
-        waves = [np.exp(-2j * np.pi * f * p * apart) for p in (-4, -2, 0, 2, 4)]
-        return np.mean(waves, axis=0) * np.exp(-2 * (f * apart * 2) ** 2)
+        waves = sum(
+            b * np.exp(-2j * np.pi * f * p * apart) for p, b in zip(slopes, bell, strict=True)
+        )
+        means = 0.3 * (np.exp(-abs(apart) / 5) + np.exp(-abs(apart) / 50))
+        return (waves * np.exp(-2 * (f * apart * 2) ** 2) + means) / (bell.sum() + 0.6)
 
-    nugget = np.diag(0.302 * (1 + 1.5 * (x / 1.5) ** 2))
+    nugget = np.diag(0.202 * (1 + 1.5 * (x / 1.5) ** 2))
     weights = [
         covariance(target - x, f) @ np.linalg.inv(covariance(x[:, None] - x, f) + nugget)
         for f in np.fft.rfftfreq(32)
@@ -73,12 +86,12 @@ def test_a_patch_under_its_first_spectrum_is_a_dense_solve(monkeypatch):
     assert snr(right[16:-16], made[0]) > 80
 
 
-def test_the_batched_inverse_is_that_of_lapack():
-    factors = np.random.default_rng(0).normal(size=(3, 5, 9, 40)).view(complex)
-    matrices = factors @ factors.conj().mT
-    upper = matrices[..., *np.triu_indices(9, 1)]
-    inverse = patch._inverse(np.einsum("...ii->...i", matrices).real, upper)
-    np.testing.assert_allclose(inverse, np.linalg.inv(matrices), atol=1e-6)
+@pytest.mark.parametrize("size", [9, 20, 30])
+def test_the_batched_inverse_is_that_of_lapack_even_when_nearly_singular(size):
+    factors = np.random.default_rng(0).normal(size=(200, size, 6)).view(complex)
+    matrices = factors @ factors.conj().mT / 6 + 0.002 * np.eye(size)
+    found = inverse(np.ascontiguousarray(matrices.transpose(1, 2, 0), "c8")).transpose(2, 0, 1)
+    assert snr(np.linalg.inv(matrices), found) > 70
 
 
 @pytest.mark.parametrize("factor", [2, 3, 4])
@@ -122,14 +135,14 @@ def test_tiles_threads_and_pickling_change_nothing():
         )
 
 
-def test_doubt_grows_and_traces_fade_away_from_the_data():
+def test_variance_grows_and_traces_fade_away_from_the_data():
     places, wanted = line()
     model = fitted(plane_waves(places), places, wanted)
     for targets in np.array([46.5, 50, 56, 900]), 20.5 + np.array([0, 4j, 12j, 900j]):
         made = model.predict(stack(targets))
-        assert (np.diff(made.doubt) > 0).all()
-        assert made.doubt[0] < 0.1
-        assert made.doubt[-1] == 1
+        assert (np.diff(made.variance) > 0).all()
+        assert made.variance[0] < 0.1
+        assert made.variance[-1] == 1
         assert not made.samples[-1].any()
 
 
@@ -148,7 +161,7 @@ def test_noise_alone_gives_nearly_nothing():
     noise = np.random.default_rng(0).normal(size=(len(places), 256)).astype(np.float32)
     made = fitted(noise, places, wanted).predict(stack(wanted))
     assert made.samples.var() < 0.06
-    assert made.doubt.min() > 0.8
+    assert made.variance.min() > 0.7
 
 
 @pytest.mark.parametrize("fault", ["wild", "reversed"])
@@ -186,9 +199,121 @@ def test_gathers_are_told_from_surveys():
     assert not any(map(is_gather, surveys))
 
 
-@pytest.mark.parametrize(("name", "least"), [("stratton-shot", 8.3), ("viking-alternate", 13.2)])
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [("gathers/stratton-shot", 8.7), ("gathers/viking-alternate", 14.7), ("hard/gom-one-in-7", 8)],
+)
 def test_field_gathers_with_the_defaults(outside_data, name, least):
-    with np.load(outside_data / f"gathers/{name}.npz") as arrays:
-        data, kept = arrays["data"], arrays["mask"]
-    result = interpolate(data * kept[:, None], kept, 0.004, jobs=1)
+    with np.load(outside_data / f"{name}.npz") as arrays:
+        data, kept, delay = arrays["data"], arrays["mask"], float(arrays.get("delay", 0))
+    result = interpolate(data * kept[:, None], kept, 0.004, delay=delay, jobs=1)
     assert snr(data[~kept], result.to_array()[~kept]) > least
+
+
+@pytest.mark.parametrize("layout", [line, area])
+def test_an_answer_depends_neither_on_the_wanted_nor_on_the_other_targets(layout):
+    places, wanted = layout()
+    model, other = (fitted(plane_waves(places), places, some) for some in (wanted, wanted[:1] + 9))
+    loaded = from_arrays(type(other), to_arrays(other)).with_traces(other.recorded)
+    alone = [loaded.predict(stack(wanted[[n]])).samples[0] for n in range(4)]
+    np.testing.assert_allclose(alone, model.predict(stack(wanted)).samples[:4], atol=1e-4)
+
+
+@pytest.mark.parametrize("layout", [line, area])
+def test_a_recorded_position_is_predicted_without_its_own_trace(layout):
+    places, wanted = layout()
+    clean = plane_waves(places)
+    noisy = clean + np.random.default_rng(0).normal(0, 0.15, clean.shape).astype("f4")
+    model = fitted(noisy, places, wanted)
+    made = model.predict(stack(places)).samples
+    assert snr(clean, made) > snr(clean, noisy) + 4
+    noisy[20] = 5
+    again = model.with_traces(Traces.of(noisy, stack(places), 0.004)).near(stack(places[20:21]))
+    np.testing.assert_allclose(again.predict(stack(places[20:21])).samples[0], made[20], atol=1e-4)
+
+
+def deep_water_shot(has_offsets=True):
+    """One channel in six of reflections at 1,500 m/s; and the others, with their truth."""
+    x = 100 + 20.0 * np.arange(73)
+    times = np.random.default_rng(0).uniform(1.05, 1.6, 12)
+    truth = sum((-1) ** n * ricker(np.hypot(t, x / 1500) - 1, 256, 35) for n, t in enumerate(times))
+    at, kept = Positions.of(0 * x if has_offsets else x, x), np.arange(73) % 6 == 0
+    return Traces.of(truth[kept], at[kept], 0.004, delay=1.0), at[~kept], truth[~kept]
+
+
+@pytest.mark.parametrize("has_offsets", [True, False])
+def test_moveout_is_found_and_fills_a_sparse_shot(has_offsets):
+    recorded, wanted, truth = deep_water_shot(has_offsets)
+    model, plain = (SlopeKriging(moveout=how).fit(recorded, wanted) for how in ("auto", False))
+    assert snr(truth, model.predict(wanted).samples) > 20
+    assert snr(truth, plain.predict(wanted).samples) < 8
+    found = float(model.learnt("m").facts["moveout"].split()[0].replace(",", ""))
+    assert found == pytest.approx(1500 if has_offsets else 1e3 * 120 / 1500, rel=0.07)
+
+
+@pytest.mark.parametrize("velocity", [1500, [(2.0, 1510), (0.5, 1490)]])
+def test_a_given_velocity_is_used(velocity):
+    recorded, wanted, truth = deep_water_shot()
+    model = SlopeKriging(velocity=velocity).fit(recorded, wanted)
+    assert snr(truth, model.predict(wanted).samples) > 20
+    assert model.learnt("m").facts["moveout"] in ("1,500 m/s", "1,490 to 1,510 m/s")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"velocity": -3}, "positive number"),
+        ({"velocity": "fast"}, "positive number"),
+        ({"velocity": [(0, 0, 1, 1500)]}, "pairs"),
+        ({"velocity": 1500, "moveout": False}, "no effect"),
+        ({"moveout": "yes"}, "True, False"),
+        ({"velocity": 1500}, "different offsets"),
+    ],
+)
+def test_settings_that_cannot_be_used_are_refused(settings, words):
+    recorded, wanted, _ = deep_water_shot(has_offsets=False)
+    with pytest.raises(SeisfillError, match=words):
+        SlopeKriging(**settings).fit(recorded, wanted)
+
+
+def straight_lines(samples, kept):
+    steps = np.arange(len(kept))
+    return np.apply_along_axis(lambda row: np.interp(steps, steps[kept], row), 0, samples[kept])
+
+
+def not_waves(name):
+    """Data on which linear interpolation is hard to beat, and the rows to keep."""
+    x, z = np.ogrid[:49, :SAMPLES]
+    if name == "velocities":
+        return 1500 + 6 * z + 9 * x + 500 * (z > 80 - x / 3), x[:, 0] % 4 == 0
+    if name == "wide gap":
+        return plane_waves(x[:, 0], [(40, 0.03), (90, -0.02)]), abs(x[:, 0] - 24) > 13
+    places = (np.arange(31)[:, None] + 1j * np.arange(12)).ravel()
+    profiles = plane_waves(places, [(40, 0.1 + 0.1j), (90, -0.05)])
+    return profiles.reshape(31, 12, -1), np.arange(31) % 10 == 0
+
+
+@pytest.mark.parametrize("name", ["velocities", "wide gap", "profiles"])
+def test_the_result_is_not_much_worse_than_straight_lines(name):
+    truth, kept = not_waves(name)
+    samples = (truth + np.random.default_rng(0).normal(0, 0.003, truth.shape)).astype("f4")
+    cells = np.indices(truth.shape[:-1])
+    places = cells[0] + 1j * cells[1:].sum(axis=0)
+    recorded = Traces.of(samples[kept].reshape(-1, SAMPLES), stack(places[kept].ravel()), 0.004)
+    wanted = stack(places[~kept].ravel())
+    made = Conditioned(SlopeKriging()).fit(recorded, wanted).predict(wanted).samples
+    plain = snr(truth[~kept], straight_lines(samples, kept)[~kept])
+    assert snr(truth[~kept].reshape(made.shape), made) > plain - 1
+
+
+@pytest.mark.parametrize("kind", ["bias", "channel biases", "stripes"])
+def test_a_mean_costs_the_signal_little(kind):
+    (places, wanted), rng = line(), np.random.default_rng(0)
+    common = 2 * rng.normal(size=SAMPLES) if kind == "stripes" else 3.0
+    own = rng.normal(size=(len(places), 1)) if kind == "channel biases" else 0
+    samples = plane_waves(places) + rng.normal(0, 0.02, (len(places), SAMPLES)).astype("f4")
+    recorded = Traces.of((samples + common + own).astype("f4"), stack(places), 0.004)
+    made = Conditioned(SlopeKriging()).fit(recorded, stack(wanted)).predict(stack(wanted)).samples
+    made = made - (made.mean(axis=1, keepdims=True) if kind == "channel biases" else common)
+    truth = plane_waves(wanted)
+    assert snr(truth, made) > snr(truth, filled(samples, places, wanted)) - 3

@@ -25,7 +25,7 @@ class Method(NamedTuple):
 METHODS = {
     "auto": Method("auto:Auto", conditioned=False),  # the estimators that it chooses are
     "moveout-kriging": Method("kriging.estimator:MoveoutKriging"),
-    "slopes": Method("slopes.learning:SlopeKriging"),
+    "slopes": Method("slopes.estimator:SlopeKriging"),
     "mean": Method("mean:PlainMean", conditioned=False),  # a baseline, and so left plain
     # The methods on grids screen their traces themselves, frequency by frequency.
     "kriging": Method("grid.estimator:GridKriging", conditioned=False),

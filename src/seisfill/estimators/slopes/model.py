@@ -1,6 +1,6 @@
-"""Covers a gather with overlapping patches, and blends patches of several sizes."""
+"""The fitted model of a gather: a blend of several kinds of patch, and of linear interpolation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,112 +8,188 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.estimators.slopes.chart import TIE, Chart
-from seisfill.estimators.slopes.patch import Windows, krige
+from seisfill.estimators.linear import linear_weights
+from seisfill.estimators.slopes.chart import Chart
+from seisfill.estimators.slopes.mutes import ceiling
+from seisfill.estimators.slopes.patches import Patches
 from seisfill.geometry.grids.grid import as_xy
-from seisfill.traces import Positions, Traces
+from seisfill.traces import Positions, Traces, batches
 
-REACH = 16.0  # recorded spacings, beyond which new traces fade to silence
-SHIFT = 0.3183 + 0.0127j  # of the patches' lattice, so that no centre is midway between traces
+REACH = 16.0  # trace spacings outside the data, beyond which new traces fade to silence
+_SILENT = 1.7  # times that reach
+_DEEP = 1.5  # trace spacings from the nearest trace
+_NEAR = 3.0  # trace spacings, within which they have not begun to fade
+MARGIN = 150.0  # trace spacings: the widest gap that a patch spans, and the patch
+_SAME_PLACE = 1e-4  # trace spacings
+
+Withheld = Sequence[Sequence[int]]  # for each target, the recorded rows that it must do without
+
+
+def traces_at(tree: KDTree, targets: Positions, chart: Chart) -> Withheld:
+    """Return the rows that lie at each target, given a tree of the recorded coordinates."""
+    return tree.query_ball_point(targets.coordinates(), _SAME_PLACE * chart.spacing)
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
-    """Centred on a fixed lattice, so that a prediction does not depend on the other targets."""
+class Linear:
+    """Linear interpolation, as a member of a blend. It suits what is not made of waves."""
 
     chart: Chart
-    neighbours: int
-    windows: Windows
+    name = "linear"
 
-    def cover(self, points: np.ndarray, targets: np.ndarray) -> Iterator[tuple]:
-        """Each patch's centre, the points and targets in it, and its share of those targets."""
-        stride = 0.48 * self.neighbours if self.chart.flat else 0.65 * self.neighbours**0.5
+    def predict(self, recorded: Traces, targets: Positions, withheld: Withheld) -> Prediction:
+        """Predict each target without the rows that are `withheld` from it."""
+        rows, weights, _ = self.neighbours(recorded.positions, targets, withheld)
+        samples = np.zeros((len(targets), recorded.sample_count), np.float32)
+        energy = np.zeros(len(targets))
+        for column, weight in zip(rows.T, weights.T, strict=True):
+            traces = recorded.read(column)
+            samples += weight[:, None] * traces
+            energy += np.abs(weight) * np.square(traces, dtype=float).sum(axis=1)
+        # The less alike the neighbours are, the more of their energy cancels in the sum.
+        kept = np.square(samples, dtype=float).sum(axis=1) * np.abs(weights).sum(axis=1)
+        kept = (kept / (energy + 1e-300)).clip(1e-3, 1)
+        return Prediction(samples, np.minimum((1 - kept) / kept**4, 1))
+
+    def needed(self, recorded: Positions, targets: Positions, withheld: Withheld) -> np.ndarray:
+        """Return the rows that decide the predictions at these targets, some more than once."""
+        return self.neighbours(recorded, targets, withheld)[0].ravel()
+
+    def neighbours(
+        self, recorded: Positions, targets: Positions, withheld: Withheld
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the rows around each target, their weights, and their places from it."""
+        points, places = self.chart(recorded), self.chart(targets)
         tree = KDTree(as_xy(points), balanced_tree=False)
-        at = targets[:, None] / stride - SHIFT
-        nodes = np.floor(at.real) + 1j * np.floor(at.imag) + [0, 1, 1j, 1 + 1j]
-        shares = np.cos(np.pi / 2 * (at - nodes).real) * np.cos(np.pi / 2 * (at - nodes).imag)
-        shares = (shares**2 - 0.05).clip(0)
-        shares /= shares.sum(1, keepdims=True)
-        for node in np.unique(nodes[shares > 0]):
-            centre = as_xy((node + SHIFT) * stride)
-            farthest = tree.query(centre, [min(self.neighbours, len(points))])[0][0]
-            rows = np.sort(tree.query_ball_point(centre, farthest * TIE))
-            rows = rows[np.argsort(points[rows].round(4), stable=True)]
-            found = np.argwhere((nodes == node) & (shares > 0))
-            for some in np.array_split(found, 1 + len(found) // 100):  # to bound the memory
-                yield complex(*centre), rows, some[:, 0], shares[*some.T]
+        rows, weights = linear_weights(tree, as_xy(places), withheld)
+        return rows, weights, points[rows] - places[:, None]
 
-    def predict(self, recorded: Traces, wanted: Positions) -> Prediction:
-        points, targets = self.chart(recorded.positions), self.chart(wanted)
-        traces, doubt = np.zeros((len(wanted), recorded.sample_count), "f4"), np.zeros(len(wanted))
-        for centre, rows, served, shares in self.cover(points, targets):
-            here = points[rows] - centre, targets[served] - centre
-            samples = recorded.read(rows)
-            made, error = krige(samples, *here, self.windows)
-            top = _ceiling(samples, points[rows] - targets[served, None], self.windows.period)
-            traces[served] += made.clip(-top, top) * shares[:, None]
-            doubt[served] += error * shares
-        return Prediction(traces, doubt)
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Predictors with weights that sum to one, and the chart and the period that they share."""
+
+    chart: Chart
+    period: float
+    members: tuple[Patches | Linear, ...]
+    weights: tuple[float, ...]
+
+    def predict(self, recorded: Traces, targets: Positions, withheld: Withheld) -> Prediction:
+        """Blend the members' predictions, and mute them as their neighbours are muted."""
+        samples = np.zeros((len(targets), recorded.sample_count), np.float32)
+        variance = np.zeros(len(targets))
+        for member, weight in zip(self.members, self.weights, strict=True):
+            made = member.predict(recorded, targets, withheld)
+            samples += weight * made.samples
+            variance += weight * made.variance
+        linear = Linear(self.chart)
+        rows, weights, apart = linear.neighbours(recorded.positions, targets, withheld)
+
+        # No hidden trace lay deep in a wide gap, so there the two variances weigh in the linear.
+        depth = np.abs(apart).min(axis=1)
+        is_inside = np.abs(np.vecdot(weights, apart)) < depth / 2
+        deep = np.flatnonzero((depth > _DEEP) & is_inside)
+        if len(deep):
+            made = linear.predict(recorded, targets[deep], [withheld[n] for n in deep])
+            share = variance[deep] / (variance[deep] + made.variance + 1e-9) * (1 - made.variance)
+            share *= np.minimum(depth[deep] - _DEEP, 1)
+            samples[deep] += share[:, None] * (made.samples - samples[deep])
+
+        for some in batches(np.arange(len(targets)), recorded.sample_count):
+            used, local = np.unique(rows[some], return_inverse=True)
+            most = ceiling(recorded.read(used), local, apart[some], self.period)
+            samples[some] = samples[some].clip(-most, most)
+        return Prediction(samples, variance)
+
+    def needed(self, recorded: Positions, targets: Positions, withheld: Withheld) -> np.ndarray:
+        """Return the rows that decide the predictions at these targets, some more than once."""
+        members = *self.members, Linear(self.chart)
+        return np.concatenate([member.needed(recorded, targets, withheld) for member in members])
 
 
 @dataclass(frozen=True, eq=False)
 class SlopeModel:
-    recorded: Traces
-    chart: Chart
-    weights: dict[Patches, float]
+    """What `SlopeKriging` learns.
 
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.recorded.positions.coordinates())
+    Attributes:
+        blend: The predictors of most targets.
+        between: If the traces lie on parallel profiles, those of the targets between them.
+    """
+
+    recorded: Traces
+    blend: Blend
+    between: Blend | None = None
 
     def predict(self, targets: Positions) -> Prediction:
         samples = np.zeros((len(targets), self.recorded.sample_count), np.float32)
-        doubt = np.ones(len(targets))
-        distance = self._tree.query(targets.coordinates())[0] / self.chart.spacing / REACH
-        close = np.flatnonzero(distance < 1.7)
-        fade = np.exp(-(distance[close] ** 4))
-        for patches, weight in self.weights.items():
-            made = patches.predict(self.recorded, targets[close])
-            samples[close] += weight * fade[:, None] * made.samples
-            doubt[close] -= weight * np.exp(-4 * distance[close] ** 2) * (1 - made.doubt)
-        return Prediction(samples, doubt.clip(0, 1))
+        variance = np.ones(len(targets))
+        for blend, rows, withheld, distances in self._shared_out(targets):
+            outside = self._outside(blend.chart, targets[rows], distances) / REACH
+            heard = np.flatnonzero(outside < _SILENT)
+            if len(heard):
+                rows, fade = rows[heard], np.exp(-(outside[heard, None] ** 4))
+                made = blend.predict(self.recorded, targets[rows], [withheld[n] for n in heard])
+                samples[rows] = made.samples * fade
+                variance[rows] -= (1 - made.variance) * np.exp(-4 * (distances[heard] / REACH) ** 2)
+        return Prediction(samples, variance.clip(0, 1))
 
     def with_traces(self, recorded: Traces) -> "SlopeModel":
         return replace(self, recorded=recorded)
 
     def near(self, targets: Positions) -> "SlopeModel":
         needed = [self._tree.query(targets.coordinates())[1]]
-        for patches in self.weights:
-            cover = patches.cover(patches.chart(self.recorded.positions), patches.chart(targets))
-            needed += [rows for _, rows, _, _ in cover]
-        return self.with_traces(self.recorded[np.unique(np.concatenate(needed))])
+        for blend, rows, withheld, _ in self._shared_out(targets):
+            needed += [blend.needed(self.recorded.positions, targets[rows], withheld), *withheld]
+        return self.with_traces(self.recorded[np.unique(np.concatenate(needed)).astype(int)])
+
+    def margin(self) -> float:
+        """Return the distance in midpoint beyond which no trace affects a prediction."""
+        return MARGIN * (self.between or self.blend).chart.spacing
 
     def learnt(self, unit: str) -> Learnt:
-        weights = {
-            f"slopes over {p.neighbours} traces{' by offset' * (p.chart.axes is None)}": weight
-            for p, weight in self.weights.items()
-        }
-        windows = max(self.weights, key=self.weights.__getitem__).windows
-        period = 1e3 * windows.period * self.recorded.dt
-        facts = {
-            "dominant frequency": f"{1e3 / period:.3g} Hz",
-            "window": f"{windows.length * period:.0f} ms",
-            "steepest slope": f"{windows.steepest * period:.0f} ms between recorded traces",
-        }
-        return Learnt(weights, facts)
+        blend, dt = self.blend, self.recorded.dt
+        pairs = sorted(zip(blend.weights, blend.members, strict=True), key=lambda pair: -pair[0])
+        period = 1e3 * blend.period * dt
+        facts = {"dominant frequency": f"{1e3 / period:.3g} Hz"}
+        kinds = [member for _, member in pairs if isinstance(member, Patches)]
+        if kinds:
+            windows = kinds[0].windows
+            facts["window"] = f"{windows.length * period:.0f} ms"
+            facts["steepest slope"] = f"{windows.steepest * period:.0f} ms between recorded traces"
+        if moveout := next((kind.moveout for kind in kinds if kind.moveout), None):
+            facts["moveout"] = moveout.describe(unit)
+        if self.between:
+            shares = zip(self.between.members, self.between.weights, strict=True)
+            facts["between profiles"] = ", ".join(f"{one.name} {w:.0%}" for one, w in shares)
+        return Learnt({member.name: weight for weight, member in pairs}, facts)
 
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.recorded.positions.coordinates(), balanced_tree=False)
 
-def _ceiling(samples: np.ndarray, apart: np.ndarray, period: float) -> np.ndarray:
-    """The most that each new sample may be: nothing in the neighbours' mutes, and little before
-    their first breaks. A plane through the nearest carries over when they first reach a level."""
-    near = 1 / (np.abs(apart) ** 2 + 0.01)
-    plane = np.stack([near, near * apart.real, near * apart.imag], -1)
-    weights = np.linalg.pinv(plane, 0.02)[:, 0] * near
-    weights /= weights.sum(1, keepdims=True)
-    size, times = np.abs(samples), np.arange(samples.shape[1])
-    peaks = size.max(1, keepdims=True)
-    ceiling = np.where(times > weights @ ((size > 0) * times).max(1)[:, None] + 0.51, 0, np.inf)
-    for level, margin in (0.03, period / 2), (0.003, period / 2), (0, 0.51):
-        early = times < weights @ (size > level * peaks).argmax(1)[:, None] - margin
-        ceiling = np.where(early, 2 * level * near @ peaks / near.sum(1)[:, None], ceiling)
-    return ceiling
+    def _shared_out(
+        self, targets: Positions
+    ) -> Iterator[tuple[Blend, np.ndarray, Withheld, np.ndarray]]:
+        """Yield each blend with the rows of its targets, the recorded traces that lie at those,
+        and their distances from the nearest trace, in the spacings of its chart."""
+        distances, nearest = self._tree.query(targets.coordinates())
+        is_between = np.zeros(len(targets), bool)
+        if self.between:
+            chart = self.between.chart
+            across = (chart(targets) - chart(self.recorded.positions[nearest])).imag
+            is_between = np.abs(across) * chart.spacing > self.blend.chart.spacing / 2
+        for blend, mine in (self.blend, ~is_between), (self.between, is_between):
+            if blend and mine.any():
+                itself = traces_at(self._tree, targets[mine], self.blend.chart)
+                yield blend, np.flatnonzero(mine), itself, distances[mine] / blend.chart.spacing
+
+    def _outside(self, chart: Chart, targets: Positions, distances: np.ndarray) -> np.ndarray:
+        """Return how many spacings each target lies outside the data. In a gap between traces,
+        however wide, that is none."""
+        outside, far = distances.copy(), np.flatnonzero(distances > _NEAR)
+        if len(far):
+            rows, weights, _ = Linear(chart).neighbours(self.recorded.positions, targets[far], [])
+            among = np.einsum("tn,tnc->tc", weights, self._tree.data[rows])
+            apart = np.linalg.norm(among - targets[far].coordinates(), axis=1)
+            outside[far] = np.minimum(apart / chart.spacing, distances[far])
+        return outside
