@@ -6,9 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from seisfill.errors import SeisfillError
+from seisfill.geometry.grids.binned import is_one_gather
 from seisfill.geometry.grids.grid import Geometry
 from seisfill.io.samples import Kind
-from seisfill.survey import Survey, is_one_gather
+from seisfill.survey import Survey
 
 
 def summary(survey: Survey) -> list[str]:

@@ -1,7 +1,6 @@
 """A survey's recorded traces, and the plan of the traces that are wanted from them."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,21 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.geometry.grids.binned import Binned
+from seisfill.geometry.grids.binned import Binned, find_grids
 from seisfill.geometry.grids.grid import Geometry
-from seisfill.geometry.grids.locating import locate_grids
 from seisfill.geometry.options import AS_SHOT, GridFlags, Target, TargetOptions
 from seisfill.geometry.plans.dispatch import plan_component
 from seisfill.geometry.plans.plan import Plan, interleaved
 from seisfill.geometry.plans.targets import with_distances
-from seisfill.geometry.stations.acquisition import Acquisition, screen
+from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.io.alignment import Alignment, find_alignment
 from seisfill.io.components import place_components
 from seisfill.io.contents import Contents, open_contents
 from seisfill.io.lists.targets import read_targets
 from seisfill.io.options import NO_OVERRIDES, ReadOptions
 from seisfill.io.samples import Kind
-from seisfill.traces import Positions, Traces
+from seisfill.traces import Traces
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +62,12 @@ class Survey:
         self.listed = bool(wanted.targets or wanted.bins)
         source = Target.parse(options.source_spacing, options.source_grid)
         receiver = Target.parse(options.receiver_spacing, options.receiver_grid)
-        self._flags = GridFlags(source, receiver, options.bearing, options.duplicates)
+        flags = GridFlags(source, receiver, options.bearing, options.duplicates)
         targets = read_targets(wanted.targets, contents) if wanted.targets else None
 
         plans, self.parts = [], []
         for placed in components:
-            plan, acquisition, grids = plan_component(placed, self._flags, wanted, targets)
+            plan, acquisition, grids = plan_component(placed, flags, wanted, targets)
             live, store = np.flatnonzero(acquisition.live), plan.samples(contents.store)
             recorded = Traces(placed.positions[live], store, live, self.dt, self.delay)
             if distances or wanted.max_distance:
@@ -127,35 +125,10 @@ class Survey:
         return np.flatnonzero(is_carried)
 
     def binned(self, part: Part) -> Binned:
-        """The part on grids: those of the plan, those of its recorded traces, or finer ones that
-        hold the wanted traces too. Its `cells` run parallel to `part.rows`."""
+        """Move a part's traces to the nodes of its grids, which are sought if it has none."""
         wanted, new = self.plan.positions[part.rows], ~self.plan.recorded[part.rows]
-        recorded, found, targets = part.recorded, part.acquisition, self._flags.targets
-        if part.grids:
-            return Binned(part.grids, recorded, wanted, new)
-        if wanted.depths.any() or is_one_gather(recorded.positions):
-            raise SeisfillError(
-                "This method needs several shots into several receivers at the surface. "
-                "Leave out --method."
-            )
-
-        def on_grids_of(at: Positions, records: np.ndarray, channels: np.ndarray) -> Binned:
-            stations = Acquisition.of(at.sources, at.receivers, records, channels)
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    grids = locate_grids(screen(stations, targets), targets, self._flags.bearing)
-            except SeisfillError as error:
-                raise SeisfillError(f"This method works on grids. {error}") from None
-            return Binned(grids, recorded, wanted, new)
-
-        numbers = found.records[recorded.stored_as], found.channels[recorded.stored_as]
-        with suppress(SeisfillError):
-            binned = on_grids_of(recorded.positions, *numbers)
-            if not np.isin(binned.cells[new], binned.layout.recorded).any():
-                return binned
-        more = (self.plan.numbers[name][part.rows[new]] for name in ("record", "channel"))
-        both = Positions.joined(recorded.positions, wanted[new])
-        return on_grids_of(both, *map(np.append, numbers, more))
+        grids = part.grids or find_grids(part.recorded.positions, wanted[new])
+        return Binned(grids, part.recorded, wanted, new)
 
     @property
     def rolls(self) -> bool:
@@ -198,9 +171,3 @@ def open_survey(
     contents = open_contents(paths, reading)
     contents.dt()  # refuses a survey that has none, before the work of planning
     return Survey(contents, wanted, distances=True)
-
-
-def is_one_gather(at: Positions) -> bool:
-    """Say whether all traces share their source, their receiver, their offset or their midpoint."""
-    ends = (at.sources, at.receivers, at.receivers - at.sources, at.midpoints.round(6))
-    return any((places == places[0]).all() for places in ends)

@@ -18,6 +18,7 @@ from seisfill.io.lists.tables import HEIGHTS, Table, acquisition_of, joined
 from seisfill.io.options import ReadOptions
 from seisfill.io.samples import Kind
 from seisfill.io.segy.headers import DEGREES
+from seisfill.stages import checkpoints
 
 
 def read_targets(paths: Sequence[Path], contents: Contents) -> Acquisition:
@@ -68,7 +69,8 @@ def _traces_as_targets(sources: list[Input], contents: Contents) -> tuple[Table,
     """Return the table of some files' seismic traces, and what else is known of their positions."""
     own, name = contents.options, sources[0].name
     options = ReadOptions(header_bytes=own.header_bytes, coordinate_unit=own.coordinate_unit)
-    found = scan_traces(sources, options, contents.projection).acquisition
+    with checkpoints(None):  # those of a run belong to its input, and outlast a change of targets
+        found = scan_traces(sources, options, contents.projection).acquisition
     if not found.seismic.any():  # a dead trace has a position too
         raise SeisfillError(f"{name} has only auxiliary traces, and so no target.")
     if not (found.sources.any() or found.receivers.any() or found.numbers.keys() - HEIGHTS):
