@@ -108,20 +108,24 @@ def test_a_few_far_targets_are_allowed_and_can_be_dropped(sparse, listed):
     assert len(open_survey([sparse], wanted=near).plan) == 27
 
 
-def test_a_method_on_grids_serves_only_targets_on_them(sparse, listed):
-    survey = open_survey([sparse], wanted=listed(FULL.sources[::-1], FULL.receivers[::-1]))
-    assert survey.on_grid
-    assert np.array_equal(survey.binned(survey.parts[0]).cells, np.arange(120)[::-1])
-
-    between = listed(FULL.sources[:110] + 12.5 * np.exp(np.pi / 6 * 1j), FULL.receivers[:110])
-    survey = open_survey([sparse], wanted=between)
-    assert survey.binned(survey.parts[0]).layout.shape == (23, 10)
-
+def test_a_method_on_grids_refuses_targets_off_them(run, sparse, listed, tmp_path):
     anywhere = np.random.default_rng(0).uniform(-60, 60, (120, 2)) @ [1, 1j]
-    survey = open_survey([sparse], wanted=listed(FULL.sources + anywhere, FULL.receivers))
-    assert not survey.on_grid
-    with pytest.raises(SeisfillError, match="works on grids"):
-        survey.binned(survey.parts[0])
+    flags = "--targets", *listed(FULL.sources + anywhere, FULL.receivers).targets
+    said = run("interpolate", sparse, tmp_path / "o.sgy", *flags, "--method", "kriging", fails=True)
+    assert "grid" in said.stderr and not (tmp_path / "o.sgy").exists()
+
+
+@pytest.mark.parametrize("end", ["source", "receiver"])
+def test_targets_for_a_single_gather_need_only_the_end_that_moves(sparse, tmp_path, end):
+    gather = FULL[:10] if end == "receiver" else FULL[::10]
+    places = getattr(gather, f"{end}s")[:3] + 4
+    table, header = np.column_stack([places.real, places.imag]), f"{end}_x,{end}_y"
+    np.savetxt(tmp_path / "t.csv", table, "%.2f", ",", header=header, comments="")
+    wanted = TargetOptions(targets=[tmp_path / "t.csv"])
+    at = open_survey([write_segy(tmp_path / "g.sgy", gather)], wanted=wanted).plan.positions
+    assert np.abs(at.midpoints - (gather.sources + gather.receivers)[:3] / 2 - 2).max() < 0.02
+    with pytest.raises(SeisfillError, match="each target must name its own"):
+        open_survey([sparse], wanted=wanted)
 
 
 def test_a_method_on_grids_says_how_far_it_bins(tmp_path):

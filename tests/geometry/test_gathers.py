@@ -184,11 +184,10 @@ def test_an_array_is_made_denser(tmp_path):
     assert np.array_equal(plan.origins.reshape(17, 7)[::2].ravel(), np.arange(63))
 
 
-def test_a_method_on_grids_refuses_a_gather(tmp_path):
-    survey = open_survey([write_segy(tmp_path / "a.sgy", gather(0, ALONG)[KEPT])])
-    assert not survey.on_grid
-    with pytest.raises(SeisfillError, match="several shots"):
-        survey.binned(survey.parts[0])
+def test_a_method_on_grids_refuses_a_gather(run, tmp_path):
+    path = write_segy(tmp_path / "a.sgy", gather(0, ALONG)[KEPT])
+    said = run("interpolate", path, tmp_path / "b.sgy", "--method", "kriging", fails=True)
+    assert "several s" in said.stderr
 
 
 def test_outside_gathers_and_lines(outside_data):

@@ -249,7 +249,7 @@ def _along_lines(
 
 
 def _gaps(line: np.ndarray) -> np.ndarray:
-    """Return the distance from each point to the next along a line, to which a skid adds nothing."""
+    """Return the gaps between points, measured along their line so that a skid adds nothing."""
     padded = np.pad(line, 1, "edge")
     return (np.diff(line) / unit(padded[3:] - padded[:-3])).real.clip(0)
 
@@ -305,7 +305,7 @@ def _lay(line: np.ndarray, index: np.ndarray, step: float) -> np.ndarray:
 
 
 def _claim(points: np.ndarray, of: np.ndarray, places: np.ndarray, reach: np.ndarray) -> None:
-    """Give each skidded point the nearest vacant peg within that peg's `reach`, by changing `of`."""
+    """Give each skidded point the nearest vacant peg within that peg's `reach`, in `of`."""
     skidded, vacant = np.flatnonzero(of < 0), np.setdiff1d(np.arange(len(places)), of)
     apart, near = neighbours(places[vacant], points[skidded], 24)
     taken = set()
