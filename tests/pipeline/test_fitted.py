@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from segy_files import FILL, read_back, write_segy
+from segy_files import FILL, UTM, read_back, write_segy
 from small_line import FULL, KEPT, MEAN, NEW, interrupt
 
 from seisfill.estimators.mean import MeanModel, PlainMean
@@ -117,3 +117,11 @@ def test_a_pipe_carries_only_traces(run, sparse, tmp_path):
     assert piped.stdout == (tmp_path / "dense.su").read_bytes()
     assert b'"expected_snr"' in piped.stderr and b"layout: grid" in piped.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["dense.su", "sparse.sgy"]
+
+
+def test_a_method_on_grids_is_judged_only_within_them(run, sparse):
+    grid = "--receiver-grid", f"{UTM.real},{UTM.imag},25,15", "--method", "kriging"
+    quality = json.loads(
+        run("interpolate", sparse, "dense.sgy", *grid, "--json", "--jobs", 1).stdout
+    )
+    assert quality["expected_snr"] > 20

@@ -1,7 +1,7 @@
 """The default method, which chooses an estimator from the recorded traces alone.
 
 A gather or a stack goes to slope kriging, and a prestack survey to moveout kriging. Where the
-stations lie on grids, kriging on frequency slices may challenge the latter on hidden traces.
+stations lie on grids, the methods on frequency slices challenge the latter on hidden traces.
 """
 
 from collections.abc import Callable
@@ -141,8 +141,8 @@ class SplitModel:
 
     def learnt(self, unit: str) -> Learnt:
         learnt = self.on_grids.learnt(unit)
-        choice = {"choice": "kriging on grids, which beat moveout kriging on hidden traces"}
+        choice = {"choice": "a method on grids, which beat moveout kriging on hidden traces"}
         return replace(learnt, facts=choice | learnt.facts)
 
     def _covered(self, targets: Positions) -> np.ndarray:
-        return self.on_grids.covers(targets)  # type: ignore[attr-defined]
+        return optional.covers(self.on_grids, targets)

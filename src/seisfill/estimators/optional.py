@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from seisfill.estimators.base import Estimator, Model
 from seisfill.traces import Positions, Traces
 
@@ -38,6 +40,11 @@ def warm_up(estimator: Any, say: Callable[[str], None]) -> None:
 def prepared(model: Any, targets: Positions, context: object) -> Model:
     """Let a model do once, on the run's workers, the work that all these targets share."""
     return model.prepared(targets, context) if hasattr(model, "prepared") else model
+
+
+def covers(model: Any, targets: Positions) -> np.ndarray:
+    """Say which targets a model can predict at all. One on grids has only their nodes."""
+    return model.covers(targets) if hasattr(model, "covers") else np.ones(len(targets), bool)
 
 
 def margin(model: Any) -> float | None:

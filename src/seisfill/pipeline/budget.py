@@ -12,6 +12,7 @@ TRACE_BYTES = 250  # of what the main process keeps for each trace
 _COMPILER_BYTES = 100e6  # of numba
 _THREAD_BYTES = 60e6  # of one thread's tile
 _TILE_PROCESS_BYTES = PROCESS_BYTES + _COMPILER_BYTES + 2 * _THREAD_BYTES
+LARGEST_WINDOW_BYTES = 2e9  # of a method on grids, when there is no budget
 _HELD_BYTES = 64e6  # the samples of a smaller survey are read once, not trace by trace many times
 # Traces. Two threads lose 6 % to Python's lock on a land survey; processes take seconds to start.
 _WORTH_PROCESSES = 200_000
@@ -19,7 +20,8 @@ _WORTH_PROCESSES = 200_000
 
 @dataclass(frozen=True)
 class Budget:
-    """
+    """The workers that a run's memory pays for.
+
     Attributes:
         threads: How many work in the main process.
         processes: How many make the tiles in place of those threads, or 0.

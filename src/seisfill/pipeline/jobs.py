@@ -15,8 +15,9 @@ from seisfill.estimators.base import Estimator, Learnt, Model
 from seisfill.estimators.registry import METHODS, conditioned, for_run, make_estimator
 from seisfill.files import format_size
 from seisfill.holdout import Seen
+from seisfill.geometry.grids.binned import nearest_cells
 from seisfill.pipeline import judging
-from seisfill.pipeline.budget import Budget, main_bytes, window_bytes
+from seisfill.pipeline.budget import LARGEST_WINDOW_BYTES, Budget, main_bytes, window_bytes
 from seisfill.pipeline.given_traces import GivenTraces
 from seisfill.pipeline.judging import Filled
 from seisfill.pipeline.margins import traces_around
@@ -80,6 +81,15 @@ class Job:
         self.budget = Budget.of(request, recorded, len(component.targets), tracked)
         self._main_bytes = main_bytes(recorded.sample_count, tracked)
         self.estimator = self._estimator(request.memory)
+        if grids := getattr(self.estimator, "grids", None):
+            # It can neither draw on a trace beyond its grids nor be tested on one.
+            is_inside = nearest_cells(grids, recorded.positions)[0] >= 0
+            self.recorded = recorded = recorded if is_inside.all() else recorded[is_inside]
+        if not optional.covers(saved, component.targets).all():
+            raise SeisfillError(
+                "The model does not suit these traces: it is of a method on grids, which serves "
+                "only the stations that it was fitted on. Fit a new one."
+            )
         self.cost = None if saved else optional.cost(self.estimator, recorded, component.targets)
         self.solvers = self._solvers()
 
@@ -158,8 +168,10 @@ class Job:
 
     def _solvers(self) -> int:
         """Return how many processes can do the estimator's own work, or refuse if none can."""
-        if not self.cost:
-            return self.budget.threads
+        if not self.cost:  # though `auto` may yet choose a method on grids
+            memory = self.request.memory
+            most = window_bytes(memory, self._main_bytes) if memory else LARGEST_WINDOW_BYTES
+            return worker_count(self.request.jobs, most + PROCESS_BYTES, self.budget.spare)
         if self.cost.worker_bytes > self.budget.spare:
 
             def needed(memory: float) -> float:

@@ -24,7 +24,7 @@ def expectation(jobs: Sequence[Job], disk: float) -> str:
     total = sum(filter(None, seconds))
     if request.scheduler:
         return f"{start}, roughly {_duration(total)} of processor time on {request.scheduler}."
-    count = min(min(job.budget.threads, job.solvers) for job in jobs)
+    count = min(job.solvers if job.cost else job.budget.threads for job in jobs)
     workers = "1 worker" if count == 1 else f"{count} workers"
     return f"{start}, roughly {_duration(total / count + disk / _DISK_RATE)} on {workers}."
 

@@ -94,7 +94,8 @@ class KeptTraces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SavedModel:
-    """
+    """The contents of a model's file.
+
     Attributes:
         method: The name of the method that was fitted.
         models: One for each component of the survey, without its traces.
