@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from seisfill.estimators.grid.methods import complete_slice
     from seisfill.estimators.kriging.estimator import MoveoutKriging
     from seisfill.geometry.grids.layout import Spacing
+    from seisfill.io.in_memory import read, write
+    from seisfill.io.trace_set import TraceSet
     from seisfill.lowrank.result import Completion, Status
     from seisfill.pipeline.arrays import Interpolation, interpolate
     from seisfill.pipeline.model import Model, fit, load_model
@@ -27,10 +29,13 @@ __all__ = [
     "SeisfillWarning",
     "Spacing",
     "Status",
+    "TraceSet",
     "complete_slice",
     "fit",
     "interpolate",
     "load_model",
+    "read",
+    "write",
 ]
 
 # Loaded on first use, so that `seisfill --help` does not wait for SciPy.
@@ -44,10 +49,13 @@ _HOMES = {
     "SeisfillWarning": "errors",
     "Spacing": "geometry.grids.layout",
     "Status": "lowrank.result",
+    "TraceSet": "io.trace_set",
     "complete_slice": "estimators.grid.methods",
     "fit": "pipeline.model",
     "interpolate": "pipeline.arrays",
     "load_model": "pipeline.model",
+    "read": "io.in_memory",
+    "write": "io.in_memory",
 }
 
 

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from segy_files import FILL, UTM, read_back, write_segy
 from small_line import FULL, KEPT, MEAN, NEW, interrupt
 
+import seisfill
 from seisfill.estimators.mean import MeanModel, PlainMean
 from seisfill.io.segy.trace_file import TraceFiles
 from seisfill.pipeline import tiles
@@ -125,3 +126,38 @@ def test_a_method_on_grids_is_judged_only_within_them(run, sparse):
         run("interpolate", sparse, "dense.sgy", *grid, "--json", "--jobs", 1).stdout
     )
     assert quality["expected_snr"] > 20
+
+
+def test_a_notebook_goes_from_segy_to_segy_as_the_command_does(run, sparse):
+    run("interpolate", sparse, "command.sgy", *MEAN)
+    shots = seisfill.read(sparse)
+    model = seisfill.fit(shots, method="mean")
+    wanted = shots.at(*(np.c_[ends.real, ends.imag] for ends in (FULL.sources, FULL.receivers)))
+    seisfill.write("notebook.sgy", model.predict(wanted))
+    command, notebook = read_back("command.sgy"), read_back("notebook.sgy")
+    np.testing.assert_allclose(notebook.samples, command.samples, atol=1e-4)
+    np.testing.assert_array_equal(notebook.fields["flag"] == FILL, NEW)
+
+
+def test_predicting_a_file_fills_its_dead_traces_and_keeps_its_repeats_and_sweeps(sparse):
+    given = FULL.shots(KEPT)[np.r_[:720, 100, 200]].having(trid=np.r_[np.ones(721), 6])
+    given.samples[-2:] *= 3
+    given.samples[345] = 0
+    shots = seisfill.read(write_segy(sparse, given))
+    filled = seisfill.fit(shots, method="mean").predict(shots)
+    is_dead = np.arange(722) == 345
+    np.testing.assert_array_equal(filled.samples[~is_dead], given.samples[~is_dead])
+    np.testing.assert_array_equal(filled.headers["flag"] == FILL, is_dead)
+    assert snr(FULL.shots(KEPT).samples[345], filled.samples[345]) > 15
+
+
+def test_a_bad_trace_is_made_anew_and_marked_only_on_request(run, sparse):
+    given = FULL.shots(KEPT)
+    given.samples[345] = 50 * np.random.default_rng(0).standard_normal(64)
+    row = np.flatnonzero(~NEW)[345]
+    run("interpolate", write_segy(sparse, given), "kept.sgy", *MEAN)
+    np.testing.assert_array_equal(read_back("kept.sgy").samples[row], given.samples[345])
+    run("interpolate", sparse, "replaced.sgy", "--replace-bad", *MEAN)
+    replaced = read_back("replaced.sgy")
+    np.testing.assert_array_equal(replaced.fields["flag"] == FILL, NEW | (np.arange(1200) == row))
+    assert snr(FULL.samples[row], replaced.samples[row]) > 15

@@ -158,6 +158,7 @@ def _run(
     from seisfill.pipeline import messages, surveys
     from seisfill.pipeline.request import Request
     from seisfill.pipeline.saved_models import SavedModel
+    from seisfill.summary import summary
 
     outputs = [path for path in (output, report, save_model) if path]
     lists = [path for path in (*wanted.targets, model, velocity) if path]
@@ -180,7 +181,7 @@ def _run(
 
             picks = read_velocities(velocity, survey.contents)
             request = replace(request, options=options | {"velocity": picks})
-        say("\n".join(survey.summary()))
+        say("\n".join(summary(survey)))
         with opened.watch.explaining():
             outcome = surveys.fill_survey(
                 opened, output, request, context, always_fit=bool(save_model)

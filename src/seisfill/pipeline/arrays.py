@@ -21,6 +21,7 @@ from seisfill.pipeline.jobs import plan_jobs
 from seisfill.pipeline.judging import Filled, judge
 from seisfill.pipeline.model import Model, what_was_learnt
 from seisfill.pipeline.request import Component, Request, check_time_axis, without_bad_traces
+from seisfill.pipeline.saved_models import UNNAMED_UNIT
 from seisfill.pipeline.workers import temporary_context
 from seisfill.traces import Traces, batches
 from seisfill.validation.quality import Quality
@@ -131,7 +132,7 @@ def interpolate(
     lost, replaced = np.zeros((2, *survey.given.shape), bool)
     if component.replaced:
         replaced.flat[component.replaced.stored_as] = True
-    unit = "cells" if spacing is None else "units"
+    unit = "cells" if spacing is None else UNNAMED_UNIT
     (job,) = plan_jobs([component], request, survey.given.size, unit)
     with temporary_context(scheduler, progress) as context:
         check_space(context.store.folder, job.disk_bytes(), "Point TMPDIR at a larger disk.")

@@ -14,8 +14,8 @@ from seisfill.estimators import optional
 from seisfill.estimators.base import Estimator, Learnt, Model
 from seisfill.estimators.registry import METHODS, conditioned, for_run, make_estimator
 from seisfill.files import format_size
-from seisfill.holdout import Seen
 from seisfill.geometry.grids.binned import nearest_cells
+from seisfill.holdout import Seen
 from seisfill.pipeline import judging
 from seisfill.pipeline.budget import LARGEST_WINDOW_BYTES, Budget, main_bytes, window_bytes
 from seisfill.pipeline.given_traces import GivenTraces

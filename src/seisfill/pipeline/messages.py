@@ -8,6 +8,7 @@ from seisfill.files import format_size
 from seisfill.pipeline.jobs import Job
 from seisfill.pipeline.judging import Filled
 from seisfill.pipeline.request import Request
+from seisfill.summary import left_out
 from seisfill.survey import Survey
 from seisfill.validation.quality import Quality
 
@@ -49,8 +50,8 @@ def header_notes(
         notes.append("Recorded traces were replaced by the fit.")
     if replaced:
         notes.append(f"Bad recorded traces that were made anew: {replaced:,}.")
-    if left_out := survey.left_out():
-        notes.append(f"Input traces left out: {', '.join(left_out)}.")
+    if phrases := left_out(survey):
+        notes.append(f"Input traces left out: {', '.join(phrases)}.")
     return [*notes, quality.summary()]
 
 

@@ -27,7 +27,7 @@ FORMAT, VERSION = "seisfill model", 1
 # Feet taken for metres give 3.3. Areas of one survey differ far less in their station intervals.
 _MOST_SPACING_RATIO = 3.0
 _FARTHEST = 20_000  # trace spacings from where the model was fitted, such as 500 km at 25 m
-_UNNAMED_UNIT = "units"
+UNNAMED_UNIT = "units"
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Description:
         if self.is_gather != data.is_gather:
             kinds = ["a prestack survey", "a gather or a stack"]
             return f"it was fitted on {kinds[self.is_gather]}, and this is {kinds[data.is_gather]}"
-        if self.unit != data.unit and _UNNAMED_UNIT not in (self.unit, data.unit):
+        if self.unit != data.unit and UNNAMED_UNIT not in (self.unit, data.unit):
             return f"its lengths are in {self.unit}, and these are in {data.unit}"
         narrow, wide = sorted([self.spacing, data.spacing])
         if wide > _MOST_SPACING_RATIO * narrow:

@@ -104,9 +104,9 @@ class Outcome:
         new = [rows[part.component.new] for rows, part in zip(self.rows, self.parts, strict=True)]
         replaced = np.sort(np.concatenate([rows[plan.recorded[rows]] for rows in new]))
         notes = messages.header_notes(survey, request, self.parts[0], len(replaced), self.quality)
-        out = Output(self.writer, self.made, notes, request.denoise, writing.BLOCK_BYTES)
-        if replaced.size:
-            out = replace(out, replaced=replaced)
+        out = Output(
+            self.writer, self.made, notes, request.denoise, writing.BLOCK_BYTES, replaced=replaced
+        )
         numbers = [value for pair in sorted(plan.numbers.items()) for value in pair]
         # Lists of positions and of targets are no inputs of the fit, but they decide the headers.
         name = fingerprint(notes, self.writer.count, plan.origins, *numbers)
