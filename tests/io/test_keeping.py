@@ -13,7 +13,7 @@ from segy_files import FILL, UTM, Traces, line, read_back, write_segy, write_su
 from seisfill.errors import SeisfillError, SeisfillWarning
 from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
-from seisfill.io.output import write_whole
+from seisfill.io.output import write_traces, write_whole
 from seisfill.survey import open_survey
 
 SHOTS = [1, 2, 5, 7, 9]
@@ -146,12 +146,20 @@ def test_bin_numbers_in_other_words_are_kept_and_continued(
     assert set(found) == set(zip(full.sources, 700 + i, 1 + j, strict=True))
 
 
-def test_sequence_numbers_that_name_traces_are_kept_and_stay_unique(complete, source, target):
-    names = np.random.default_rng(0).permutation(35) + 1
+@pytest.mark.parametrize(
+    "names",
+    [
+        np.random.default_rng(0).permutation(35) + 1,
+        np.add.outer(SHOTS, np.arange(7) / 1000).ravel() * 1000,
+    ],
+)
+def test_sequence_numbers_that_name_traces_are_kept_and_stay_unique(
+    complete, source, target, names
+):
     traces = line().shots(SHOTS).having(tracl=names)
     traces.fields[5, "i"] = 77
     result = read_back(complete(write_segy(source, traces), target))
-    assert np.array_equal(result.shots(SHOTS).fields["tracl"], names)
+    assert np.array_equal(result.shots(SHOTS).fields["tracl"], names.round())
     assert len(set(result.fields["tracl"])) == 63
     assert set(words(target, 5, 63)) == {77}
 
@@ -198,8 +206,9 @@ def test_a_stream_that_takes_little_at_a_time_gets_everything():
     assert stream.getvalue() == b"head" + bytes(range(30))
 
 
-def test_a_file_that_is_replaced_is_not_read_on(source, target):
-    store = open_contents([write_segy(source, line())]).store
-    write_segy(target, line()).replace(source)
+def test_nothing_is_written_from_a_file_that_was_replaced(source, target, tmp_path):
+    survey = open_survey([write_segy(source, line())])
+    write_segy(tmp_path / "next.sgy", line()).replace(source)
     with pytest.raises(SeisfillError, match="changed while"):
-        store.read_samples(np.arange(3))
+        write_traces(survey.contents, survey.plan, target, None, notes=[])
+    assert not target.exists()

@@ -256,7 +256,7 @@ def test_new_traces_get_no_date_that_would_keep_obspy_from_reading(write):
 
 def test_components_keep_their_codes_and_sequence_numbers_count_the_file(write):
     full = line()[np.arange(63).repeat(3)]
-    full = full.having(trid=np.tile([12, 13, 14], 63), tracl=np.arange(189) + 501)
+    full = full.having(trid=np.tile([12, 13, 14], 63), tracl=np.arange(189) + 1)
     kept = thinned(full)
     plan = plan_of(full, kept, numbers={"trace-code": full.fields["trid"]})
     fields = read_back(write(full[kept], plan)).fields

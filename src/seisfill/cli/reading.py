@@ -107,7 +107,7 @@ def after_target_traces(words: list[str]) -> list[Path]:
 
 
 def _lists_positions(word: str) -> bool:
-    """Whether a word is a further list, and not IN or OUT. Traces are never plain text."""
+    """Say whether a word is a further list, and not IN or OUT. Traces are never plain text."""
     if re.search(r"^[^-].*\.(csv|[srx]ps|[srx]\d*)(\.gz)?$", word.lower()):
         return True
     with suppress(OSError):

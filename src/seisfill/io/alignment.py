@@ -61,8 +61,12 @@ class Alignment:
             numbers["delay"] = times.copy()
         for end in ENDS:
             if self.sign and (statics := timing.get(f"{end}-static")) is not None:
-                values = statics[plan.origins]
-                values[~is_own] = _at_stations(statics[recorded.stored_as], recorded, new, end)
+                own, known = statics[plan.origins] * is_input, statics[recorded.stored_as]
+                values = own.copy()
+                values[~is_own] = _at_stations(known, recorded, new, end)
+                # A dead trace's static is its station's, unless it is blank or far from any other.
+                is_sound = (own != 0) & (np.abs(own - np.median(known)) <= np.ptp(known))
+                values = np.where(is_sound, own, values)
                 numbers[f"{end}-static"] = values
                 times += self.sign * values
         return replace(plan, numbers={**plan.numbers, **numbers, "shift": self._in_samples(times)})
@@ -118,6 +122,8 @@ def shifted(samples: np.ndarray, by: np.ndarray, length: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class _Shifted:
+    """A store that reads another, and moves each trace to its place on the common axis."""
+
     store: SampleStore
     shifts: np.ndarray  # in samples, for every trace of the store
     sample_count: int

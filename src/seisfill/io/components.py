@@ -28,6 +28,7 @@ def place_components(contents: Contents, densify: int = 1) -> list[Placed]:
 
 
 def _check_live(contents: Contents) -> None:
+    """Refuse an input with nothing to predict from, and name the likeliest cure."""
     if (contents.kinds == Kind.AUXILIARY).all():
         raise SeisfillError(
             f"{contents.name} has only auxiliary traces, by their identification codes. "

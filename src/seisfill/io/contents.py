@@ -85,6 +85,9 @@ class Contents(Protocol):
     def read(self, traces: np.ndarray, samples: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Return big-endian SEG-Y headers, blank for an array, and the samples as given."""
 
+    def check_unchanged(self) -> None:
+        """Refuse to go on if a file was replaced or written to since it was opened."""
+
     def stations(self) -> Geometry | Grid | None:
         """Return the grids along whose axes an array runs; None for files of traces."""
 

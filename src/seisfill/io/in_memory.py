@@ -69,6 +69,7 @@ def read(path: Name | Sequence[Name], **flags: Any) -> TraceSet:
     else:
         headers = _array_headers(contents, at)
     delay = contents.timing["delay"] / 1e3 if "delay" in contents.timing else contents.delay()
+    contents.check_unchanged()
     ends = np.column_stack([at.sources, at.receivers])
     origin = Provenance(contents, _raw_texts(contents), traces, kinds, ends, private, extra)
     unit = "m" if contents.projection else contents.stated_unit()

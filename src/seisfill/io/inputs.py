@@ -49,16 +49,12 @@ class Input:
     size: int  # unpacked
     stamp: tuple[int, int, int]  # of the file as it was when first opened
 
-    def check_unchanged(self, descriptor: int | None = None) -> None:
+    def check_unchanged(self) -> None:
         """Refuse a file that was replaced or written to since it was first opened.
 
-        An output that mixed two versions of its input would look sound.
+        A result that mixed two versions of its input would look sound.
         """
-        try:
-            found = self.plain.stat() if descriptor is None else os.fstat(descriptor)
-        except FileNotFoundError:
-            raise self._changed() from None
-        if _stamp(found) != self.stamp:
+        if not self.plain.exists() or _stamp(self.plain.stat()) != self.stamp:
             raise self._changed()
 
     def read(self, start: int, count: int) -> bytes:
@@ -80,18 +76,13 @@ class Input:
             rows = rows[np.diff(starts, prepend=-2 * width) != width]
             sizes = width * np.diff(rows, append=len(starts))
         runs = zip(starts[rows].tolist(), (rows * width).tolist(), sizes.tolist(), strict=True)
-        try:
-            stream = self.plain.open("rb", buffering=0)
-        except FileNotFoundError:
-            raise self._changed() from None
-        with stream:
+        with self.plain.open("rb", buffering=0) as stream:
             for start, at, size in runs:
                 stream.seek(start)
                 while size and (got := stream.readinto(buffer[at : at + size])):
                     at, size = at + got, size - got
                 if size:
                     raise self._changed()
-            self.check_unchanged(stream.fileno())
         return raw
 
     def lines(self) -> Iterator[str]:
@@ -134,7 +125,7 @@ def decode_text(block: bytes) -> str:
 
 
 def is_text(block: bytes) -> bool:
-    """Whether bytes are ASCII or EBCDIC text, which may be padded with zeros."""
+    """Say whether bytes are ASCII or EBCDIC text, which may be padded with zeros."""
     readings = (block.rstrip(b"\0").decode(code) for code in ("latin-1", "cp037"))
     return any(len(re.sub(r"[ -~\t\r\n]+", "", text)) < 0.2 * len(text) for text in readings)
 
@@ -223,7 +214,7 @@ def _kind(head: bytes) -> str | None:
 
 
 def _is_su(head: bytes) -> bool:
-    """Whether the first header's length leads to the end, or to a header of its interval."""
+    """Say whether the first header's length leads to the end, or to a header like it."""
     for length in (int.from_bytes(head[114:116], "big"), int.from_bytes(head[114:116], "little")):
         second = head[TRACE_HEADER_BYTES + 4 * length :]
         alike = second[116:118] == head[116:118] != b"\0\0" or second[114:118] == head[114:118]

@@ -59,6 +59,7 @@ class Merger:
     replaced: np.ndarray
 
     def __call__(self, span: slice) -> Block:
+        """Merge some consecutive rows of the plan."""
         contents, plan = self.contents, self.plan
         rows, origins, recorded = np.r_[span], plan.origins[span], plan.recorded[span]
         is_input = origins >= 0

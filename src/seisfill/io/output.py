@@ -54,20 +54,30 @@ class Output:
     def size(self) -> int:
         return len(self.head) + self.writer.count * self.writer.record_bytes
 
-    def write(self, path: Path, draft_folder: Path | None = None) -> None:
-        """Write the output from start to end; to standard output if `path` is `-`."""
+    def write(
+        self,
+        path: Path,
+        draft_folder: Path | None = None,
+        last_check: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Write the output from start to end; to standard output if `path` is `-`.
+
+        If `last_check` raises once every byte is written, no file appears.
+        """
         parts = self._parts(0, self.size)
         if is_stream(path):
             write_whole(sys.stdout.buffer, parts)
+            last_check()
             return
         with atomic(path, draft_folder) as draft, draft.open("wb") as stream:
             if isinstance(self.writer, NumpyWriter) and self.writer.archive:
                 self.writer.pack(stream, parts, self.notes)
             else:
                 stream.writelines(parts)
+            last_check()
 
     def write_range(self, draft: Path, start: int, stop: int) -> Callable[[], None]:
-        """Some bytes of a file that is no archive, while others may be writing the rest.
+        """Write some bytes of a file that is no archive, while others may be writing the rest.
 
         Calling what this returns waits for the disk. The file stays open till then, since one
         that is opened anew does not hear of a failed write that another has been told of.
@@ -108,7 +118,8 @@ def write_whole(stream: IO[bytes], parts: Iterable[bytes | memoryview]) -> None:
 
 def write_traces(contents: Contents, plan: Plan, path: Path, fill: Fill | None, **how: Any) -> None:
     """Write a plan in one go. The keywords are the further fields of `Output`."""
-    Output(_writer(contents, plan, path, copying=fill is None), fill, **how).write(path)
+    writer = _writer(contents, plan, path, copying=fill is None)
+    Output(writer, fill, **how).write(path, last_check=contents.check_unchanged)
 
 
 def check_writable(contents: Contents, plan: Plan, path: Path) -> Writer:

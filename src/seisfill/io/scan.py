@@ -93,6 +93,10 @@ class Scan:
         self.files.fields.put_measures(headers, {n: v[traces] for n, v in self._given.items()})
         return headers, data
 
+    def check_unchanged(self) -> None:
+        for file in self.files.files:
+            file.source.check_unchanged()
+
     def stations(self) -> None:
         return None
 
@@ -140,6 +144,7 @@ class Scan:
         return next(filter(None, self._units), None)
 
     def unit(self) -> str:
+        """Name the unit of the map, or refuse coordinates that look like unmarked degrees."""
         if self.projection:
             return "m"
         if self.options.coordinate_unit in ("m", "ft"):
@@ -167,6 +172,7 @@ class Scan:
             self.kinds[uses == _TEST] = Kind.AUXILIARY
 
     def _warn_of_oddities(self, shortest: int) -> None:
+        """Tell of whatever was read otherwise than the headers say, or may be wrong."""
         files = self.files.files
         for remark, file in {remark: f for f in files[::-1] for remark in f.remarks}.items():
             warn(f"{file.source.name} {remark}")

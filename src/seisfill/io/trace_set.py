@@ -254,6 +254,7 @@ def plain_headers(at: Positions) -> np.ndarray:
 
 def _following(contents: Contents, at: Positions, codes: np.ndarray) -> np.ndarray:
     """Make the headers that `--targets` would give traces at these positions."""
+    contents.check_unchanged()
     components = place_components(contents)
     placed = components[0]
     for other in components[1:]:
@@ -281,6 +282,7 @@ def _following(contents: Contents, at: Positions, codes: np.ndarray) -> np.ndarr
 
 
 def _positions(sources: ArrayLike, receivers: ArrayLike) -> Positions:
+    """Convert a user's two tables of x and y, or refuse them."""
     ends = [np.asarray(end) for end in (sources, receivers)]
     is_table = all(end.ndim == 2 and end.shape[1] == 2 and end.dtype.kind in "iuf" for end in ends)
     if not (is_table and len(ends[0]) == len(ends[1]) and np.isfinite(ends).all()):
@@ -292,6 +294,7 @@ def _positions(sources: ArrayLike, receivers: ArrayLike) -> Positions:
 
 
 def _samples(given: ArrayLike, count: int) -> np.ndarray:
+    """Convert a user's samples for `count` traces to a float32 copy, or refuse them."""
     samples = np.asarray(given)
     if samples.ndim != 2 or len(samples) != count or samples.dtype.kind not in "iuf":
         raise SeisfillError(

@@ -72,6 +72,9 @@ class ArrayFile:
         data[~self._mask.flat[traces]] = np.nan
         return headers, data
 
+    def check_unchanged(self) -> None:
+        self._source.check_unchanged()
+
     def as_stored(self, places: np.ndarray) -> np.ndarray:
         return places
 
@@ -101,7 +104,6 @@ class ArrayFile:
                 )
             gather = part.transpose(self._order).reshape(-1, self.sample_count)
             samples[order[start:stop]] = single_precision(gather[receivers[start:stop]])
-        self._source.check_unchanged()
         if self._sample_mask is not None:
             samples[~self._sample_mask[np.unravel_index(traces, self.shape)]] = np.nan
         return samples
@@ -174,7 +176,7 @@ class ArrayFile:
         return Grid(0j, (1, 1j)[: len(spacing)], spacing, self.shape)
 
     def geometry(self) -> Geometry:
-        """The array's own grids, placed on the map as far as the flags or the file allow."""
+        """Return the array's own grids, placed on the map as far as the flags or the file allow."""
         half, stored = len(self.shape) // 2, self._stored("grid_axes")
         targets = [self._target(end) for end in ENDS]
         axes: tuple[complex, ...] = (1, 1j)
@@ -216,7 +218,7 @@ class ArrayFile:
         return replace(asked, origin=stored.origin) if asked.spacing else stored
 
     def _stored(self, name: str, kinds: str = "bfiu") -> np.ndarray:
-        """A variable beside the data; empty if there is none of these kinds of value."""
+        """Load a variable beside the data; it is empty if there is none of these kinds of value."""
         values = self._variables[name].load() if name in self._variables else np.zeros(0)
         return values if values.dtype.kind in kinds else np.zeros(0)
 
@@ -227,7 +229,7 @@ class ArrayFile:
         return float(values.item()) if (values := self._stored(name)).size == 1 else None
 
     def _by_trace(self, *names: str, each: tuple[int, ...] = ()) -> dict[str, np.ndarray]:
-        """Those of some variables that have an entry for every trace."""
+        """Load those of some variables that have an entry of the shape `each` for every trace."""
         found = {name: self._stored(name.replace("-", "_")) for name in names}
         return {n: v.reshape(-1, *each) for n, v in found.items() if v.shape == self.shape + each}
 
@@ -273,6 +275,7 @@ class ArrayFile:
         )
 
     def _mask_in_file(self, path: Path) -> Variable:
+        """Find the mask in a file of its own, which then counts among the inputs."""
         if not path.is_file():
             raise SeisfillError(f"The mask {path} is neither a file nor a variable of {self.name}.")
         self.paths.append(path)

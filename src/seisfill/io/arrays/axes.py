@@ -20,7 +20,7 @@ _SHORTEST_TRACE = 16
 
 
 def name_axes(data: Variable, given: str | None, name: str, *, matlab: bool) -> list[str]:
-    """The name of each axis, in the array's order."""
+    """Name each axis of an array, in its order: as `given`, or else with time last."""
     if given is None:
         layout = next(layout for layout in LAYOUTS if len(layout) == len(data.shape))
         _check_time_is_last(data, layout, name, matlab)
@@ -29,6 +29,7 @@ def name_axes(data: Variable, given: str | None, name: str, *, matlab: bool) -> 
 
 
 def read_axes(given: str, shape: tuple[int, ...], name: str, flag: str) -> list[str]:
+    """Parse a list of axes such as "t,r,s". `name` and `flag` are for the message."""
     layouts = [layout for layout in LAYOUTS if len(layout) == len(shape)]
     axes = [_WORDS.get(word, word) for word in given.lower().replace(",", " ").split()]
     if len(axes) == 2:  # a gather runs along sources or receivers, and a section along a line
@@ -45,7 +46,7 @@ def read_axes(given: str, shape: tuple[int, ...], name: str, flag: str) -> list[
 
 
 def _check_time_is_last(data: Variable, layout: tuple[str, ...], name: str, matlab: bool) -> None:
-    """Time comes last by NumPy's habit, but MATLAB users mostly put it first."""
+    """Refuse or warn if time may not be last, as it is by NumPy's habit but not by MATLAB's."""
     shape = data.shape
     means = [_energy_of_mean(data, axis) for axis in range(len(shape))]
     likeliest = int(np.argmin(means))
@@ -66,7 +67,7 @@ def _check_time_is_last(data: Variable, layout: tuple[str, ...], name: str, matl
 
 
 def _energy_of_mean(data: Variable, axis: int) -> float:
-    """The energy of the mean along an axis, where white noise has 1.
+    """Return the energy of the mean along an axis, where white noise has 1.
 
     Traces swing about zero, so it is far less along time; and neighbours are alike, so it is
     seldom less across them.

@@ -11,6 +11,8 @@ _ZIP_ENTRY = struct.Struct("<26xHH")  # ends with the lengths of the two fields 
 
 
 class StoredArray(NamedTuple):
+    """Where an uncompressed array lies in a file, and how it is laid out."""
+
     path: Path
     shape: tuple[int, ...]
     fortran: bool
@@ -19,14 +21,14 @@ class StoredArray(NamedTuple):
 
     @classmethod
     def at(cls, path: Path, stream: IO[bytes], member: ZipInfo | None = None) -> "StoredArray":
-        """The one that starts where the stream stands, or that is this member of its archive."""
+        """Describe the array that starts where the stream stands, or this member of its archive."""
         if member:
             stream.seek(member.header_offset)
             stream.seek(sum(_ZIP_ENTRY.unpack(stream.read(_ZIP_ENTRY.size))), 1)
         return cls(path, *read_header(stream), stream.tell())
 
     def read(self, index: Any = ()) -> np.ndarray:
-        """The map is dropped at once, so that the pages it touched do not stay resident."""
+        """Read the part at an index, through a map that is dropped at once to free its pages."""
         with self.path.open("rb") as stream:
             order: Any = "F" if self.fortran else "C"
             part = np.memmap(stream, self.dtype, "r", self.start, self.shape, order)[index]

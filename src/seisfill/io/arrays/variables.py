@@ -74,6 +74,7 @@ def _mapped(source: Input, stream: IO[bytes], member: zipfile.ZipInfo | None = N
 
 
 def _list_archive(source: Input, stream: IO[bytes]) -> Iterator[tuple[str, Variable]]:
+    """List the members of a .npz file, but for those that hold pickles."""
     archive = zipfile.ZipFile(stream)
     for member in (one for one in archive.infolist() if one.filename.endswith(".npy")):
         name, (shape, _, dtype) = member.filename[:-4], read_header(archive.open(member))
@@ -149,7 +150,7 @@ def _list_matlab_hdf5(source: Input) -> Iterator[tuple[str, Variable]]:
 
 
 def _hdf5_words(item: Any) -> list[str]:
-    """The rows of a MATLAB character array, or the words in a cell array."""
+    """Return the rows of a MATLAB character array, or the words in a cell array."""
     kind = item.attrs.get("MATLAB_class")
     if kind in (b"char", "char") and item.ndim == 2:
         return ["".join(map(chr, row)) for row in item[...].T]

@@ -91,7 +91,7 @@ class CsvFile:
                 )
 
     def _refuse_summary_row(self) -> None:
-        """A spreadsheet's last row may hold totals, which would pass for a far position."""
+        """Refuse a last row that is labelled as a total, which would pass for a far position."""
         filled = (line for line in self._lines() if line.strip(" \t\n\x1a,;|"))
         ends = [*islice(filled, 1), *deque(filled, maxlen=1)]
         labels = [list(filter(_SUMMARY.fullmatch, row)) for row in _split(ends, self._delimiter)]
@@ -137,7 +137,7 @@ class CsvFile:
             raise SeisfillError(f"{name} is not proper CSV ({error}). Save it again.") from None
 
     def _is_comment(self, cells: list[str], texts: dict[str, str]) -> bool:
-        """A row is no comment if its # only starts a label, as in "#4 spare", before numbers."""
+        """Say whether a row is a comment. It is not if its # starts a label such as "#4 spare"."""
         if not _COMMENT.match(cells[0]):
             return False
         is_numeric = [re.fullmatch(r"[-+.,' \deE]*\d", text) for text in texts.values() if text]
@@ -146,6 +146,7 @@ class CsvFile:
     def _read_by_cell(
         self, needed: Collection[str], whole: Collection[str]
     ) -> dict[str, np.ndarray]:
+        """Read the table slowly, so as to take any spelling of a number and to name a fault."""
         columns = {name: array("d") for name in self.names if name}
         for line, texts in self._rows():
             for name, text in texts.items():

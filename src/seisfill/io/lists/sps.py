@@ -56,7 +56,7 @@ class _Card(NamedTuple):
         return self.text[first - 1 : last]
 
     def value(self, name: str) -> Any:
-        """A number, however it is written. Only a line may have a name instead."""
+        """Return a field as a number. Only a line may have a name instead."""
         if _NUMBER.fullmatch(text := self.field(name)):
             return float(text)
         if name.endswith("line") or (name in _DEFAULTS and not text.strip()):
@@ -67,14 +67,14 @@ class _Card(NamedTuple):
         )
 
     def fit(self) -> int:
-        """How many fields that differ between the layouts end, as they should, in a digit."""
+        """Count the fields that differ between the layouts and end, as they should, in a digit."""
         relation = ("record", "first channel", "last channel", "first point", "last point")
         texts = map(self.field, relation if self.text[0] == "X" else ("point", "index"))
         return sum(bool(_NUMBER.fullmatch(text)) and text[-1] != " " for text in texts)
 
 
 def is_sps(source: Input) -> bool:
-    """Whether it starts with SPS header cards, or with data cards."""
+    """Say whether a file starts with SPS header cards, or with data cards."""
     lines = (line for line in islice(source.lines(), 200) if line.strip())
     card = r"H\d\d.*|[RSX][^,;\t]{45}[ \d.+-]{19}.*|X[^,;\t]{37}[ \d]{9}[^,;\t]{24}.*"
     return any(re.fullmatch(card, line.rstrip("\n").ljust(80)) for line in islice(lines, 10))

@@ -91,13 +91,13 @@ def _read_so(finding: str, flag: str) -> str:
 
 
 def _wild_share(words: np.ndarray) -> float:
-    """The share of traces that, as floats, peak outside about 1e-30 to 1e30."""
+    """Return the share of traces that, as floats, peak outside about 1e-30 to 1e30."""
     exponents = ((words >> 24) & 0x7F).max(axis=1)
     return float(np.mean((exponents < 14) | (exponents > 113))) if len(words) else 1.0
 
 
 def _float_format(words: np.ndarray) -> str | None:
-    """From the second hexadecimal digit of samples that swing about zero at several scales.
+    """Tell IBM from IEEE by the second hexadecimal digit, if the samples vary enough.
 
     In IBM floats it leads the fraction: it is never 0 if they are normalised, and it is 8 or more
     in a quarter of them at most. In IEEE floats it is 0 in one of twelve, and 8 or more in half.
@@ -112,7 +112,7 @@ def _float_format(words: np.ndarray) -> str | None:
 
 
 def _sensible_floats(words: np.ndarray) -> dict[str, np.ndarray]:
-    """The words in each format of floats in which they could be coordinates."""
+    """Read the words in each format of floats in which they could be coordinates."""
     given = (words & 0x7FFFFFFF) != 0
     is_normalised = ((words[given] >> 20) & 0xF).all()  # as IBM floats
     floats = {}

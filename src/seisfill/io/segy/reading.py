@@ -79,7 +79,7 @@ def _need(source: Input, size: int, end: int | None = None) -> None:
 
 
 def _magnitude(file: TraceFile) -> int:
-    """The bits that the first header's counters and codes need: few, unless read backwards."""
+    """Count the bits in the first header's counters and codes: few, unless read backwards."""
     header = replace(file, header_bytes=TRACE_HEADER_BYTES).read_headers(np.array([0]))
     names = [name for name, (byte, _) in TRACE.places.items() if byte < 41 or 68 < byte < 73]
     return sum(TRACE.get(header, name).item().bit_length() for name in names)
@@ -168,7 +168,7 @@ def _find_traces(file: TraceFile, end: int, uneven: bool, most: int = 0) -> Trac
 
 
 def _stated(file: TraceFile, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lengths and the intervals in some traces' headers."""
+    """Return the lengths and the intervals in some traces' headers."""
     raw = file.read_raw(traces, samples=False)[0]
     lengths, intervals = raw[:, 114:118].view(">u2" if file.byte_order == "big" else "<u2").T
     longer = file.extension(raw).get("sample-count", 0)
@@ -178,8 +178,10 @@ def _stated(file: TraceFile, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _evenly(
     file: TraceFile, end: int, *, own_length: bool = False, padded: bool = False
 ) -> TraceFile | None:
-    """The file as traces of one size, if that leads to headers throughout: ones that state this
-    length as their own, or else ones that are merely alike."""
+    """Lay the file out as traces of one size, if that leads to headers throughout.
+
+    With `own_length` those must state this length. Otherwise they need only be alike.
+    """
     filled = _end_of_content(file, end) if padded else end
     count = -(-(filled - file.first_trace) // file.trace_bytes)
     stop = file.first_trace + count * file.trace_bytes

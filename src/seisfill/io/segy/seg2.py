@@ -126,14 +126,14 @@ def _delay_divisor(delays: np.ndarray) -> int:
 def _read_blocks(
     source: Input, order: str
 ) -> tuple[np.ndarray, tuple[int, ...], tuple[Notes, ...]]:
-    """The traces' extents, their format codes, and each one's strings over the file's."""
+    """Return the traces' extents, their format codes, and each one's strings with the file's."""
     table_bytes, count, terminator = struct.unpack(order + "4xHHxc", source.read(0, 10))
     pointers = struct.unpack_from(f"{order}{count}I", source.read(_STRINGS_START, table_bytes))
     if not pointers:
         raise source.damaged("it lists no trace")
 
     def strings(start: int, stop: int) -> Notes:
-        """Each is the distance to the next, a keyword, blanks and a value."""
+        """Read strings, each of which is the distance to the next, a keyword and a value."""
         block, place = source.read(start, min(max(stop - start, 0), 2**16)), 0
         found: Notes = {}
         while place + 2 < len(block) and (step := struct.unpack_from(order + "H", block, place)[0]):

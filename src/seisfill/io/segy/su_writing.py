@@ -23,7 +23,7 @@ _MARKS = slice(232, 240)  # the distance and the flag, where SU has nothing
 class SuWriter(SegyWriter):
     """Makes the bytes of an SU output."""
 
-    holds_extra_headers = False
+    is_segy = False
 
     def size(self) -> int:
         return self.count * self.record_bytes
@@ -31,7 +31,8 @@ class SuWriter(SegyWriter):
     def check(self) -> None:
         check_su_axis(self.contents.dt(), self.contents.sample_count)
         super().check()
-        if self._states("inline") and not was_su(self.contents):
+        has_inlines = self._states("inline") or np.ptp(self.plan.numbers.get("inline", 0)) > 0
+        if has_inlines and not self._keeps_bins:
             warn("SU has no place for inline and crossline numbers. Write SEG-Y to keep them.")
 
     def head(self, notes: Sequence[str]) -> bytes:
@@ -43,6 +44,7 @@ class SuWriter(SegyWriter):
     def _pack(
         self, headers: np.ndarray, samples: np.ndarray, origins: np.ndarray, span: slice
     ) -> memoryview:
+        """Give the headers SU's own bytes 181-240, and join them to the samples."""
         if self.plan.coordinates == "midpoints":  # SU has no field for a bin's position
             for name in segy.COORDINATES[:4]:
                 old, middle = (self.fields.get(headers, n) for n in (name, f"midpoint-{name[-1]}"))
@@ -51,8 +53,8 @@ class SuWriter(SegyWriter):
         own[:, SU_PRIVATE] = 0  # SU would take SEG-Y's fields there for its plotting steps
         if was_su(self.contents):
             self._restore_private(own, origins, span)
-            if self._states("inline") or self._states("midpoint"):
-                own[:, _BINS] = headers[:, _BINS]  # where `segyread` left them
+        if self._keeps_bins:
+            own[:, _BINS] = headers[:, _BINS]
         is_marked = np.isin(TRACE.get(headers, "flag"), segy.FLAGS)
         own[is_marked, _MARKS] = headers[is_marked, _MARKS]
         headers = np.where(self.fields.is_moved, headers, own)
@@ -79,6 +81,11 @@ class SuWriter(SegyWriter):
             d2 /= density
         counts = headers[:, _TRACE_COUNT].view(">i4")
         counts[counts == contents.trace_count] = self.count
+
+    @property
+    def _keeps_bins(self) -> bool:
+        """Whether the input is SU with SEG-Y's bin fields in it, as `segyread` leaves them."""
+        return was_su(self.contents) and (self._states("inline") or self._states("midpoint"))
 
     def _states(self, name: str) -> bool:
         found = self.contents.acquisition

@@ -69,6 +69,7 @@ def _read_blocks(kinds_by_code: np.ndarray, tasks: list[Task]) -> Table:
 
 
 def _read_block(kinds_by_code: np.ndarray, task: Task) -> Table:
+    """Tabulate one block of a file's traces, and judge each by its code and its samples."""
     file, traces = task[0], np.r_[task[1]]
     raw = file.read_raw(traces)
     headers, samples = file.headers(traces, raw[0]), file.samples(traces, raw)
@@ -96,10 +97,12 @@ def numbering_of(
     if not numbers.any():
         return Numbering(False)
     in_one_file = np.diff(files.starts.searchsorted(traces, "right")) == 0
-    steps = np.diff(numbers)[in_one_file]
-    if is_stack:  # where a CDP or a crossline number rises too, but seldom from one
-        counts = (steps > 0).all() and numbers[0] <= traces[0] + 1
-    else:  # files that were joined count from one again
-        counts = (steps > 0).all() or (steps.all() and np.mean(steps == 1) > 0.5)
+    steps, strides = np.diff(numbers)[in_one_file], np.diff(traces)[in_one_file]
+    # A count has gaps where traces were removed. So has a bin number, but it seldom starts at one.
+    starts_at_one = numbers[0] <= traces[0] + 1
+    counts = starts_at_one and (steps > 0).all() and np.gcd.reduce(steps) <= 1
+    if not counts and not is_stack:  # a piece of a longer count, or counts that were joined
+        goes_on, starts_again = steps == strides, numbers[1:][in_one_file] <= strides
+        counts = (goes_on | starts_again).all() and goes_on.sum() >= starts_again.sum()
     is_unique = not counts and len(np.unique(numbers)) == len(numbers)
     return Numbering(bool(counts), int(values.max()) if is_unique else None)

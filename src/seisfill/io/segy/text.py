@@ -15,7 +15,7 @@ END_STANZA = re.compile(r"\(\( *SEG *: *End *Text *\)\)", re.IGNORECASE)
 
 
 def compose_text(originals: Sequence[str], notes: Sequence[str], revision: int = 1) -> list[bytes]:
-    """The main text header and any extended ones: the original text, then the notes.
+    """Encode the main text header and any extended ones: the original text, then the notes.
 
     ObsPy refuses extended headers, so a file never gains one: notes that find no room, even with
     the original closed up, are written only if the input had extended text of its own.

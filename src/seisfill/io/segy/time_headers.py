@@ -23,6 +23,7 @@ def put_delay(headers: np.ndarray, seconds: ArrayLike, scaled: bool = True) -> N
 
 
 def _put_one_delay(headers: np.ndarray, milliseconds: float, scaled: bool) -> None:
+    """Store one delay, after rescaling the times of the headers whose scalar cannot hold it."""
     scalars = TRACE.get(headers, "time-scalar")
     if (unfit := ~_holds(milliseconds, scalars) | ((np.abs(scalars) > 1) & (not scaled))).any():
         fitting = [s for s in (_SCALARS if scaled else [1]) if _holds(milliseconds, np.array(s))]

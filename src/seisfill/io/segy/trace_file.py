@@ -86,11 +86,11 @@ class TraceFile:
         return np.unique(np.r_[spread.astype(int), self.trace_count - 1])
 
     def blocks(self, count: int) -> Iterator[slice]:
-        """Runs of traces that are small both on disk and once decoded."""
+        """Cut `count` traces into runs that are small both on disk and once decoded."""
         return blocks(count, max(self.trace_bytes, 4 * self.sample_count))
 
     def binary(self, name: str) -> Any:
-        """A field of the binary header, or zero where there is none."""
+        """Return a field of the binary header, or zero where there is none."""
         return 0 if self.file_header is None else segy.BINARY.get(self.file_header, name).item()
 
     def lengths(self, traces: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ _DISTANCE_NOTE = "Bytes 233-236: their distance from the nearest recorded trace,
 _CLASS_NOTES = {
     "offset-class": "Bytes 171-172: offset class, 173-174: azimuth sector, 175-176: azimuth.",
     "tile-inline": "Bytes 171-172: inline tile, 173-174: crossline tile, 175-176: azimuth.",
-    "cdp-trace": "Bytes 21: CDP, 25: trace in CDP, 177: fold, 181: bin x, y, 189: IL, XL.",
+    "cdp-trace": "Bytes 25-28: trace number in its CDP, 177-178: fold, 181-188: bin centre.",
 }
 _LAST_REVISION_0_BYTE = 3260
 _CHECKED_HEADERS = 2000
@@ -44,7 +44,7 @@ class SegyWriter:
     as `decimate` does, nothing is said of new traces and one file's traces keep their numbers.
     """
 
-    holds_extra_headers = True
+    is_segy = True  # and so has a text header, and room for further trace headers
 
     def __init__(self, contents: Contents, plan: Plan, copying: bool = False) -> None:
         self.contents, self.plan, self._copying = contents, plan, copying
@@ -53,7 +53,7 @@ class SegyWriter:
         self._texts = self.first.texts if self.first else []
         self._carried, self._carried_at = place_carried(plan, contents.acquisition)
         self.count = len(plan) + len(self._carried)
-        self._extra = (count_extra_headers(contents.files) or 0) if self.holds_extra_headers else 0
+        self._extra = (count_extra_headers(contents.files) or 0) if self.is_segy else 0
         self.record_bytes = TRACE_HEADER_BYTES * (1 + self._extra) + 4 * contents.sample_count
         self._counters = [name for name, one in contents.numbering.items() if one.counts_traces]
         if copying and self.first and len(contents.paths) == 1:
@@ -82,6 +82,8 @@ class SegyWriter:
                 f"The further trace headers of {self.contents.name} are left out. Only SEG-Y keeps "
                 "them, and only if all traces have as many."
             )
+        if self.is_segy and self.plan.bins and not holds_notes(self._texts, self._bin_notes()):
+            warn("The input's text header is full, so the output's cannot state the bin grid.")
         bare = np.flatnonzero((self.plan.origins < 0) | (self.first is None))
         if bare.size:
             picks = [np.linspace(0, len(bare) - 1, _CHECKED_HEADERS).astype(int)]
@@ -96,15 +98,9 @@ class SegyWriter:
         values = time_axis_fields(contents.dt(), contents.sample_count, self._extra)
         values |= ensemble_fields(contents, plan, self.new)
         values["measurement-system"] = MEASUREMENT_SYSTEMS[contents.stated_unit()]
-        grid = []
-        if plan.bins:
-            grid = plan.bins.describe(contents.unit())
-            grid += [note for name, note in _CLASS_NOTES.items() if name in plan.numbers]
-        notes = [*grid, *notes]
+        notes = [*self._bin_notes(), *notes]
         if not self._copying:
             notes += [_FLAG_NOTE, _DISTANCE_NOTE] if "distance" in plan.numbers else [_FLAG_NOTE]
-        if grid and not holds_notes(self._texts, grid):
-            warn("The input's text header is full, so the output's cannot state the bin grid.")
         texts = compose_text(self._texts, notes, int(values["revision"]))
         return pack_file_header(texts, values, self.first.file_header if self.first else None)
 
@@ -127,12 +123,21 @@ class SegyWriter:
     def _pack(
         self, headers: np.ndarray, samples: np.ndarray, origins: np.ndarray, span: slice
     ) -> memoryview:
+        """Join finished headers and samples. `origins` are their input traces, or -1."""
         contents = self.contents
         if contents.files and self._extra:
             extra = read_extra_headers(contents.files, origins, self._extra)
             axis = contents.dt(), contents.sample_count
             headers = with_extra_headers(headers, extra, self.fields, *axis)
         return pack_traces(headers, samples)
+
+    def _bin_notes(self) -> list[str]:
+        """State the bin grid, if there is one, and which bytes hold each trace's class."""
+        plan = self.plan
+        if not plan.bins:
+            return []
+        fields = [note for name, note in _CLASS_NOTES.items() if name in plan.numbers]
+        return [*plan.bins.describe(self.contents.unit()), *fields]
 
     def _correct(self, headers: np.ndarray) -> np.ndarray:
         """Set the fields that readers rely on and the input may have had blank or wrong."""
