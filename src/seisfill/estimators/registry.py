@@ -32,6 +32,7 @@ METHODS = {
     "low-rank": Method("grid.estimator:TunedLowRank", conditioned=False),
     "primal-dual": Method("grid.estimator:GridPrimalDual", conditioned=False),
     "primal-dual+smooth": Method("grid.estimator:GridSmoothPrimalDual", conditioned=False),
+    "primal-dual+weighted": Method("grid.estimator:GridWeightedPrimalDual", conditioned=False),
     "lr-bpdn": Method("grid.estimator:GridLevelSet", conditioned=False),
 }
 # An estimator with a field `grids` gets these three from the run. They are not among its options.

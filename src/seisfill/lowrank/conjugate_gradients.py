@@ -1,6 +1,6 @@
-"""The subproblem where it does not fall apart by block: with holes in the blocks, or smoothing.
+"""The subproblem where it does not fall apart by block: with holes in blocks, or a penalty.
 
-    min ½⟨L, S L⟩   subject to   ‖A(L Rᴴ) − b‖ ≤ eta,      S = I + μ DᵀD
+    min ½⟨L, S L⟩   subject to   ‖A(L Rᴴ) − b‖ ≤ eta,      with S from penalties.py
 
 Conjugate gradients solve the normal equations L G_row + λ S L = C. The block's Gram matrix, scaled
 by the recorded share, stands in for those of its rows twice: as a model that chooses the multiplier
@@ -19,9 +19,10 @@ _MISFIT_TOLERANCE, _GRADIENT_REDUCTION = 0.02, 0.2
 def solve_iteratively(
     side: Side, left: np.ndarray, right: np.ndarray, eta: float, margin: float
 ) -> tuple[np.ndarray, float, int]:
-    """The left factor for data of unit norm, refined from `left`, its misfit, and the calls
-    of A or A* that a dense code would make."""
-    grams, data, smoothing = side.grams(right), side.data_times(right), side.smoothing
+    """Refine `left` for data of unit norm. Return it, its misfit, and the calls of A or A* that a
+    dense code would make. Each round chooses λ anew, and takes a few steps of conjugate gradients.
+    """
+    grams, data, penalty = side.grams(right), side.data_times(right), side.penalty
     eigenvalues, basis = eigenpairs(grams)
     coverage = np.ones((len(grams), 1), side.real) if side.coverage is None else side.coverage
     curvature = eigenvalues * coverage.mean(axis=1, keepdims=True)
@@ -33,9 +34,9 @@ def solve_iteratively(
         return max(1 + real_dot(left, model) - 2 * real_dot(left, data), 0.0)
 
     def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """Rows that no smoothing couples each take their own steps."""
+        """Return Re⟨a, b⟩ for each row, or for all together if a penalty couples them."""
         by_row = np.vecdot(a, b).real[..., None]
-        return by_row.sum(keepdims=True) if smoothing.weight else by_row
+        return by_row.sum(keepdims=True) if penalty.weight else by_row
 
     model, calls = modelled(left), 3
     for attempt in range(_MOST_ROUNDS):
@@ -49,12 +50,12 @@ def solve_iteratively(
             target = reachable(eta, stand_in.least_misfit, margin)
         # Where whole rows are empty the stand-in can ask for L = 0, from which nothing regrows.
         plain = min(stand_in.multiplier(target), _MOST_DAMPING * float(eigenvalues.max()))
-        multiplier = plain * smoothing.multiplier_ratio
+        multiplier = plain * penalty.multiplier_ratio
 
-        damping = multiplier * (1 + smoothing.weight)
+        damping = multiplier * (1 + penalty.weight)
         weights = (1 / (coverage[..., None] * eigenvalues[:, None] + damping)).astype(side.real)
         inverse = (basis * weights) @ adjoint(basis) if side.coverage is None else None
-        residual = data - model - multiplier * smoothing.times(left)
+        residual = data - model - multiplier * penalty.times(left)
         direction, last, first = np.zeros_like(left), None, None
         for _ in range(_MOST_STEPS):
             if inverse is None:
@@ -67,14 +68,14 @@ def solve_iteratively(
                 break
             direction = guided if last is None else guided + _ratio(size, last) * direction
             image, calls = modelled(direction), calls + 2
-            damped = image + multiplier * smoothing.times(direction)
+            damped = image + multiplier * penalty.times(direction)
             step = _ratio(size, dots(direction, damped))
             left, model = left + step * direction, model + step * image
             residual, last = residual - step * damped, size
         misfit = squared_misfit() ** 0.5
-        if smoothing.weight:  # it raises the misfit at a given λ, by much the same every sweep
+        if penalty.weight:  # it raises the misfit at a given λ, by much the same every sweep
             correction = min(max(plain / stand_in.multiplier(misfit), 0.6), 1.6)
-            smoothing.multiplier_ratio = min(max(multiplier / plain * correction, 1e-3), 2)
+            penalty.multiplier_ratio = min(max(multiplier / plain * correction, 1e-3), 2)
         if abs(misfit - target) <= _MISFIT_TOLERANCE * target:
             break
     return left, misfit, calls

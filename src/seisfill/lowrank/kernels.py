@@ -11,9 +11,10 @@ transpose serves the right one.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
+
+from seisfill.lowrank.penalties import Penalty
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:
@@ -21,71 +22,69 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 def real_dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Re⟨a, b⟩, summed in double precision: misfits are small differences of such terms."""
+    """Return Re⟨a, b⟩, summed in double precision: misfits are small differences of such terms."""
     return float(np.vecdot(a, b).real.sum(dtype=np.float64))
 
 
 def column_dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Re⟨a, b⟩ for each column of each block."""
+    """Return Re⟨a, b⟩ for each column of each block."""
     real = a.real.dtype
     parts = np.einsum("bik,bik->bk", *(np.ascontiguousarray(x).view(real) for x in (a, b)))
     return parts[:, ::2].astype(float) + parts[:, 1::2]
 
 
 def times(factor: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+    """Multiply a factor in blocks by a small matrix on the right."""
     flat = factor.reshape(-1, factor.shape[-1])
     return (flat @ mixing.astype(factor.dtype)).reshape(*factor.shape[:2], -1)
 
 
 def gram(factor: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
+    """Return LᴴL, or LᴴV for another factor V, over all the blocks."""
     a, b = (x.reshape(-1, x.shape[-1]) for x in (factor, factor if other is None else other))
     return (adjoint(a) @ b).astype(np.complex128)
 
 
-@dataclass
-class Smoothing:
-    """S = I + μ DᵀD, where D subtracts from each row of a factor the one `step` before it."""
-
-    weight: float = 0.0  # μ
-    step: tuple[int, int] = (1, 0)  # in blocks, and in rows of a block
-    multiplier_ratio: float = 1.0  # the last subproblem's λ, over what it would be with μ = 0
-
-    def times(self, factor: np.ndarray) -> np.ndarray:
-        if not self.weight:
-            return factor
-        earlier = tuple(slice(-count or None) for count in self.step)
-        later = tuple(slice(count, None) for count in self.step)
-        pull, result = self.weight * (factor[later] - factor[earlier]), factor.copy()
-        result[later] += pull
-        result[earlier] -= pull
-        return result
-
-
 class Side(ABC):
+    """The recorded data as one factor sees them.
+
+    Attributes:
+        shape: That of its factor, less the rank.
+        passes: How many times the data have been multiplied by a factor.
+        penalty: The one on its factor.
+        coverage: For each row, the share of its recorded blocks' entries that are there. It is
+            None if no block has holes.
+    """
+
     def __init__(self, pattern: np.ndarray, block_rows: int, dtype: np.dtype) -> None:
         self.shape = (len(pattern), block_rows)
         self.dtype, self.real = dtype, np.finfo(dtype).dtype
-        self.passes, self.smoothing = 0, Smoothing()
-        self.coverage: np.ndarray | None = None  # the recorded share of each row's blocks, if < 1
+        self.passes, self.penalty = 0, Penalty()
+        self.coverage: np.ndarray | None = None
         self._pattern = pattern.astype(self.real)
 
+    @property
+    def is_separable(self) -> bool:
+        """Whether the subproblem falls apart by block, and so has a closed form."""
+        return self.coverage is None and not self.penalty.weight
+
     def grams(self, right: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
-        """G, or Σ R_jᴴ V_j for another factor V. Holes within blocks count as recorded."""
+        """Return G, or Σ R_jᴴ V_j for another factor V. Holes within blocks count as recorded."""
         products = adjoint(right) @ (right if other is None else other)
         as_reals = products.reshape(len(products), -1).view(self.real)
         return (self._pattern @ as_reals).view(self.dtype).reshape(-1, *products.shape[1:])
 
     def model_times(self, left: np.ndarray, right: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """P(L Rᴴ) V, where P zeroes what was not recorded."""
+        """Return P(L Rᴴ) V, where P zeroes what was not recorded."""
         return left @ self.grams(right, other)
 
     @abstractmethod
     def data_times(self, other: np.ndarray) -> np.ndarray:
-        """B V, which is C when V is the right factor."""
+        """Return B V, which is C when V is the right factor."""
 
     @abstractmethod
     def misfit(self, left: np.ndarray, right: np.ndarray) -> float:
-        """‖P(L Rᴴ) − B‖ from the residual itself, so free of cancellation."""
+        """Return ‖P(L Rᴴ) − B‖ from the residual itself, so free of cancellation."""
 
 
 class EntrySide(Side):
@@ -153,9 +152,11 @@ class BlockSide(Side):
         return sum(real_dot(residual, residual) for residual in residuals) ** 0.5
 
     def _seen(self, factor: np.ndarray, i: int) -> np.ndarray:
+        """Return the rows of the other side's factor that block row i has data for."""
         return factor[self._columns[i]].reshape(-1, factor.shape[-1])
 
     def _model(self, left: np.ndarray, right_conjugate: np.ndarray, i: int) -> np.ndarray:
+        """Return L Rᴴ at the recorded entries of block row i."""
         panel = left[i] @ self._seen(right_conjugate, i).T
         if self._recorded is not None:
             panel *= self._recorded[i]

@@ -32,6 +32,13 @@ Pair = list[np.ndarray]  # something of L, and the same of R
 
 @dataclass(frozen=True, kw_only=True)
 class LevelSet(LowRank):
+    """The method `lr-bpdn`. A step is one of spectral projected gradient.
+
+    Attributes:
+        iterations: The most steps to take. By default the limit is 100 rounds.
+        precondition: Whether to scale the gradient by the curvature. False is the published form.
+    """
+
     iterations: int | None = None
     precondition: bool = True
 
@@ -59,6 +66,7 @@ class LevelSet(LowRank):
         step, calls = 1.0, 3
         longest_step = _LONGEST_STEP if self.precondition else _PUBLISHED_LONGEST_STEP
         for newton in count():
+            # Balance the factors, and move τ by one step of Newton's method.
             mixings = balancing(matrix, *point)
             point, gradient = [*map(times, point, mixings)], [*map(times, gradient, mixings[::-1])]
             misfit, target = square**0.5, eta
@@ -77,6 +85,7 @@ class LevelSet(LowRank):
             if target > eta:  # where the rank binds, σ₁ overstates the slope and λ is nearer
                 slope = min(slope, 2 * multiplier)
             tau = max(tau + misfit * (misfit - target) / slope, tau / 2)
+            # Descend within the ball of that τ, in the eigenbases of the curvature.
             metric = [(curvature[:, None] + multiplier).astype(rows.real) for curvature, _ in axes]
             bases = [basis for _, basis in axes]
             if not self.precondition:
@@ -106,20 +115,21 @@ class LevelSet(LowRank):
 
 
 def _misfit(side: Side, left: np.ndarray, right: np.ndarray) -> tuple[float, np.ndarray]:
-    """‖r‖², and the gradient (A*r) R that it yields on the way."""
+    """Return ‖r‖², and the gradient (A*r) R that it yields on the way."""
     data = side.data_times(right)
     gradient = side.model_times(left, right, right) - data
     return max(1 + real_dot(left, gradient) - real_dot(left, data), 0.0), gradient
 
 
 def _residual_times(side: Side, left: np.ndarray, right: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Return (A*r) V, where r is the residual of L Rᴴ."""
     return side.model_times(left, right, v) - side.data_times(v)
 
 
 def _least_misfit(
     side: Side, curvature: np.ndarray, basis: np.ndarray, gradient: np.ndarray, square: float
 ) -> float:
-    """What least squares in L alone would leave."""
+    """Return the misfit that least squares in L alone would leave."""
     gradient = gradient @ basis
     step = gradient / (curvature[:, None] + 1e-6 * curvature.max()).astype(side.real)
     if side.coverage is not None:  # holes thin the Gram matrices
@@ -128,6 +138,7 @@ def _least_misfit(
 
 
 def _turned(pair: Pair, bases: Pair) -> Pair:
+    """Rotate each block into its basis. With no bases, leave the pair as it is."""
     return [pair[0] @ bases[0], pair[1] @ bases[1]] if bases else pair
 
 
@@ -140,7 +151,7 @@ def _minus(a: Pair, b: Pair) -> Pair:
 
 
 def _projected(point: Pair, metric: Pair, tau: float) -> Pair:
-    """The nearest point of the ball in the metric m, which is x m / (m + μ) for some μ ≥ 0."""
+    """Return the nearest point of the ball in the metric m, which is x m / (m + μ) for some μ ≥ 0."""
     power = np.concatenate([column_dots(x, x) for x in point]).ravel()
     weight, shift = np.concatenate(metric).ravel().astype(float), 0.0
     for _ in range(50):  # Newton's method on 1 / ‖x‖, which is nearly linear in μ
@@ -153,7 +164,7 @@ def _projected(point: Pair, metric: Pair, tau: float) -> Pair:
 
 
 def _spectral_step(move: Pair, change: Pair, metric: Pair, turn: int) -> float:
-    """Barzilai and Borwein's two steps by turns; zero where the curvature is not positive."""
+    """Return Barzilai and Borwein's two steps by turns, or zero if the curvature is negative."""
     curvature = _dot(move, change)
     if curvature <= 0:
         return 0.0
@@ -165,7 +176,7 @@ def _spectral_step(move: Pair, change: Pair, metric: Pair, turn: int) -> float:
 def _largest_singular_value(
     matrix: SampledMatrix, point: Pair, probe: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """σ₁(A*r) by power iteration from the last singular vector, and the new one."""
+    """Return σ₁(A*r) by power iteration from the last singular vector, and the new one."""
     for side, (left, right) in [(matrix.rows, point), (matrix.columns, point[::-1])] * _POWER_STEPS:
         probe = _residual_times(side, left, right, probe)
         value = real_dot(probe, probe) ** 0.5 + 1e-30

@@ -58,7 +58,7 @@ Matricization = AxisPairs | MidpointOffset
 def matricize(
     name: str | None, shape: tuple[int, ...], spacing: Spacing | None = None
 ) -> Matricization:
-    """The named matricization of slices of this shape; None gives the one that works."""
+    """Return the named matricization of slices of this shape. None gives the one that works."""
     is_line = len(shape) == 2
     name = name or ("midpoint-offset" if is_line else "sx-rx")
     if name not in NAMES:

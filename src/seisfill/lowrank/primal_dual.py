@@ -8,12 +8,13 @@ from itertools import count
 import numpy as np
 
 from seisfill.arguments import check_count, check_flag
-from seisfill.errors import unknown
+from seisfill.errors import SeisfillError, unknown
 from seisfill.lowrank.conjugate_gradients import solve_iteratively
 from seisfill.lowrank.kernels import Side, gram, times
 from seisfill.lowrank.sampled import SampledMatrix
 from seisfill.lowrank.solver import ETA_TOLERANCE, Iterate, LowRank, balancing, gaussian
 from seisfill.lowrank.subproblem import FLOOR_MARGIN, Subproblem, reachable
+from seisfill.lowrank.warm import warm_path
 
 _RATE = 0.7
 # The relaxed eta of sweep k = 1, 2, …, before it is raised to the target.
@@ -31,6 +32,16 @@ _FIXED_FACTOR_NORM = 50.0
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalDual(LowRank):
+    """The method `primal-dual`. A step is a sweep: one subproblem for R, and then one for L.
+
+    Attributes:
+        schedule: How eta tightens, as a key of `SCHEDULES`.
+        subproblem: "primal-dual" for Algorithm 2, or "closed-form" for its limit.
+        sweeps: The exact number of sweeps. By default the stopping rule decides.
+        inner_iterations: The exact number in Algorithm 2. By default it runs until it meets eta.
+        grow_rank: Whether the rank grows while eta tightens, which makes the early sweeps cheap.
+    """
+
     schedule: str = "geometric"
     subproblem: str = "primal-dual"
     sweeps: int | None = None
@@ -46,6 +57,11 @@ class PrimalDual(LowRank):
             raise unknown("schedule", self.schedule, SCHEDULES)
         if self.subproblem not in SUBPROBLEMS:
             raise unknown("subproblem", self.subproblem, SUBPROBLEMS)
+        if self.inner_iterations and self.subproblem == "closed-form":
+            raise SeisfillError(
+                "inner_iterations would have no effect on subproblems in closed form. Leave one of "
+                "the two out."
+            )
 
     @property
     def step_limit(self) -> int | None:
@@ -54,6 +70,15 @@ class PrimalDual(LowRank):
     def path(
         self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
     ) -> Iterator[Iterate]:
+        if matrix.start is None:
+            return self._from_random_start(matrix, rank, eta, rng)
+        steps = warm_path(matrix, matrix.start, rank, eta, rng)
+        return (step._replace(may_stop=not self.sweeps) for step in steps)
+
+    def _from_random_start(
+        self, matrix: SampledMatrix, rank: int, eta: float, rng: np.random.Generator
+    ) -> Iterator[Iterate]:
+        """Yield the sweeps of Algorithm 1. Between them the factors are balanced."""
         tightening = math.ceil(math.log(eta, _RATE))
         growing = self.sweeps or tightening + 3
         spare = gaussian(matrix.rows, rank, rng)
@@ -76,9 +101,9 @@ class PrimalDual(LowRank):
     def _update(
         self, side: Side, free: np.ndarray, fixed: np.ndarray, eta: float
     ) -> tuple[np.ndarray, float, int]:
-        """The best `free` factor for the `fixed` one, its misfit, and the operator calls."""
+        """Return the best `free` factor for the `fixed` one, its misfit, and the operator calls."""
         margin = 0.0 if self.schedule == "none" else FLOOR_MARGIN
-        if side.coverage is not None or side.smoothing.weight:
+        if not side.is_separable:
             return solve_iteratively(side, free, fixed, eta, margin)
         if self.subproblem == "closed-form":
             subproblem = Subproblem.of(side.grams(fixed), side.data_times(fixed))
@@ -96,8 +121,8 @@ class PrimalDual(LowRank):
 
 
 def _without_dead_columns(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A loose eta shrinks spare columns to nothing, and alternation cannot regrow a column that is
-    zero in both factors. Dropped here, they start afresh in the next sweep."""
+    """Drop the columns that a loose eta has shrunk to nothing, so that they start afresh in the
+    next sweep. Alternation cannot regrow a column that is zero in both factors."""
     singular = np.linalg.norm(left, axis=(0, 1)) ** 2
     alive = np.count_nonzero(singular > 1e-5 * singular[0])
     return left[..., :alive], right[..., :alive]
@@ -106,7 +131,7 @@ def _without_dead_columns(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarr
 def _widened(
     left: np.ndarray, right: np.ndarray, spare: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same product, with random columns added to L until it is as wide as `spare`."""
+    """Return the same product, with random columns added to L until it is as wide as `spare`."""
     added = spare[..., left.shape[-1] :]
     if added.size == 0:
         return left, right

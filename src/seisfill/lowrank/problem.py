@@ -12,7 +12,7 @@ from seisfill.geometry.grids.layout import Spacing
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`observed` counts only where `mask` is set; elsewhere it may hold anything."""
+    """A slice to complete. `observed` counts only where `mask` is set."""
 
     observed: np.ndarray
     mask: np.ndarray  # as many axes as `observed`, and broadcastable to it
@@ -28,6 +28,7 @@ class Problem:
 def pose(
     observed: ArrayLike, mask: ArrayLike, spacing: Spacing | None, dtype: DTypeLike, seed: int
 ) -> Problem:
+    """Check a user's slice and its settings, and return them as a `Problem`."""
     values = np.asarray(observed)
     if values.ndim not in (2, 4) or values.size == 0 or values.dtype.kind not in "iufc":
         raise SeisfillError(
@@ -45,7 +46,7 @@ def pose(
 
 
 def normalised(values: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, float]:
-    """Recorded values scaled to a peak of 1 in the working precision, and that scale."""
+    """Return recorded values scaled to a peak of 1 in the working precision, and that scale."""
     peak = float(np.abs(values).max())
     if not np.isfinite(peak):
         raise SeisfillError(

@@ -11,6 +11,8 @@ from seisfill.lowrank.matricization import Matricization
 
 
 class Status(StrEnum):
+    """Whether a fit came as close to the recorded traces as was asked."""
+
     CONVERGED = "converged"
     ETA_NOT_REACHED = "eta-not-reached"
     ZERO_DATA = "zero-data"
@@ -34,7 +36,13 @@ class Factors:
     right: np.ndarray
     matricization: Matricization
 
+    @property
+    def is_silent(self) -> bool:
+        """Whether their product is zero."""
+        return not (self.left.any() and self.right.any())
+
     def to_array(self) -> np.ndarray:
+        """Multiply them out, in the slice's shape."""
         return self.matricization.to_slice(self.left @ self.right.conj().T)
 
 

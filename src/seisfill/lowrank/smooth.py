@@ -10,8 +10,8 @@ import numpy as np
 
 from seisfill.arguments import check_number
 from seisfill.errors import SeisfillError
-from seisfill.lowrank.kernels import Smoothing
 from seisfill.lowrank.matricization import Matricization
+from seisfill.lowrank.penalties import Smoothing
 from seisfill.lowrank.primal_dual import PrimalDual
 from seisfill.lowrank.problem import Problem, normalised
 from seisfill.lowrank.sampled import SampledMatrix, sample
@@ -28,7 +28,9 @@ _PAIRS = 32  # of shots along each axis
 
 @dataclass(frozen=True, kw_only=True)
 class SmoothPrimalDual(PrimalDual):
-    smoothness: float | None = None  # μ
+    """The method `primal-dual+smooth`. `smoothness` is μ, which by default the data choose."""
+
+    smoothness: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,26 +47,24 @@ class SmoothPrimalDual(PrimalDual):
         steps = list(map(equal_steps, spacing.source, spacing.receiver))
         weight = learnt_weight(problem, steps) if self.smoothness is None else self.smoothness
         if len(steps) == 1:  # the rows of a line are its midpoints, and its columns the offsets
-            matrix.rows.smoothing = Smoothing(float(weight), (min(steps[0]) or 1, 0))
+            matrix.rows.penalty = Smoothing(float(weight), (min(steps[0]) or 1, 0))
         else:
             for side, step in zip((matrix.rows, matrix.columns), steps, strict=True):
-                side.smoothing = Smoothing(
-                    float(weight), step[::-1] if matrix.inner_blocks else step
-                )
+                side.penalty = Smoothing(float(weight), step[::-1] if matrix.inner_blocks else step)
         return matrix
 
 
 def equal_steps(source_interval: float, receiver_interval: float) -> tuple[int, int]:
-    """The fewest sources and receivers that span the same distance, to a tenth of a receiver
-    interval. By Dirichlet's theorem, ten sources always suffice."""
+    """Return the fewest sources and receivers that span the same distance, to a tenth of a
+    receiver interval. By Dirichlet's theorem, ten sources always suffice."""
     ratio = source_interval / receiver_interval
     sources = next((n for n in range(1, 10) if abs(n * ratio - round(n * ratio)) <= 0.1), 10)
     return sources, round(sources * ratio)
 
 
 def learnt_weight(problem: Problem, steps: list[tuple[int, int]]) -> float:
-    """From the roughness ‖x − x′‖² / ‖(x, x′)‖² for each step, between the nearest recorded traces
-    that share an offset. Noise and statics make it large, and so turn the smoothing down."""
+    """Choose μ from the roughness ‖x − x′‖² / ‖(x, x′)‖² for each step, between the nearest
+    recorded traces that share an offset. Noise and statics make it large, and so turn μ down."""
     mask, roughness, run = np.broadcast_to(problem.mask, problem.shape), [], 0.0
     for axis, step in enumerate(steps):
         order = (axis, axis + len(steps)), (0, -1)

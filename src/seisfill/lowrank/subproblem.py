@@ -22,6 +22,8 @@ _CHECK_EVERY, _MOST_ITERATIONS, _MISFIT_TOLERANCE = 50, 2000, 0.01
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
+    """The subproblem in the eigenbasis of each block's G. kernels.py defines G and C."""
+
     eigenvalues: np.ndarray  # (blocks, rank); exactly zero where rounding is all there is
     basis: np.ndarray
     rotated: np.ndarray  # C in the eigenbasis
@@ -29,6 +31,7 @@ class Subproblem:
 
     @classmethod
     def of(cls, grams: np.ndarray, projected: np.ndarray, energy: float = 1.0) -> "Subproblem":
+        """Pose the subproblem from G and C."""
         eigenvalues, basis = eigenpairs(grams)
         rotated = projected @ basis
         rotated.mT[eigenvalues == 0] = 0
@@ -44,17 +47,18 @@ class Subproblem:
         return largest * float(np.finfo(self.basis.dtype).eps), largest * 1e9
 
     def misfit_at(self, multiplier: float) -> float:
-        """The misfit of L = C (G + λ)⁻¹."""
+        """Return the misfit of L = C (G + λ)⁻¹."""
         g = self.eigenvalues
         explained = np.vdot(self._power, (g + 2 * multiplier) / (g + multiplier) ** 2)
         return max(self.energy - float(explained), 0.0) ** 0.5
 
     @property
     def least_misfit(self) -> float:
+        """The misfit of least squares, below which no L can go."""
         return self.misfit_at(self._search_range[0])
 
     def multiplier(self, eta: float) -> float:
-        """The λ at which the closed form has misfit eta."""
+        """Return the λ at which the closed form has misfit eta."""
         low, high = self._search_range
         if self.misfit_at(low) >= eta:
             return low
@@ -66,7 +70,7 @@ class Subproblem:
         return float(np.exp(root))
 
     def closed_form(self, eta: float) -> tuple[np.ndarray, float]:
-        """The exact solution L = C (G + λ)⁻¹, and its misfit."""
+        """Return the exact solution L = C (G + λ)⁻¹, and its misfit."""
         multiplier = self.multiplier(eta)
         rotated = self._scaled(self.rotated, 1 / (self.eigenvalues + multiplier))
         return rotated @ adjoint(self.basis), self.misfit_at(multiplier)
@@ -74,7 +78,7 @@ class Subproblem:
     def primal_dual(
         self, start: np.ndarray, eta: float, right_norm: float, iterations: int | None
     ) -> tuple[np.ndarray, float, int]:
-        """Algorithm 2 of the paper from L⁰ = `start` and y⁰ = 0: L, its misfit and the count.
+        """Run Algorithm 2 from L⁰ = `start` and y⁰ = 0. Return L, its misfit and the count.
 
         In the eigenbasis, each column of L stays in the plane of that column of C and of L⁰, and
         A multiplies it by √g. With two real coordinates for each plane, and one more for the part
@@ -113,11 +117,12 @@ class Subproblem:
 
 
 def reachable(eta: float, least_misfit: float, margin: float = FLOOR_MARGIN) -> float:
-    """Eta, or the nearest misfit that it is safe to ask for, for data of unit norm."""
+    """Return eta, or the nearest misfit that it is safe to ask for, for data of unit norm."""
     return max(eta, min(margin * least_misfit, (least_misfit + 1) / 2))
 
 
 def eigenpairs(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each matrix's eigenvalues and eigenvectors. Values within rounding become zero."""
     if grams.shape[-1] < 16:
         values, vectors = np.linalg.eigh(grams)
     else:  # NumPy would work in double precision, which costs more than this loop does

@@ -1,12 +1,12 @@
 """The grid methods as estimators. Each class is a method, and its fields are its options."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from seisfill.arguments import check_dtype
+from seisfill.arguments import check_dtype, check_flag
 from seisfill.errors import SeisfillError
 from seisfill.estimators.grid.chains import SliceMethod, Tuned, Untuned
 from seisfill.estimators.grid.model import GridModel
@@ -21,6 +21,7 @@ from seisfill.lowrank.matricization import matricize
 from seisfill.lowrank.primal_dual import PrimalDual
 from seisfill.lowrank.smooth import SmoothPrimalDual
 from seisfill.lowrank.solver import LowRank, check_rank
+from seisfill.lowrank.weighted import WeightedPrimalDual
 from seisfill.spectrum import band_bins, occupied_bins
 from seisfill.traces import Positions, Traces
 
@@ -178,18 +179,62 @@ class TunedLowRank(OnGrids):
 
 @dataclass(frozen=True, kw_only=True)
 class GridPrimalDual(OnGrids, PrimalDual):
-    """The method `primal-dual`, with the options of its solver."""
+    """The method `primal-dual`, with the options of its solver.
+
+    Attributes:
+        warm_start: Whether a slice may start from the frequency below, and have its subproblems
+            solved directly. The answer is as good, and comes many times sooner. It does so only
+            if no option asks for particular steps from the paper's random start.
+    """
+
+    warm_start: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("warm_start", self.warm_start)
 
     def slice_method(self) -> SliceMethod:
-        return Untuned(self._solver(PrimalDual))
+        solver = self._solver(PrimalDual)
+        if self._starts_warm:
+            return Untuned(replace(solver, subproblem="closed-form"), warm_start=True)
+        return Untuned(solver)
+
+    @property
+    def _starts_warm(self) -> bool:
+        steps_given = self.sweeps or self.inner_iterations or self.grow_rank
+        return self.warm_start and self.schedule == PrimalDual.schedule and not steps_given
 
 
 @dataclass(frozen=True, kw_only=True)
-class GridSmoothPrimalDual(OnGrids, SmoothPrimalDual):
-    """The method `primal-dual+smooth`, with the options of its solver."""
+class GridSmoothPrimalDual(GridPrimalDual, SmoothPrimalDual):
+    """The method `primal-dual+smooth`, with the options of its solver and `warm_start`."""
 
     def slice_method(self) -> SliceMethod:
-        return Untuned(self._solver(SmoothPrimalDual))
+        return Untuned(self._solver(SmoothPrimalDual), self._starts_warm)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridWeightedPrimalDual(OnGrids):
+    """The method `primal-dual+weighted`. Each slice is weighted towards the one below and starts
+    from it, so it has only those options of its solver that do not concern a random start."""
+
+    rank: int | None = None
+    eta: float = LowRank.eta
+    tolerance: float = LowRank.tolerance
+    matricization: str | None = None
+
+    def __post_init__(self) -> None:
+        self.slice_method()  # checks the options
+
+    def slice_method(self) -> SliceMethod:
+        solver = WeightedPrimalDual(
+            rank=self.rank,
+            eta=self.eta,
+            tolerance=self.tolerance,
+            matricization=self.matricization,
+            subproblem="closed-form",
+        )
+        return Untuned(solver, warm_start=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,12 +243,3 @@ class GridLevelSet(OnGrids, LevelSet):
 
     def slice_method(self) -> SliceMethod:
         return Untuned(self._solver(LevelSet))
-
-
-GRID_METHODS: dict[str, type[OnGrids]] = {
-    "kriging": GridKriging,
-    "low-rank": TunedLowRank,
-    "primal-dual": GridPrimalDual,
-    "primal-dual+smooth": GridSmoothPrimalDual,
-    "lr-bpdn": GridLevelSet,
-}

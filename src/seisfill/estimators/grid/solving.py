@@ -133,13 +133,12 @@ class Slices:
         local = np.ravel_multi_index(window.local(wanted), window.shape).astype(np.int32)
         return cls(setup, window, np.packbits(mask), local)
 
-    def solve(self, spectra: np.ndarray, carried: Carried, run_in: int = 0) -> dict[str, Any]:
+    def solve(self, spectra: np.ndarray, carried: Carried) -> dict[str, Any]:
         """Solve one slice for each row of `spectra`, which holds the recorded cells' values.
 
-        The result leaves out the first `run_in` of them. For each of the others it has the
-        `values` at the wanted cells, the recorded `energy` and `notes`. Summed over them, it has
-        each wanted cell's `losses`, and the `variance` times the energy. Last comes what the chain
-        `carried` on.
+        For each slice the result has the `values` at the wanted cells, the recorded `energy` and
+        `notes`. Summed over the slices, it has each wanted cell's `losses`, and the `variance`
+        times the energy. Last comes what the chain `carried` on.
         """
         setup, shape = self.setup, self.window.shape
         mask = np.unpackbits(self.recorded, count=self.window.size).view(bool).reshape(shape)
@@ -149,21 +148,19 @@ class Slices:
         problem = Problem(observed, mask, spacing, observed.dtype, setup.seed)
         unseen = unseen_share(problem, wanted & ~mask)
 
-        energies = energy(spectra[run_in:], axis=1)
+        energies = energy(spectra, axis=1)
         values = np.zeros((len(energies), len(self.wanted)), spectra.dtype)
         losses, variance, notes = np.zeros(len(self.wanted), np.uint8), np.zeros(()), []
-        for row, spectrum in enumerate(spectra, -run_in):
+        for row, spectrum in enumerate(spectra):
             observed[mask] = spectrum
             estimate, carried = setup.method.solve(problem, wanted, carried)
-            if row >= 0:
-                fit = estimate.completion
-                values[row] = fit.to_array().take(self.wanted)
-                losses += fit.unrecoverable.take(self.wanted)
-                variance = variance + energies[row] * (estimate.variance + estimate.untested_error)
-                reached = {"status": fit.status, "misfit": fit.misfit, "unseen_share": unseen}
-                notes.append({**reached, **fit.choices})
-                del fit
-            del estimate  # a whole slice, which must not outlive the solve of the next
+            fit = estimate.completion
+            values[row] = fit.to_array().take(self.wanted)
+            losses += fit.unrecoverable.take(self.wanted)
+            variance = variance + energies[row] * (estimate.variance + estimate.untested_error)
+            reached = {"status": fit.status, "misfit": fit.misfit, "unseen_share": unseen}
+            notes.append({**reached, **fit.choices})
+            del estimate, fit  # a whole slice, which must not outlive the solve of the next
         return {
             "values": values,
             "energy": energies,
@@ -222,10 +219,10 @@ def solve_windows(
         ordered[columns] = cells
         return Slices.of(setup, window, window.select(recorded), ordered)
 
-    def prepare(number: int, load: Callable[[], Any], run_in: int, loaded: bool) -> Work:
+    def prepare(number: int, load: Callable[[], Any], loaded: bool) -> Work:
         if loaded:
-            return partial(slices(number).solve, *load(), run_in)
-        return partial(_load_and_solve, slices(number), load, run_in)
+            return partial(slices(number).solve, *load())
+        return partial(_load_and_solve, slices(number), load)
 
     rounds: dict[int, list[Piece]] = {}
     for window in windows:
@@ -239,15 +236,13 @@ def solve_windows(
         length = max(_VALUES_IN_A_PIECE // (len(known) + len(cells)), 1)
         for chain_number, chain in enumerate(setup.method.chains(len(setup.bins))):
             before = None
-            for turn, first in enumerate(range(0, len(chain.frequencies), length)):
-                frequencies = chain.frequencies[first : first + length]
-                run_in = min(max(chain.run_in - first, 0), len(frequencies))
+            for turn, first in enumerate(range(0, len(chain), length)):
+                frequencies = chain[first : first + length]
                 key = f"fit-{name}-{number}-{chain_number}-{turn}"
                 load = partial(_load, store, spectra, frequencies, before)
-                piece = Piece(key, len(frequencies), partial(prepare, number, load, run_in))
+                piece = Piece(key, len(frequencies), partial(prepare, number, load))
                 rounds.setdefault(turn, []).append(piece)
-                if run_in < len(frequencies):
-                    stored[number].pieces.append((key, frequencies[run_in:]))
+                stored[number].pieces.append((key, frequencies))
                 before = key
 
     for turn, pieces in rounds.items():
@@ -290,9 +285,8 @@ def _load(
     return spectra, _unpacked(store.part(before, "carried", ...)) if before else Carried()
 
 
-def _load_and_solve(slices: Slices, load: Callable[[], Any], run_in: int) -> dict[str, Any]:
-    spectra, carried = load()
-    return slices.solve(spectra, carried, run_in)
+def _load_and_solve(slices: Slices, load: Callable[[], Any]) -> dict[str, Any]:
+    return slices.solve(*load())
 
 
 def _packed(carried: Carried) -> np.ndarray:
