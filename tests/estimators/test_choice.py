@@ -9,7 +9,7 @@ from wavefields import traces
 from seisfill import SeisfillError
 from seisfill.estimators.auto import Auto, Choice, SplitModel
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.estimators.registry import METHODS, make_estimator, name_of
+from seisfill.estimators.registry import METHODS, conditioned, make_estimator, name_of
 from seisfill.snr import snr
 from seisfill.traces import Positions, Traces
 
@@ -23,6 +23,7 @@ RECORDED = Traces.of(TRUTH[KEPT], EVERYWHERE[KEPT], 0.016)
 class Knowing:
     """Gives the true trace of the nearest node, too loud by a share."""
 
+    needs_conditioning = False
     error: float
     recorded: Traces | None = None
 
@@ -86,3 +87,9 @@ def test_a_setting_that_the_chosen_estimator_lacks_is_refused():
 @pytest.mark.parametrize("name", METHODS)
 def test_every_name_makes_an_estimator_that_knows_it(name):
     assert name_of(make_estimator(name, {"rank": None})) == name
+
+
+def test_the_choice_is_not_conditioned_a_second_time():
+    choice = Auto().for_layout(RECORDED.positions)
+    assert conditioned(choice) is choice
+    assert conditioned(choice.favourite).estimator is choice.favourite

@@ -73,6 +73,7 @@ class Choice:
 
     favourite: Estimator
     challenger: Any = None
+    needs_conditioning = False  # it conditions the favourite alone
 
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
         model = conditioned(self.favourite).fit(recorded, wanted, seed)

@@ -75,10 +75,13 @@ def for_run(estimator: Any, **facts: Any) -> Estimator:
 
 
 def conditioned(estimator: Estimator) -> Estimator:
-    """Wrap an estimator in the screening of bad traces and the removal of the mean, if it needs
-    them. A user's own does."""
+    """Wrap an estimator in the screening of bad traces and the removal of the mean.
+
+    One that is not in the table is wrapped too, unless it has `needs_conditioning = False`.
+    """
     method = METHODS.get(name_of(estimator))
-    return estimator if method and not method.conditioned else Conditioned(estimator)
+    is_needed = method.conditioned if method else getattr(estimator, "needs_conditioning", True)
+    return Conditioned(estimator) if is_needed else estimator
 
 
 def name_of(estimator: Estimator) -> str:
