@@ -2,6 +2,7 @@
 # A file given with --configfile is laid over this one. README.md here explains every key.
 
 name: null
+replace: false
 
 data:
   file: null
@@ -13,6 +14,7 @@ synthetic:
   spacing: 25
   dt: 0.004
   samples: 256
+  gain: 0.7
   noise: 0
   statics: 0
   scatter: 0
@@ -33,6 +35,7 @@ sampling:
   scheme: jittered
   sources_removed: 0.8
   receivers_removed: 0
+  mask: null
 
 seed: 0
 repeats: 3
@@ -43,13 +46,22 @@ rank:
   candidates: [2, 5, 10, 20, 30, 50, 100]
   fixed: null
 
-options:
-  primal-dual: {}
-  lr-bpdn: {}
+solvers: {}
+options: {}
+
+race:
+  methods: []
+  frequency_count: 3
+
+volume:
+  methods: [primal-dual, lr-bpdn]
+  masks: 3
+  segy: []
 
 further:
-  methods: [primal-dual+smooth, kriging, auto]
-  frequency_count: 8
+  methods: [primal-dual+weighted, primal-dual+smooth, kriging]
+  frequency_count: 3
+  eta: 0.001
 
 view:
   frequency: 10

@@ -1,10 +1,10 @@
-# The paper's size: 67 GB as a volume, which is never formed.
+# The paper's size: 67 GB as a volume, which is never formed. It takes some processor-hours.
 
 synthetic:
   receivers: [101, 101]
   samples: 1024
 
 rank:
-  candidates: [5, 10, 20, 30, 50, 70, 100, 140]
+  candidates: [5, 10, 20, 50, 70, 100, 140]
 
 batches: 8

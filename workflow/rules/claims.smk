@@ -1,6 +1,27 @@
 # The experiments behind single claims, the claims, and the methods beyond the paper's.
 
 
+rule describe_masks:
+    """Tabulate each mask's largest gaps and its spectral gap."""
+    input:
+        **EXPERIMENT,
+    output:
+        rows=reported(TABLES / "masks.csv", "Tables"),
+    log:
+        LOGS / "describe_masks.log",
+    conda:
+        ENVIRONMENT
+    threads: one_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        sampling=SAMPLING,
+        seeds=sorted({*settings.seeds, *(seed for _, seed in settings.volumes)}),
+        code=code("masks:describe_mask", "experiment:Experiment"),
+    script:
+        "../scripts/describe_masks.py"
+
+
 rule singular_values:
     """Decompose one slice in both matricizations, full and subsampled."""
     input:
@@ -9,93 +30,55 @@ rule singular_values:
         decay=WORK / "singular-values.csv",
     log:
         LOGS / "singular_values.log",
+    benchmark:
+        BENCHMARKS / "singular_values.tsv"
     conda:
         ENVIRONMENT
     threads: every_core
     resources:
         mem_mb=memory_mb,
     params:
+        sampling=SAMPLING,
+        seed=settings.seed,
         frequency=settings.view.frequency,
-        code=code("probes"),
+        code=code("probes:singular_values", "experiment:Experiment"),
     script:
         "../scripts/singular_values.py"
 
 
 rule try_variants:
-    """Run primal-dual with other eta schedules, spare rank and the other matricization."""
+    """Run primal-dual without relaxing eta and with spare rank, and try sx-sy."""
     input:
-        survey=EXPERIMENT["survey"],
+        **EXPERIMENT,
         ranks=rules.choose_ranks.output.ranks,
     output:
         rows=reported(TABLES / "variants.csv", "Tables"),
     log:
         LOGS / "try_variants.log",
+    benchmark:
+        BENCHMARKS / "try_variants.tsv"
     conda:
         ENVIRONMENT
     threads: every_core
     resources:
         mem_mb=memory_mb,
     params:
-        solver=settings.solver("primal-dual"),
-        spare_rank=max(settings.rank.candidates),
+        sampling=SAMPLING,
         seeds=settings.seeds,
-        sampling=settings.plain("sampling"),
-        code=[code("probes"), code("race")],
+        solver=settings.solver(PRIMAL_DUAL),
+        code=code("probes:variants", "race:spread_bins", "experiment:Experiment", methods=[PRIMAL_DUAL, "lr-bpdn"]),
     script:
         "../scripts/try_variants.py"
-
-
-rule follow_convergence:
-    """Record misfit and SNR along the solves of the race."""
-    input:
-        survey=EXPERIMENT["survey"],
-        ranks=rules.choose_ranks.output.ranks,
-    output:
-        rows=WORK / "convergence-{method}.csv",
-    log:
-        LOGS / "follow_convergence-{method}.log",
-    conda:
-        ENVIRONMENT
-    threads: every_core
-    resources:
-        mem_mb=memory_mb,
-    params:
-        solver=solver,
-        seeds=settings.seeds,
-        sampling=settings.plain("sampling"),
-        code=code("race"),
-    script:
-        "../scripts/follow_convergence.py"
-
-
-rule time_race:
-    """Tabulate what each method spends to reach the same SNR."""
-    input:
-        histories=expand(rules.follow_convergence.output.rows, method=PAPER_METHODS),
-    output:
-        rows=reported(TABLES / "race.csv", "Tables"),
-    log:
-        LOGS / "time_race.log",
-    conda:
-        ENVIRONMENT
-    threads: one_core
-    resources:
-        mem_mb=memory_mb,
-    params:
-        code=code("race"),
-    script:
-        "../scripts/time_race.py"
 
 
 rule judge_claims:
     """Set each of the paper's claims beside our measurement."""
     input:
-        scores=rules.inverse_transform.output.scores,
-        gather_scores=rules.inverse_transform.output.gather_scores,
-        rank_scan=expand(rules.scan_ranks.output.scan, method=PAPER_METHODS),
+        amplitudes=[TABLES / "amplitudes.csv"] if settings.volumes else [],
+        rank_scan=SCANS,
         variants=rules.try_variants.output.rows,
         singular_values=rules.singular_values.output.decay,
-        histories=expand(rules.follow_convergence.output.rows, method=PAPER_METHODS),
+        histories=HISTORIES,
     output:
         table=TABLES / "claims.csv",
         page=reported(TABLES / "claims.html", "Claims"),
@@ -107,40 +90,75 @@ rule judge_claims:
     resources:
         mem_mb=memory_mb,
     params:
-        code=code("claims"),
+        published=published_verdicts(),
+        code=code("claims:claims_table", "claims:save_claims_page"),
     script:
         "../scripts/judge_claims.py"
 
 
-rule try_further_method:
-    """Run a method that the paper does not have on some of the frequencies."""
+rule fit_closely:
+    """Run primal-dual at a small eta, as the baseline of the further methods."""
     input:
         **EXPERIMENT,
-        ranks=lambda wildcards: [TABLES / "ranks.csv"] * (wildcards.further in RANKED_METHODS),
+        ranks=rules.choose_ranks.output.ranks,
     output:
-        rows=WORK / "further-{further}.csv",
+        rows=WORK / "baseline.csv",
     log:
-        LOGS / "try_further_method-{further}.log",
+        LOGS / "fit_closely.log",
+    benchmark:
+        BENCHMARKS / "fit_closely.tsv"
     conda:
         ENVIRONMENT
     threads: every_core
     resources:
         mem_mb=memory_mb,
     params:
-        solver=lambda wildcards: settings.solver(wildcards.further),
+        sampling=SAMPLING,
+        seed=settings.seed,
+        solver=settings.solver(PRIMAL_DUAL) | {"eta": settings.further.eta},
         frequency_count=settings.further.frequency_count,
-        code=code("probes"),
+        code=code("further:baseline", "race:spread_bins", "experiment:Experiment", methods=[PRIMAL_DUAL]),
+    script:
+        "../scripts/fit_closely.py"
+
+
+rule try_further_method:
+    """Run a method that the paper does not have, at the baseline's frequencies and ranks."""
+    input:
+        **EXPERIMENT,
+        baseline=rules.fit_closely.output.rows,
+        code=own_solver,
+    output:
+        rows=WORK / "further-{method}.csv",
+    log:
+        LOGS / "try_further_method-{method}.log",
+    benchmark:
+        BENCHMARKS / "try_further_method-{method}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: every_core
+    resources:
+        mem_mb=memory_mb,
+    params:
+        sampling=SAMPLING,
+        seed=settings.seed,
+        solver=lambda wildcards: settings.replaced({"eta": settings.further.eta}).solver(wildcards.method),
+        code=code_with_method("further:further_method", "experiment:Experiment"),
     script:
         "../scripts/try_further_method.py"
 
 
+FURTHER_TRIALS = [
+    WORK / "baseline.csv",
+    *(WORK / f"further-{method}.csv" for method in settings.further_methods),
+]
+
+
 rule compare_methods:
-    """Set the further methods beside the paper's."""
+    """Sum up the further methods beside primal-dual."""
     input:
-        scores=rules.inverse_transform.output.scores,
-        further=expand(rules.try_further_method.output.rows, further=settings.further.methods),
+        trials=FURTHER_TRIALS,
     output:
-        comparison=WORK / "comparison.csv",
         means=reported(TABLES / "further-methods.csv", "Tables"),
     log:
         LOGS / "compare_methods.log",
@@ -150,6 +168,6 @@ rule compare_methods:
     resources:
         mem_mb=memory_mb,
     params:
-        code=code("probes"),
+        code=code("further:means"),
     script:
         "../scripts/compare_methods.py"

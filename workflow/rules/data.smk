@@ -1,25 +1,30 @@
-# The data, and what the sparse survey keeps of them.
+# The study's folder, and its data.
 
 
 rule resolve_config:
-    """Write down the value of every key."""
+    """Write down the value of every key, and which config the folder belongs to."""
+    input:
+        FORMAT,
     output:
-        config=OUT / "config.yaml",
+        config=OUT / CONFIG,
+        origin=OUT / ORIGIN,
     log:
         LOGS / "resolve_config.log",
+    priority: 100
     conda:
         ENVIRONMENT
     threads: one_core
     resources:
         mem_mb=memory_mb,
     params:
-        config=settings.plain(),
+        config=settings.plain() | {"replace": False},
+        origin=CONFIG_ORIGIN,
     script:
         "../scripts/resolve_config.py"
 
 
 rule mark_format:
-    """A folder without this mark was made by another version, and is recomputed."""
+    """Everything follows from this mark, so a folder of another version is recomputed whole."""
     output:
         touch(FORMAT),
     localrule: True
@@ -31,11 +36,13 @@ if settings.data.file:
         """Transform a user's file to frequency slices."""
         input:
             FORMAT,
-            data_files(settings.plain("data")),
+            users_files(*data_files(settings.plain("data"))),
         output:
-            survey=directory(WORK / "survey"),
+            survey=directory(SURVEY),
         log:
             LOGS / "load.log",
+        benchmark:
+            BENCHMARKS / "load.tsv"
         conda:
             ENVIRONMENT
         threads: one_core
@@ -44,7 +51,7 @@ if settings.data.file:
         params:
             data=settings.plain("data"),
             band=settings.band,
-            code=code("loading"),
+            code=code("loading:load_file"),
         script:
             "../scripts/load.py"
 
@@ -54,7 +61,7 @@ elif settings.wave_equation.enabled:
         """Lay the generated earth, or the user's, on the finite-difference grid."""
         input:
             FORMAT,
-            [Path(file).expanduser() for file in [settings.wave_equation.file] if file],
+            users_files(settings.wave_equation.file),
         output:
             grid=WORK / "velocity.npz",
         log:
@@ -66,7 +73,7 @@ elif settings.wave_equation.enabled:
             mem_mb=memory_mb,
         params:
             survey=[settings.plain(key) for key in ("synthetic", "wave_equation", "band")],
-            code=code("wave_equation"),
+            code=code("wave_equation:velocity_grid"),
         script:
             "../scripts/velocity_grid.py"
 
@@ -78,6 +85,8 @@ elif settings.wave_equation.enabled:
             gathers=directory(WORK / "nodes" / "batch-{batch}"),
         log:
             LOGS / "model-{batch}.log",
+        benchmark:
+            BENCHMARKS / "model-{batch}.tsv"
         conda:
             ENVIRONMENT
         threads: every_core
@@ -85,18 +94,20 @@ elif settings.wave_equation.enabled:
             mem_mb=memory_mb,
         params:
             survey=[settings.plain(key) for key in ("synthetic", "wave_equation", "band")],
-            code=code("wave_equation"),
+            code=code("wave_equation:model_batch"),
         script:
             "../scripts/model.py"
 
     rule gather_nodes:
         """Turn the nodes' gathers into frequency slices."""
         input:
-            batches=expand(rules.model.output.gathers, batch=range(settings.wave_equation.batches)),
+            batches=[WORK / "nodes" / f"batch-{n}" for n in range(settings.wave_equation.batches)],
         output:
-            survey=directory(WORK / "survey"),
+            survey=directory(SURVEY),
         log:
             LOGS / "gather_nodes.log",
+        benchmark:
+            BENCHMARKS / "gather_nodes.tsv"
         conda:
             ENVIRONMENT
         threads: one_core
@@ -104,7 +115,7 @@ elif settings.wave_equation.enabled:
             mem_mb=memory_mb,
         params:
             survey=[settings.plain(key) for key in ("synthetic", "wave_equation", "band")],
-            code=code("wave_equation"),
+            code=code("wave_equation:gather_nodes"),
         script:
             "../scripts/gather_nodes.py"
 
@@ -115,7 +126,7 @@ else:
         input:
             FORMAT,
         output:
-            survey=directory(WORK / "survey"),
+            survey=directory(SURVEY),
         log:
             LOGS / "generate.log",
         conda:
@@ -126,30 +137,6 @@ else:
         params:
             synthetic=settings.plain("synthetic"),
             band=settings.band,
-            code=code("dataset"),
+            code=code("dataset:Dataset"),
         script:
             "../scripts/generate.py"
-
-
-rule decimate:
-    """Choose the stations to keep."""
-    input:
-        survey=WORK / "survey",
-    output:
-        mask=WORK / "mask.npz",
-    log:
-        LOGS / "decimate.log",
-    conda:
-        ENVIRONMENT
-    threads: one_core
-    resources:
-        mem_mb=memory_mb,
-    params:
-        sampling=settings.plain("sampling"),
-        seed=settings.seed,
-        code=code("dataset"),
-    script:
-        "../scripts/decimate.py"
-
-
-EXPERIMENT = {"survey": WORK / "survey", "mask": WORK / "mask.npz"}

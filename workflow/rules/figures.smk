@@ -2,14 +2,20 @@
 
 
 PAPER, FURTHER = "Figures of the paper", "Further figures"
-GATHERS = {"survey": EXPERIMENT["survey"], "gathers": rules.inverse_transform.output.gathers}
+GATHERS = {"survey": SURVEY, "gathers": WORK / "gathers.npz"}
+SCORES = {"scores": TABLES / "scores.csv"} if settings.volumes else {}
+# Each figure adds its own files.
+MAIN_RESULTS = [
+    TABLES / f"{name}.csv"
+    for name in ("claims", "masks", "race", "race-finishes", "ranks", "variants")
+] + [TABLES / "claims.html"]
 
 
 rule figure_matricizations:
     input:
         **EXPERIMENT,
     output:
-        **figure_files("01-matricizations", PAPER),
+        **figure_files("01-matricizations", PAPER, MAIN_RESULTS),
     log:
         LOGS / "figure_matricizations.log",
     conda:
@@ -18,7 +24,7 @@ rule figure_matricizations:
     resources:
         mem_mb=memory_mb,
     params:
-        **drawn_by("structure.matrices", frequency=settings.view.frequency),
+        **drawn_by("structure:matrices", sampling=SAMPLING, seed=settings.seed, frequency=settings.view.frequency),
     script:
         "../scripts/figure.py"
 
@@ -27,123 +33,134 @@ use rule figure_matricizations as figure_singular_values with:
     input:
         decay=rules.singular_values.output.decay,
     output:
-        **figure_files("02-singular-values", PAPER),
+        **figure_files("02-singular-values", PAPER, MAIN_RESULTS),
     log:
         LOGS / "figure_singular_values.log",
     params:
-        **drawn_by("structure.singular_values"),
-
-
-use rule figure_matricizations as figure_full_volume with:
-    input:
-        **GATHERS,
-    output:
-        **figure_files("03-full-volume", PAPER),
-    log:
-        LOGS / "figure_full_volume.log",
-    params:
-        **drawn_by("gathers.volume", series="truth"),
-
-
-use rule figure_matricizations as figure_decimated_volume with:
-    input:
-        **GATHERS,
-    output:
-        **figure_files("04-decimated-volume", PAPER),
-    log:
-        LOGS / "figure_decimated_volume.log",
-    params:
-        **drawn_by("gathers.volume", series="recorded"),
-
-
-use rule figure_matricizations as figure_reconstructions with:
-    input:
-        **GATHERS,
-    output:
-        **figure_files("05-reconstructions", PAPER),
-    log:
-        LOGS / "figure_reconstructions.log",
-    params:
-        **drawn_by("gathers.reconstructions"),
-
-
-use rule figure_matricizations as figure_wiggles with:
-    input:
-        **GATHERS,
-    output:
-        **figure_files("06-wiggles", PAPER),
-    log:
-        LOGS / "figure_wiggles.log",
-    params:
-        **drawn_by("gathers.wiggles"),
+        **drawn_by("structure:singular_values"),
 
 
 use rule figure_matricizations as figure_snr_and_time with:
     input:
-        scores=rules.inverse_transform.output.scores,
+        **SCORES,
+        histories=HISTORIES,
     output:
-        **figure_files("07-snr-and-time", PAPER),
+        **figure_files("07-snr-and-time", PAPER, MAIN_RESULTS),
     log:
         LOGS / "figure_snr_and_time.log",
     params:
-        **drawn_by("curves.snr_and_time"),
+        **drawn_by("curves:snr_and_time"),
 
 
 use rule figure_matricizations as figure_source_mask with:
     input:
         **EXPERIMENT,
     output:
-        **figure_files("08-source-mask", FURTHER),
+        **figure_files("08-source-mask", FURTHER, MAIN_RESULTS),
     log:
         LOGS / "figure_source_mask.log",
     params:
-        **drawn_by("structure.source_mask"),
+        **drawn_by("structure:source_mask", sampling=SAMPLING, seed=settings.seed),
 
 
 use rule figure_matricizations as figure_rank_scan with:
     input:
-        scans=expand(rules.scan_ranks.output.scan, method=PAPER_METHODS),
+        scans=SCANS,
     output:
-        **figure_files("09-rank-scan", FURTHER),
+        **figure_files("09-rank-scan", FURTHER, MAIN_RESULTS),
     log:
         LOGS / "figure_rank_scan.log",
     params:
-        **drawn_by("curves.rank_scan"),
+        **drawn_by("curves:rank_scan"),
 
 
 use rule figure_matricizations as figure_convergence with:
     input:
-        histories=expand(rules.follow_convergence.output.rows, method=PAPER_METHODS),
+        histories=HISTORIES,
     output:
-        **figure_files("10-convergence", FURTHER),
+        **figure_files("10-convergence", FURTHER, MAIN_RESULTS),
     log:
         LOGS / "figure_convergence.log",
     params:
-        **drawn_by("curves.convergence", eta=settings.eta),
+        **drawn_by("curves:convergence", eta=settings.eta),
 
 
-use rule figure_matricizations as figure_before_and_after with:
-    input:
-        **GATHERS,
-    output:
-        **figure_files("11-before-and-after", FURTHER),
-    log:
-        LOGS / "figure_before_and_after.log",
-    params:
-        **drawn_by("gathers.before_and_after"),
+if settings.volumes:
+    MAIN_RESULTS += [TABLES / f"{name}.csv" for name in ("scores", "gather-scores", "amplitudes")]
+
+    use rule figure_matricizations as figure_full_volume with:
+        input:
+            **GATHERS,
+        output:
+            **figure_files("03-full-volume", PAPER, MAIN_RESULTS),
+        log:
+            LOGS / "figure_full_volume.log",
+        params:
+            **drawn_by("gathers:volume", series="truth"),
+
+    use rule figure_matricizations as figure_decimated_volume with:
+        input:
+            **GATHERS,
+        output:
+            **figure_files("04-decimated-volume", PAPER, MAIN_RESULTS),
+        log:
+            LOGS / "figure_decimated_volume.log",
+        params:
+            **drawn_by("gathers:volume", series="recorded"),
+
+    use rule figure_matricizations as figure_reconstructions with:
+        input:
+            **GATHERS,
+        output:
+            **figure_files("05-reconstructions", PAPER, MAIN_RESULTS),
+        log:
+            LOGS / "figure_reconstructions.log",
+        params:
+            **drawn_by("gathers:reconstructions"),
+
+    use rule figure_matricizations as figure_wiggles with:
+        input:
+            **GATHERS,
+        output:
+            **figure_files("06-wiggles", PAPER, MAIN_RESULTS),
+        log:
+            LOGS / "figure_wiggles.log",
+        params:
+            **drawn_by("gathers:wiggles"),
+
+    use rule figure_matricizations as figure_before_and_after with:
+        input:
+            **GATHERS,
+        output:
+            **figure_files("11-before-and-after", FURTHER, MAIN_RESULTS),
+        log:
+            LOGS / "figure_before_and_after.log",
+        params:
+            **drawn_by("gathers:before_and_after"),
+
+    use rule figure_matricizations as figure_amplitudes with:
+        input:
+            amplitudes=TABLES / "amplitudes.csv",
+        output:
+            **figure_files("14-amplitudes", FURTHER, MAIN_RESULTS),
+        log:
+            LOGS / "figure_amplitudes.log",
+        params:
+            **drawn_by("curves:amplitudes"),
 
 
-if settings.further.methods:
+if settings.further_methods:
+    MAIN_RESULTS += [TABLES / "further-methods.csv"]
 
     use rule figure_matricizations as figure_further_methods with:
         input:
-            comparison=rules.compare_methods.output.comparison,
+            trials=FURTHER_TRIALS,
         output:
-            **figure_files("12-further-methods", FURTHER),
+            **figure_files("12-further-methods", FURTHER, MAIN_RESULTS),
         log:
             LOGS / "figure_further_methods.log",
         params:
-            **drawn_by("curves.further_methods"),
+            **drawn_by("curves:further_methods", eta=settings.further.eta),
 
 
 if settings.wave_equation.enabled:
@@ -152,8 +169,8 @@ if settings.wave_equation.enabled:
         input:
             grid=rules.velocity_grid.output.grid,
         output:
-            **figure_files("13-velocity", FURTHER),
+            **figure_files("13-velocity", FURTHER, MAIN_RESULTS),
         log:
             LOGS / "figure_velocity.log",
         params:
-            **drawn_by("structure.velocity"),
+            **drawn_by("structure:velocity"),

@@ -4,4 +4,5 @@ from seisfill.study.wave_equation import model_batch
 
 with job(snakemake) as (inputs, outputs, params, workers):
     settings = read_settings(snakemake.config)
-    model_batch(outputs.gathers, inputs.grid, settings, int(snakemake.wildcards.batch), workers)
+    batch = int(snakemake.wildcards.batch)
+    model_batch(outputs.gathers, inputs.grid, settings, batch, workers, params.code)

@@ -1,11 +1,9 @@
 from seisfill.study.experiment import Experiment
+from seisfill.study.further import further_method
 from seisfill.study.job import job
-from seisfill.study.probes import further_method
-from seisfill.study.ranks import load_ranks
-from seisfill.study.storage import save_table
+from seisfill.study.storage import load_table, save_table
 
 with job(snakemake) as (inputs, outputs, params, workers):
-    experiment = Experiment.open(inputs.survey, inputs.mask)
-    ranks = load_ranks(*inputs.ranks) if inputs.ranks else {}
-    rows = further_method(experiment, params.solver, ranks, params.frequency_count, workers)
+    experiment = Experiment.open(inputs.survey, params.sampling, params.seed)
+    rows = further_method(experiment, params.solver, load_table(inputs.baseline), workers)
     save_table(outputs.rows, rows)

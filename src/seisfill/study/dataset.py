@@ -1,5 +1,6 @@
 """The data of a study, generated or stored, served one frequency slice at a time."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,13 +13,10 @@ from pydantic import BaseModel, Field
 
 from seisfill.files import atomic
 from seisfill.geometry.grids.layout import Spacing
-from seisfill.geometry.sampling import keep_stations
-from seisfill.pipeline.store import fingerprint
 from seisfill.spectrum import band_bins
 from seisfill.synthetic.survey import SyntheticSurvey
 
 _DESCRIPTION, _SPECTRA, _KNOWN = "survey.json", "spectra.npy", "known.npy"
-_RECEIVER_SEED = 1_000_003  # equal grids must not lose the same sources and receivers
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,7 @@ class Geometry:
     dt: float
     sample_count: int
     band: tuple[float, float]
+    delay: float = 0.0  # the time of the first sample
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -53,18 +52,26 @@ class Geometry:
         first, last = self.bins[0], self.bins[-1]
         return sorted({min(max(round(f * self.duration), first), last) for f in frequencies})
 
-    def decimated(self, seed: int, sampling: Mapping[str, Any]) -> np.ndarray:
-        """The traces that a sparse survey keeps, with axes of length 1 where every station is."""
-        scheme, other_seed = sampling["scheme"], seed + _RECEIVER_SEED
-        sources = keep_stations(self.sources, sampling["sources_removed"], scheme, seed)
-        receivers = keep_stations(self.receivers, sampling["receivers_removed"], scheme, other_seed)
-        whole = np.ones((1,) * receivers.ndim, bool)
-        return np.logical_and.outer(sources, whole if receivers.all() else receivers)
+    def positions(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Place the sources and the receivers of some traces, given as flat indices, on the grid.
+
+        Each is (n, 2), with the middle of the sources at the origin. On a line, y is zero.
+        """
+        indices, axes = np.column_stack(np.unravel_index(traces, self.shape)), len(self.sources)
+        first = -np.multiply(self.spacing.source, np.subtract(self.sources, 1) / 2)
+        shift = self.spacing.shift or 0
+        sources, receivers = np.zeros((2, len(traces), 2))
+        sources[:, :axes] = first + indices[:, :axes] * self.spacing.source
+        receivers[:, :axes] = first + shift + indices[:, axes:] * self.spacing.receiver
+        return sources, receivers
 
 
 class Dataset(BaseModel):
-    """The recipe of a `synthetic`, whose slices are computed by whoever needs them, or else the
-    slices of some `stored_bins` in `folder`. The description changes whenever the slices do."""
+    """The data of a study, which a small JSON file describes.
+
+    They are either a `synthetic`, whose slices are computed by whoever needs them, or the slices
+    at `stored_bins` in `folder`. The `digest` makes the description change whenever those do.
+    """
 
     geometry: Geometry
     synthetic: SyntheticSurvey | None = None
@@ -74,6 +81,7 @@ class Dataset(BaseModel):
 
     @classmethod
     def generated(cls, synthetic: Mapping[str, Any], band: tuple[float, float]) -> Self:
+        """Describe the ray synthetic, from the config's section of that name."""
         given = dict(synthetic)
         given |= {key: tuple(value) for key, value in given.items() if isinstance(value, list)}
         survey = SyntheticSurvey(sample_count=given.pop("samples"), **given)
@@ -95,6 +103,18 @@ class Dataset(BaseModel):
     def known(self) -> np.ndarray:
         """Where there is a truth to score against; it broadcasts to a slice."""
         return np.ones((1, 1, 1, 1), bool) if self.synthetic else np.load(self.folder / _KNOWN)
+
+    @property
+    def records_the_truth(self) -> bool:
+        """Whether a recorded trace is the true one, with no noise and no error of position."""
+        return not (self.synthetic and (self.synthetic.noise or self.synthetic.scatter))
+
+    def recorded_positions(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Like `Geometry.positions`, but where the stations really stood."""
+        if not self.synthetic:
+            return self.geometry.positions(traces)
+        sx, sy, rx, ry = np.unravel_index(traces, self.geometry.shape)
+        return self.synthetic.source_positions[sx, sy], self.synthetic.receiver_positions[rx, ry]
 
     def truth(self, bin: int) -> np.ndarray:
         """The whole slice, on the grid and free of noise. Do not write to it."""
@@ -135,4 +155,5 @@ def stored_slices(
     yield slices
     slices.flush()
     np.save(folder / _KNOWN, known)
-    Dataset(geometry=geometry, stored_bins=bins, digest=fingerprint(slices)).save(folder)
+    digest = hashlib.sha256(slices.data).hexdigest()
+    Dataset(geometry=geometry, stored_bins=bins, digest=digest).save(folder)

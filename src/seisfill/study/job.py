@@ -1,6 +1,8 @@
 """What every script of the workflow runs inside."""
 
+import math
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -11,8 +13,18 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from seisfill.errors import SeisfillError
+from seisfill.pipeline.memory import PROCESS_BYTES
 from seisfill.pipeline.workers import run_tasks
 from seisfill.study import Map
+
+_USABLE_SHARE = 0.8  # of a job's memory, which is what `run_tasks` plans its workers on
+
+
+def memory_to_request(workers: int, worker_gb: float) -> int:
+    """Return the megabytes in which a job is given all its workers, and has room for itself."""
+    own = 1e9 * worker_gb
+    planned = workers * (own + PROCESS_BYTES) / _USABLE_SHARE
+    return math.ceil((max(planned, (workers + 1) * own) if workers > 1 else own) / 1e6)
 
 
 @contextmanager
@@ -23,6 +35,7 @@ def job(snakemake: Any) -> Iterator[tuple[SimpleNamespace, SimpleNamespace, Any,
     """
 
     def workers(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+        """Map a function over the job's workers, and yield the results in the order asked."""
         finishing = run_tasks(
             lambda task: {task[0]: function(*task[1])},
             enumerate(zip(*arguments, strict=True)),
@@ -42,7 +55,13 @@ def job(snakemake: Any) -> Iterator[tuple[SimpleNamespace, SimpleNamespace, Any,
     with Path(snakemake.log[0]).open("w", buffering=1, encoding="utf-8") as log:
         try:
             with redirect_stdout(log), redirect_stderr(log), threadpool_limits(1):
+                started = time.monotonic()
+                print(f"Rule {snakemake.rule}, on {snakemake.threads} of the cores")
+                for name, value in snakemake.params.items():
+                    print(f"  {name}: {value}")
                 yield inputs, outputs, snakemake.params, workers
+                written = ", ".join(map(str, snakemake.output))
+                print(f"Wrote {written} in {time.monotonic() - started:.1f} s")
         except (SeisfillError, OSError) as error:
             print(error, file=log)
             sys.exit(f"Error: {error}")
@@ -54,7 +73,7 @@ def job(snakemake: Any) -> Iterator[tuple[SimpleNamespace, SimpleNamespace, Any,
 
 
 def _absolute(files: Any) -> SimpleNamespace:
-    """A rule's named files as paths that a remote worker can open."""
+    """Turn a rule's named files into paths that a remote worker can open."""
 
     def resolved(path: str | list[str]) -> Any:
         return Path(path).resolve() if isinstance(path, str) else [*map(resolved, path)]

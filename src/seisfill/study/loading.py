@@ -1,6 +1,6 @@
 """A user's file as the data of a study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ _SAMPLES_AT_ONCE = 2**24
 
 
 def data_files(data: Mapping[str, Any]) -> list[str]:
-    """Every file that the `data` section of a config reads."""
+    """List every file that the `data` section of a config reads."""
     named = np.hstack([data["read"].get(key) or [] for key in ("mask", "geometry")]).tolist()
     beside = [name for name in named if isinstance(name, str) and Path(name).is_file()]
     return [str(Path(name).expanduser()) for name in [*(data["file"] or []), *beside]]
@@ -28,7 +28,10 @@ def data_files(data: Mapping[str, Any]) -> list[str]:
 def open_file(
     data: Mapping[str, Any], band: tuple[float, float]
 ) -> tuple[Recording, Geometry, np.ndarray]:
-    """With a mask of the live traces, of length 1 along each axis that it does not vary on."""
+    """Open the file as a grid of traces, with a mask of the live ones.
+
+    The mask has length 1 along each axis that it does not vary on.
+    """
     paths = [Path(name).expanduser() for name in data["file"]]
     for path in paths:
         if not path.exists():
@@ -50,15 +53,19 @@ def open_file(
     for axis in range(known.ndim):
         if (known == (first := known.take([0], axis))).all():
             known = first
-    return recording, Geometry(*grids, recording.dt, recording.sample_count, band), known
+    time_axis = recording.dt, recording.sample_count, band, float(recording.traces.delay)
+    return recording, Geometry(*grids, *time_axis), known
 
 
 def load_file(
-    folder: Path, data: Mapping[str, Any], band: tuple[float, float], only: Sequence[float] = ()
+    folder: Path,
+    data: Mapping[str, Any],
+    band: tuple[float, float],
+    only: Callable[[Geometry], list[int]] | None = None,
 ) -> None:
-    """Store the file's slices: all those of the band, or `only` the nearest to some frequencies."""
+    """Store the file's slices: all those of the band, or the bins that `only` chooses."""
     recording, geometry, known = open_file(data, band)
-    bins, cells = geometry.nearest_bins(only) or geometry.bins, recording.layout.recorded
+    bins, cells = only(geometry) if only else geometry.bins, recording.layout.recorded
     step = max(_SAMPLES_AT_ONCE // geometry.sample_count, 1)
     with stored_slices(folder, geometry, bins, known) as slices:
         for some in np.split(cells, range(step, len(cells), step)):

@@ -1,37 +1,39 @@
 """What a study's folder says about how it was made."""
 
+import hashlib
+import os
 import platform
 import shlex
-from collections.abc import Mapping, Sequence
+import subprocess
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import joblib
 import numpy as np
 import psutil
 import yaml
 
-from seisfill.files import atomic, format_size
+from seisfill.files import format_size
+from seisfill.study.folder import load_yaml, save_yaml
 
+_PACKAGE = Path(__file__).parents[1]
 _PACKAGES = ("seisfill", "snakemake", "numpy", "scipy", "joblib", "matplotlib")
 
 
-def save_yaml(path: Path, content: Mapping[str, Any] | Sequence[Any]) -> None:
-    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    with atomic(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+def record_start(path: Path, arguments: Sequence[str]) -> None:
+    """Add a run of Snakemake to the list at `path`, with its code, versions and hardware.
 
-
-def record_run(path: Path, arguments: Sequence[str], started: datetime) -> None:
-    """Add a run of Snakemake, with its versions and hardware, to the list at `path`."""
-    earlier = yaml.safe_load(path.read_text(encoding="utf-8")) if path.exists() else []
+    It stands as unfinished until `record_end`, since a run that is killed cannot say so.
+    """
     blas = np.show_config("dicts")["Build Dependencies"]["blas"]
     run = {
         "command": shlex.join(["snakemake", *arguments]),
-        "started": f"{started:%Y-%m-%d %H:%M} UTC",
-        "minutes": round((datetime.now(UTC) - started).total_seconds() / 60, 1),
+        "started": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        "finished": False,
+        "commit": _commit(),
+        "code": _package_digest(),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "hardware": {
             "processor": _processor(),
@@ -42,11 +44,39 @@ def record_run(path: Path, arguments: Sequence[str], started: datetime) -> None:
         },
     }
     path.parent.mkdir(parents=True, exist_ok=True)
-    save_yaml(path, [*(earlier or []), run])
+    save_yaml(path, [*load_yaml(path, list), run])
+
+
+def record_end(path: Path, started: datetime) -> None:
+    """Mark the last run as finished, with the time that it took on this machine."""
+    runs, times = load_yaml(path, list), os.times()
+    runs[-1] |= {
+        "finished": True,
+        "minutes": round((datetime.now(UTC) - started).total_seconds() / 60, 1),
+        "processor_minutes": round(sum(times[:4]) / 60, 1),  # with those of the finished children
+    }
+    save_yaml(path, runs)
+
+
+def _commit() -> str | None:
+    """Ask git for the commit of the package's code, which ends in -dirty if it has been edited."""
+    git = ["git", "-C", str(_PACKAGE)]
+    try:
+        # An installed copy may lie inside somebody else's repository.
+        subprocess.run([*git, "ls-files", "--error-unmatch", "."], check=True, capture_output=True)
+        describe = [*git, "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
+        return subprocess.run(describe, check=True, capture_output=True, text=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def _package_digest() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]
 
 
 def conda_environment(checkout: Path, with_devito: bool) -> Path:
-    """environment.yml with the checkout's full path, since conda reads a copy elsewhere."""
+    """Copy environment.yml with the checkout's full path, since conda reads it from elsewhere."""
     environment = yaml.safe_load((checkout / "environment.yml").read_text("utf-8"))
     extras = "study,wave" if with_devito else "study"
     package = shlex.quote(f"{checkout.resolve().as_posix()}[{extras}]")

@@ -9,6 +9,8 @@ from pathlib import Path
 import click
 from PIL import Image, ImageOps
 
+from seisfill.errors import SeisfillError
+from seisfill.study.folder import finished_results, load_yaml
 from seisfill.study.settings import PUBLISHED
 
 _WIDTH, _COLOURS, _LARGEST_TABLE = 1100, 128, 150_000
@@ -16,19 +18,29 @@ _WIDTH, _COLOURS, _LARGEST_TABLE = 1100, 128, 150_000
 
 def publish(study: Path) -> Path:
     """Replace the published copy of the study in this folder, and return where it is."""
-    target = study.parent / PUBLISHED / study.name
+    results, target = _checked(study), study.parent / PUBLISHED / study.name
     draft = target.with_name(f".draft-{study.name}")
     shutil.rmtree(draft, ignore_errors=True)
-    for pattern in ("*.yaml", "tables/*.csv", "figures/*.csv", "figures/*.png"):
-        for source in study.glob(pattern):
-            copy = draft / source.relative_to(study)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            if source.suffix == ".png":
-                _save_small(source, copy)
-            elif source.parent.name != "figures" or source.stat().st_size <= _LARGEST_TABLE:
-                shutil.copyfile(source, copy)
+    for source in [*results, *study.glob("runs.yaml")]:
+        copy = draft / source.relative_to(study)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        is_large = source.parent.name == "figures" and source.stat().st_size > _LARGEST_TABLE
+        if source.suffix == ".png":
+            _save_small(source, copy)
+        elif source.suffix in (".csv", ".yaml") and not is_large:
+            shutil.copyfile(source, copy)
     shutil.rmtree(target, ignore_errors=True)
     return draft.rename(target)
+
+
+def _checked(study: Path) -> list[Path]:
+    """List the files of a study, unless its last run was interrupted or it is a published copy."""
+    if study.resolve().parent.name == PUBLISHED:
+        raise SeisfillError(f"{study} is a published copy. Give the study's own folder.")
+    results, runs = finished_results(study), load_yaml(study / "runs.yaml", list)
+    if runs and not runs[-1].get("finished"):
+        raise SeisfillError(f"The last run of {study} did not finish. Run snakemake to its end.")
+    return results
 
 
 def _save_small(source: Path, copy: Path) -> None:
@@ -42,9 +54,11 @@ def _save_small(source: Path, copy: Path) -> None:
 @click.argument("studies", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 def main(studies: tuple[Path, ...]) -> None:
     """Replace the copies of finished STUDIES, such as results/paper, in results/published."""
-    for study in studies:
-        if not (study / "runs.yaml").is_file() or study.resolve().parent.name == PUBLISHED:
-            raise click.ClickException(f"{study} is not a finished study. Run snakemake first.")
+    try:
+        for study in studies:
+            _checked(study)
+    except SeisfillError as error:
+        raise click.ClickException(str(error)) from None
     for study in studies:
         click.echo(publish(study))
 

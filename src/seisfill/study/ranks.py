@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from seisfill.study import PRIMAL_DUAL, Map
+from seisfill.lowrank.result import Status
+from seisfill.study import PRIMAL_DUAL, Map, Solver
 from seisfill.study.dataset import Geometry
-from seisfill.study.experiment import Experiment, Solver
+from seisfill.study.experiment import Experiment, logged
 from seisfill.study.storage import load_table
 
 TIE_DB = 0.1  # SNR levels off with rank; without a margin, rounding would choose
@@ -25,24 +26,34 @@ def scan_ranks(
     candidates: Sequence[int],
     workers: Map,
 ) -> pd.DataFrame:
+    """Try every candidate rank at each frequency."""
     solvers = [solver | {"rank": rank} for rank in sorted(candidates)]
     cases = product(experiment.geometry.nearest_bins(frequencies), solvers)
-    return pd.DataFrame(workers(lambda case: experiment.trial(*case), cases))
+    return pd.DataFrame(logged(workers(lambda case: experiment.trial(*case), cases)))
 
 
 def best_ranks(scan: pd.DataFrame) -> dict[float, int]:
-    """At each frequency, the lowest rank that ties with primal-dual's best."""
-    scan = scan[scan.method == PRIMAL_DUAL]
-    best = scan.groupby("frequency").snr_whole.transform("max")
-    return scan[scan.snr_whole >= best - TIE_DB].groupby("frequency")["rank"].min().to_dict()
+    """Choose at each frequency the lowest rank that ties with primal-dual's best.
+
+    At a rank that cannot reach eta the paper's problem has no solution, so such a rank is chosen
+    only where no candidate reaches it.
+    """
+    best = {}
+    for frequency, trials in scan[scan.method == PRIMAL_DUAL].groupby("frequency"):
+        reached = trials[trials.status != Status.ETA_NOT_REACHED]
+        eligible = reached if len(reached) else trials
+        ties = eligible[eligible.snr_whole >= eligible.snr_whole.max() - TIE_DB]
+        best[frequency] = int(ties["rank"].min())
+    return best
 
 
 def rank_table(geometry: Geometry, anchors: Mapping[float, int]) -> pd.DataFrame:
-    """A rank for every bin: linear between the anchors' frequencies, and level beyond them."""
+    """Give every bin a rank: linear between the anchors' frequencies, and level beyond them."""
     frequencies = np.divide(geometry.bins, geometry.duration)
     ranks = np.interp(frequencies, list(anchors), list(anchors.values())).round().astype(int)
     return pd.DataFrame({"bin": geometry.bins, "frequency": frequencies, "rank": ranks})
 
 
 def load_ranks(path: Path) -> dict[int, int]:
+    """Read the rank of each bin from a stored `rank_table`."""
     return load_table(path).set_index("bin")["rank"].to_dict()

@@ -1,11 +1,14 @@
-"""The keys of a study's config, and what each may hold. config/config.yaml has the defaults."""
+"""The keys of a study's config, what each may hold, and their defaults.
+
+config/config.yaml spells the same defaults out for people to read and copy.
+"""
 
 import copy
 import hashlib
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
@@ -16,17 +19,30 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     Field,
+    StrictBool,
     ValidationError,
     model_validator,
 )
 
 from seisfill.errors import SeisfillError, unknown
 from seisfill.files import format_size
-from seisfill.study import RANKED_METHODS
+from seisfill.study import (
+    FIXED_COUNTS,
+    LR_BPDN,
+    PRIMAL_DUAL,
+    PUBLISHED_RIVAL,
+    SMOOTH,
+    WEIGHTED,
+    Solver,
+)
+from seisfill.study.methods import takes_rank
 
 PUBLISHED = "published"  # the folder of results/ that is kept in git
 # The sections on which a score depends, and so a sweep may vary.
 PARAMETERS = ("data", "synthetic", "band", "sampling", "eta", "rank", "options")
+# The keys that say how a study is run, and change none of its results.
+RUNNING = ("name", "replace", "batches", "scheduler", "limits")
+ALWAYS_RACED = (PRIMAL_DUAL, FIXED_COUNTS, PUBLISHED_RIVAL, LR_BPDN)
 _CURES = {
     **dict.fromkeys(["missing", "too_long"], "Give two values"),
     **dict.fromkeys(
@@ -37,10 +53,13 @@ _CURES = {
     "too_short": "Give at least one value",
     "float_parsing": "Give a number, with a decimal point and no unit",
     "int_parsing": "Give a whole number",
+    "bool_type": "Give true or false, without quotes",
 }
 
 
 def _such_that(holds: Callable[[Any], object], cure: str, when: Any = AfterValidator) -> Any:
+    """Make a validator that answers with `cure` where a value does not meet a condition."""
+
     def check(value: Any) -> Any:
         if not holds(value):
             raise ValueError(cure)
@@ -50,7 +69,7 @@ def _such_that(holds: Callable[[Any], object], cure: str, when: Any = AfterValid
 
 
 def _number_if_spelt_as_one(value: Any) -> Any:
-    """YAML reads 3e-2 as text."""
+    """Turn text such as 3e-2, which YAML does not read as a number, into one."""
     for kind in (int, float) if isinstance(value, str) else ():
         with suppress(ValueError):
             return kind(value)
@@ -65,6 +84,10 @@ FolderName = _such_that(
     "It names a folder in results/: use letters, digits, spaces and . , + ( ) - _, "
     f"and not {PUBLISHED!r}",
 )
+MethodName = _such_that(
+    re.compile(r"[A-Za-z0-9][\w+-]{0,39}").fullmatch,
+    "It names files and curves: use up to 40 letters, digits and + - _",
+)
 # Snakemake would take another order of the same keys for a change.
 Sorted = AfterValidator(lambda options: dict(sorted(options.items())))
 OneOrMany = BeforeValidator(lambda file: [file] if isinstance(file, str) else file)
@@ -77,10 +100,13 @@ Amount = Annotated[float, Field(ge=0), Number]
 Positive = Annotated[float, Field(gt=0), Number]
 Fraction = Annotated[float, Field(ge=0, lt=1), Number]
 Frequencies = Annotated[tuple[Positive, Positive], Rising]
+Methods = Annotated[list[str], Distinct]
 Free = Annotated[Any, BeforeValidator(_number_if_spelt_as_one)]
 
 
-class Section(BaseModel, allow_inf_nan=False, coerce_numbers_to_str=True):
+class Section(BaseModel, allow_inf_nan=False, coerce_numbers_to_str=True, validate_default=True):
+    """A group of keys, which answers an unknown one with the likeliest that was meant."""
+
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, given: Any) -> Any:
@@ -91,30 +117,39 @@ class Section(BaseModel, allow_inf_nan=False, coerce_numbers_to_str=True):
 
 
 class Data(Section):
-    file: Annotated[Annotated[list[str], NotEmpty] | None, OneOrMany]
-    read: Annotated[dict[str, Any], Sorted]
+    """A user's fully sampled file, and how to read it."""
+
+    file: Annotated[Annotated[list[str], NotEmpty] | None, OneOrMany] = None
+    read: Annotated[dict[str, Any], Sorted] = {}
 
 
 class Synthetic(Section):
-    sources: tuple[Stations, Stations]
-    receivers: tuple[Stations, Stations]
-    spacing: Positive
-    dt: Positive
-    samples: Count
-    noise: Amount
-    statics: Annotated[Amount, Field(le=0.05)]
-    seed: Index
-    scatter: Amount
+    """The survey that is generated, or modelled, when there is no file."""
+
+    sources: tuple[Stations, Stations] = (40, 40)
+    receivers: tuple[Stations, Stations] = (31, 31)
+    spacing: Positive = 25
+    dt: Positive = 0.004
+    samples: Count = 256
+    # It puts 5 % of the default's energy in the later half of the record, and 1 % at the paper's
+    # size, where an eta of 0.03 may leave out 0.09 %. At 1 the solves take twice as long.
+    gain: Annotated[Amount, Field(le=3)] = 0.7
+    noise: Amount = 0
+    statics: Annotated[Amount, Field(le=0.05)] = 0
+    scatter: Amount = 0
+    seed: Index = 0
 
 
 class WaveEquation(Section):
-    enabled: bool
-    depth: Positive
-    batches: Count
-    file: str | None
-    variable: str | None
-    axes: str | None
-    spacing: list[Positive] | None
+    """Finite-difference modelling, in the generated earth or in a user's."""
+
+    enabled: bool = False
+    depth: Positive = 800
+    batches: Count = 4
+    file: str | None = None
+    variable: str | None = None
+    axes: str | None = None
+    spacing: list[Positive] | None = None
 
     @model_validator(mode="after")
     def _file_is_described(self) -> Self:
@@ -130,49 +165,79 @@ class WaveEquation(Section):
 
 
 class Sampling(Section):
-    scheme: str
-    sources_removed: Fraction
-    receivers_removed: Fraction
+    """Which traces the sparse survey keeps."""
+
+    scheme: str = "jittered"
+    sources_removed: Fraction = 0.8
+    receivers_removed: Fraction = 0
+    mask: str | None = None
 
 
 class Rank(Section):
-    frequencies: Frequencies
-    candidates: Annotated[list[Count], NotEmpty, Distinct]
-    fixed: Annotated[tuple[Count, Count] | None, OneForBoth]
+    """How each frequency gets its rank."""
+
+    frequencies: Frequencies = (5, 70)
+    candidates: Annotated[list[Count], NotEmpty, Distinct] = [2, 5, 10, 20, 30, 50, 100]
+    fixed: Annotated[tuple[Count, Count] | None, OneForBoth] = None
 
     @property
     def anchors(self) -> dict[float, int]:
+        """The fixed rank at each of the two frequencies, if there is one."""
         return dict(zip(self.frequencies, self.fixed, strict=True)) if self.fixed else {}
 
 
+class Race(Section):
+    """The methods that join the paper's in the race, and at how many frequencies."""
+
+    methods: Methods = []
+    frequency_count: Annotated[Count, Field(ge=2)] = 3
+
+
+class Volume(Section):
+    """The methods that solve every frequency, and so give gathers."""
+
+    methods: Methods = [PRIMAL_DUAL, LR_BPDN]
+    masks: Count = 3
+    segy: Methods = []
+
+
 class Further(Section):
-    methods: Annotated[list[str], Distinct]
-    frequency_count: Count
+    """The methods that the paper does not have."""
+
+    methods: Methods = [WEIGHTED, SMOOTH, "kriging"]
+    frequency_count: Count = 3
+    eta: Fraction = 0.001
 
 
 class View(Section):
-    frequency: Positive
-    time: Amount | None
-    late: Amount | None
-    receiver: list[Index] | None
+    """What the figures show."""
+
+    frequency: Positive = 10
+    time: Amount | None = None
+    late: Amount | None = None
+    receiver: list[Index] | None = None
 
 
 class Sweep(Section):
-    vary: dict[str, Annotated[list[Free], NotEmpty, Distinct]]
-    seeds: Annotated[list[Index], NotEmpty, Distinct]
-    frequencies: Annotated[list[Positive], NotEmpty, Distinct]
-    methods: Annotated[list[str], NotEmpty, Distinct]
+    """A parameter study, which takes the place of the main one."""
+
+    vary: dict[str, Annotated[list[Free], NotEmpty, Distinct]] = {}
+    seeds: Annotated[list[Index], NotEmpty, Distinct] = [0, 1, 2]
+    frequencies: Annotated[list[Positive], NotEmpty, Distinct] = [10, 50]
+    methods: Annotated[Methods, NotEmpty] = [PRIMAL_DUAL, LR_BPDN]
 
     def points(self) -> dict[str, dict[str, Any]]:
-        """Each combination, named by its values: adding one leaves the others done."""
+        """Name each combination by its values, so that adding one leaves the others done."""
         combinations = product(*self.vary.values()) if self.vary else ()
         points = [dict(zip(self.vary, values, strict=True)) for values in combinations]
         return {hashlib.sha256(json.dumps([p]).encode()).hexdigest()[:12]: p for p in points}
 
 
 class Limits(Section):
-    worker_memory_gb: Positive
-    disk_gb: Positive
+    """What a study may use. One that is estimated to need more is refused."""
+
+    worker_memory_gb: Positive = 2
+    disk_gb: Positive = 12
 
     def check_memory(self, needed: float, purpose: str, cure: str) -> None:
         if needed > 1e9 * self.worker_memory_gb:
@@ -183,41 +248,91 @@ class Limits(Section):
 
 
 class Settings(Section):
-    name: Annotated[str, FolderName]
-    data: Data
-    synthetic: Synthetic
-    wave_equation: WaveEquation
-    band: Frequencies
-    sampling: Sampling
-    seed: Index
-    repeats: Annotated[Count, Field(ge=2)]
-    eta: Fraction
-    rank: Rank
-    options: dict[str, Annotated[dict[str, Free], Sorted]]
-    further: Further
-    view: View
-    sweep: Sweep
-    batches: Count
-    scheduler: str | None
-    limits: Limits
+    """A whole config, checked."""
+
+    name: Annotated[str, FolderName] = "default"
+    replace: StrictBool = False
+    data: Data = Data()
+    synthetic: Synthetic = Synthetic()
+    wave_equation: WaveEquation = WaveEquation()
+    band: Frequencies = (3, 70)
+    sampling: Sampling = Sampling()
+    seed: Index = 0
+    repeats: Annotated[Count, Field(ge=2)] = 3
+    eta: Fraction = 0.03
+    rank: Rank = Rank()
+    solvers: dict[Annotated[str, MethodName], str] = {}
+    options: dict[str, Annotated[dict[str, Free], Sorted]] = {}
+    race: Race = Race()
+    volume: Volume = Volume()
+    further: Further = Further()
+    view: View = View()
+    sweep: Sweep = Sweep()
+    batches: Count = 2
+    scheduler: str | None = None
+    limits: Limits = Limits()
 
     @property
     def seeds(self) -> list[int]:
-        """Those of the repeats."""
+        """The seeds of the race's repeats."""
         return list(range(self.seed, self.seed + self.repeats))
 
+    @property
+    def raced_methods(self) -> list[str]:
+        return self._and_own([*ALWAYS_RACED, *self.race.methods])
+
+    @property
+    def volume_methods(self) -> list[str]:
+        return self._and_own(self.volume.methods) if self.volume.methods else []
+
+    @property
+    def further_methods(self) -> list[str]:
+        return self._and_own(self.further.methods) if self.further.methods else []
+
+    @property
+    def swept_methods(self) -> list[str]:
+        return self._and_own(self.sweep.methods)
+
+    @property
+    def scanned_methods(self) -> list[str]:
+        """The methods that are tried at every candidate rank."""
+        methods = self._and_own([PRIMAL_DUAL, *self.volume.methods])
+        return [method for method in methods if takes_rank(self.solver(method))]
+
+    @property
+    def methods(self) -> list[str]:
+        """Every method that this study runs."""
+        if not self.sweep.vary:
+            return self._and_own([*self.raced_methods, *self.volume.methods, *self.further.methods])
+        scans = not self.rank.fixed and any(takes_rank(self.solver(m)) for m in self.swept_methods)
+        return self._and_own([*self.sweep.methods, PRIMAL_DUAL] if scans else self.sweep.methods)
+
+    @property
+    def volumes(self) -> list[tuple[str, int]]:
+        """The method and the seed of each solve of the whole band; primal-dual has several."""
+        volumes = [(method, self.seed) for method in self.volume_methods]
+        if volumes and not self.sampling.mask:
+            volumes += [(PRIMAL_DUAL, self.seed + k) for k in range(1, self.volume.masks)]
+        return volumes
+
     def plain(self, key: str | None = None) -> Any:
-        """The config, or one section, as lists and dicts that Snakemake can track."""
+        """Return the config, or one section, as lists and dicts that Snakemake can track."""
         config = self.model_dump(mode="json")
         return config[key] if key else config
 
-    def solver(self, method: str) -> dict[str, Any]:
-        """The arguments of `complete_slice` for a method, all but the rank."""
-        eta = {"eta": self.eta} if method in RANKED_METHODS else {}
-        return {"method": method, "seed": self.seed, **eta, **self.options.get(method, {})}
+    def solver(self, method: str) -> Solver:
+        """Gather all that a method is told, except for the rank."""
+        solver: Solver = {"method": method, "seed": self.seed}
+        if method in self.solvers:
+            solver["file"] = str(Path(self.solvers[method]).expanduser().absolute())
+        if takes_rank(solver):
+            solver["eta"] = self.eta
+        if method == FIXED_COUNTS:  # it is primal-dual in all but its counts
+            solver |= self.options.get(PRIMAL_DUAL, {})
+        return solver | self.options.get(method, {})
 
     def replaced(self, changes: Mapping[str, Any]) -> "Settings":
-        """These settings with new values at some dotted keys."""
+        """Return these settings with new values at some dotted keys."""
         config = self.plain()
         for key, value in changes.items():
             *sections, last = key.split(".")
@@ -229,12 +344,21 @@ class Settings(Section):
             place[last] = copy.deepcopy(value)
         return read_settings(config)
 
+    def _and_own(self, methods: Sequence[str]) -> list[str]:
+        return list(dict.fromkeys([*methods, *self.solvers]))
 
-def read_settings(config: Mapping[str, Any], configfiles: list[Path] | None = None) -> Settings:
-    """Check a merged config. A study with no `name` takes that of its file."""
-    stem, name = Path(configfiles[-1]).stem if configfiles else "config", config.get("name")
+
+def read_settings(config: Mapping[str, Any], configfiles: Sequence[Path] = ()) -> Settings:
+    """Check a config, and fill in the defaults.
+
+    A study with no `name` takes that of its last file, or of the file's folder if the file is
+    called config.yaml. Ours, config/config.yaml, gives the name "default".
+    """
+    name = config.get("name")
     if name is None:
-        name = "default" if stem == "config" else stem
+        path = Path(configfiles[-1] if configfiles else "config/config.yaml").absolute()
+        name = path.stem if path.stem != "config" else path.parent.name
+        name = "default" if name == "config" else name
     if isinstance(name, str):  # macOS spells an accented letter as two
         name = unicodedata.normalize("NFC", name)
     try:
@@ -244,10 +368,11 @@ def read_settings(config: Mapping[str, Any], configfiles: list[Path] | None = No
 
 
 def _explain(problem: Any) -> str:
-    key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
+    """Word one of pydantic's complaints with its key and its cure."""
+    key = ".".join(
+        str(part) for part in problem["loc"] if isinstance(part, str) and part != "[key]"
+    )
     cause, kind = problem.get("ctx", {}).get("error"), problem["type"]
     if isinstance(cause, SeisfillError):
         return f"In {key}: {cause}" if key else str(cause)
-    if kind == "missing" and isinstance(problem["input"], Mapping):
-        return f"{key} is missing. Copy it from config/config.yaml."
     return f"{key} is {problem['input']!r}. {cause or _CURES.get(kind, problem['msg'])}."

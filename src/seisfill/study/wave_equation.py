@@ -9,12 +9,12 @@ import numpy as np
 from scipy import ndimage
 
 from seisfill.errors import SeisfillError
+from seisfill.files import atomic
 from seisfill.geometry.grids.layout import Spacing
 from seisfill.io.arrays.variables import list_variables
 from seisfill.io.contents import open_contents
 from seisfill.io.inputs import Input, list_inputs
 from seisfill.io.scan import Scan
-from seisfill.pipeline.store import Store
 from seisfill.study import Map
 from seisfill.study.dataset import Geometry, stored_slices
 from seisfill.study.settings import Settings, WaveEquation
@@ -27,6 +27,7 @@ _BLOCK_BYTES, _CELL_BYTES = 2**28, 60
 
 
 def check_wave_equation(settings: Settings) -> None:
+    """Refuse a config that cannot be modelled, or a machine that cannot model it."""
     synthetic, wave = settings.synthetic, settings.wave_equation
     if settings.data.file or synthetic.noise or synthetic.statics or synthetic.scatter:
         raise SeisfillError("Wave-equation data take no data.file, noise, statics or scatter.")
@@ -38,7 +39,7 @@ def check_wave_equation(settings: Settings) -> None:
 
 
 def survey_geometry(settings: Settings) -> Geometry:
-    """The nodes lie under the middle of the sources, on the same grid."""
+    """Lay the nodes under the middle of the sources, on the same grid."""
     grids, step = settings.synthetic, (settings.synthetic.spacing,) * 2
     shift = grids.spacing * (np.subtract(grids.sources, grids.receivers) // 2)
     spacing = Spacing(step, step, tuple(shift.tolist()))
@@ -150,21 +151,24 @@ def _resampled(
     return 1 / ndimage.map_coordinates(slowness, where, order=1, mode="nearest")
 
 
-def model_batch(folder: Path, grid: Path, settings: Settings, batch: int, workers: Map) -> None:
+def model_batch(
+    folder: Path, grid: Path, settings: Settings, batch: int, workers: Map, code: object = None
+) -> None:
     """Fill `folder` with the gathers of every so-manyth node, resuming an interrupted attempt."""
     geometry, places = survey_geometry(settings), load_arrays(grid, "nodes")["nodes"]
     nodes = range(batch, len(places), settings.wave_equation.batches)
 
     def shoot(node: int) -> int:
         propagator = _propagator(grid, grid.stat().st_mtime_ns, geometry)
-        store.put(f"node-{node}", spectra=propagator.shoot(places[node]))
+        with atomic(partial / f"node-{node}.npy") as draft:
+            np.save(draft, propagator.shoot(places[node]))
         return node
 
-    with resumable(folder, geometry, *load_arrays(grid).values()) as store:
-        left = [node for node in nodes if f"node-{node}" not in store]
+    with resumable(folder, repr(geometry), load_arrays(grid), code) as partial:
+        left = [node for node in nodes if not (partial / f"node-{node}.npy").exists()]
         print(f"{len(nodes) - len(left)} of {len(nodes)} nodes were modelled before")
         for node in workers(shoot, left):
-            print(f"Node {node}")
+            print(f"Node {node} is modelled")
 
 
 @lru_cache(maxsize=1)  # a worker compiles once
@@ -181,7 +185,7 @@ def gather_nodes(folder: Path, batches: Sequence[Path], settings: Settings) -> N
         for start in range(0, len(slices), step):
             some = slice(start, start + step)
             gathers = [
-                Store(batches[node % len(batches)]).part(f"node-{node}", "spectra", some)
+                np.load(batches[node % len(batches)] / f"node-{node}.npy", "r")[some].copy()
                 for node in range(math.prod(geometry.receivers))
             ]
             slices[some] = np.stack(gathers, axis=-1).reshape(-1, *geometry.shape)

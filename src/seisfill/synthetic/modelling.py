@@ -41,6 +41,7 @@ def _keeping_subnormals() -> Iterator[None]:
 
 
 def check_tools() -> None:
+    """Refuse a machine that lacks Devito or a C compiler."""
     if not find_spec("devito"):
         raise SeisfillError('Wave-equation data need Devito. Install it: pip install ".[wave]"')
     compilers = [os.environ["CC"]] if os.environ.get("CC") else ["gcc", "clang"]
@@ -67,6 +68,9 @@ class Propagator:
         duration: float,
         bins: Sequence[int],
     ) -> None:
+        if not (os.environ.get("CC") or shutil.which("gcc")):
+            # Devito assumes gcc, and its flags, unless it is told otherwise before it is imported.
+            os.environ.setdefault("DEVITO_ARCH", "clang")
         import devito
 
         devito.configuration["log-level"] = "WARNING"

@@ -1,0 +1,14 @@
+# The paper's size, at a few frequencies only. It tests every claim but the two about gathers.
+
+synthetic:
+  receivers: [101, 101]
+  samples: 1024
+
+rank:
+  candidates: [5, 10, 20, 50, 70, 100, 140]
+
+volume:
+  methods: []
+
+further:
+  methods: []
