@@ -200,6 +200,7 @@ def test_csv_as_people_save_it(tmp_path, targets, content):
         ("sx;sy;gx;gy\n12,5;0;975;0\n12,5;0;1.025;0\n", "Line 3 .*'1.025' as receiver_x"),
         ("sx;sy;gx;gy\n0;0;975;0\n0;0;1.025;0\n", "part thousands"),
         ("n,sx,sy,gx,gy\na,1,0,5,0\nb,1,0,9,0\nTotal,2,0,14,0\n", "labelled 'Total'"),
+        ("shot_x,shot_y,gx,gy\n1,2,3,4\n", "no column source_x"),
         ("gx,gy\n10,7\n20,7\n30,7\n40,7\n100,28\n", "sum of the others"),
         (CSV.encode("utf-16").decode("latin-1"), "not UTF-8 text. Save it as CSV UTF-8"),
     ],

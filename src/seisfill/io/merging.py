@@ -71,21 +71,35 @@ class Merger:
 
         is_incomplete = is_input & contents.incomplete[origins]
         fates = np.where(recorded | is_incomplete, Fate.RECORDED, Fate.DEAD)
+        block = Block(rows, samples, headers, is_input & (contents.files is not None), fates)
         if self.fill is not None:
             is_bad = np.isin(rows, self.replaced)
-            asked = ~recorded | is_bad | self.denoise
-            made = np.zeros_like(samples)
-            made[asked] = self._made(self.fill, rows[asked]) if asked.any() else 0
-            is_made = made.any(axis=1)  # silence is no estimate
-            fates[is_incomplete] = Fate.COMPLETED
-            if self.denoise:
-                fates[is_made & (fates != Fate.DEAD)] = Fate.DENOISED
-            fates[is_made & (is_bad | (fates == Fate.DEAD))] = Fate.FILLED
+            asked = np.flatnonzero(~recorded | is_bad | self.denoise)
+            if asked.size:
+                made = self._made(self.fill, rows[asked])
+                self._take(block, asked, made, is_incomplete[asked], is_bad[asked])
+        return block
 
-            keeps_good = np.isin(fates, (Fate.COMPLETED, Fate.DEAD))
-            samples[keeps_good] = completed(nulls_as_nan(samples[keeps_good]), made[keeps_good])
-            np.copyto(samples, made, where=(is_made & ~keeps_good)[:, None])
-        return Block(rows, samples, headers, is_input & (contents.files is not None), fates)
+    def _take(
+        self,
+        block: Block,
+        asked: np.ndarray,
+        made: np.ndarray,
+        is_incomplete: np.ndarray,
+        is_bad: np.ndarray,
+    ) -> None:
+        """Put the traces that were made for some places in a block there, and note their fates."""
+        fates, is_made = block.fates[asked], made.any(axis=1)  # silence is no estimate
+        fates[is_incomplete] = Fate.COMPLETED
+        if self.denoise:
+            fates[is_made & (fates != Fate.DEAD)] = Fate.DENOISED
+        fates[is_made & (is_bad | (fates == Fate.DEAD))] = Fate.FILLED
+        block.fates[asked] = fates
+
+        keeps_good = (fates != Fate.FILLED) & (fates != Fate.DENOISED)
+        good = completed(nulls_as_nan(block.samples[asked[keeps_good]]), made[keeps_good])
+        block.samples[asked] = made
+        block.samples[asked[keeps_good]] = good
 
     def _made(self, fill: Fill, rows: np.ndarray) -> np.ndarray:
         """Return the traces made for some rows, on the time axes that their headers will state."""

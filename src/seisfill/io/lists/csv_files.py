@@ -44,6 +44,7 @@ class CsvFile:
     Attributes:
         names: The field that each column holds, or "" for a column that is not read.
         titles: Each field's column title as it was written, which may state a unit.
+        unread: The titles of the other columns, in lower case and without punctuation.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class CsvFile:
                 if any(set(need) <= set(names) for need in needs):
                     self._skipped, self._delimiter, self.names = number, delimiter, names
                     self.titles = dict(zip(names, cells, strict=True))
+                    self.unread = [_bare(c) for c, n in zip(cells, names, strict=True) if not n]
                     self._refuse_twins()
                     return
                 lacking = min(lacking, [name for name in needs[0] if name not in names], key=len)

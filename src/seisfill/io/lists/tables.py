@@ -1,5 +1,6 @@
 """Tables with a row for each trace, whether they come from headers or from a list of positions."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ _POSITIONS = COORDINATES[:4]
 _SPELLINGS = {name.replace("-", ""): name for name in (*_POSITIONS, *HEIGHTS, *NUMBERS, "offset")}
 _SPELLINGS |= dict(zip(("sx", "sy", "gx", "gy"), _POSITIONS, strict=True))  # as in Seismic Unix
 _SPELLINGS |= {"ffid": "record", "fldr": "record", "tracf": "channel", "chan": "channel"}
+# A title that may stand for the end that a list seems to leave out.
+_COORDINATE = re.compile(r"(s|src|sou|source|shot|sp|r|rec|rcv|receiver|group)?(x|easting)|x[srg]")
 _FEWEST_TO_SUM = 4  # rows; of fewer, the next station may well lie at their sum
 
 
@@ -59,7 +62,7 @@ def read_positions(source: Input, numbered: bool) -> Table:
     file = CsvFile(source, _SPELLINGS, [["record", "channel", *_POSITIONS]] if numbered else needs)
     for end in ENDS:
         absent = [name for name in (f"{end}-x", f"{end}-y") if name not in file.names]
-        if len(absent) == 1:
+        if len(absent) == 1 or (absent and any(map(_COORDINATE.fullmatch, file.unread))):
             raise SeisfillError(f"{source.name} has no column {spelt(absent[0])}. Add it.")
     table = file.read([*_POSITIONS, *(["record", "channel"] if numbered else [])], NUMBERS)
 
