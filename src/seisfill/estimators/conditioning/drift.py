@@ -201,7 +201,7 @@ def _may_share_background(samples: np.ndarray, live: np.ndarray) -> bool:
     if len(samples) < 2 * GROUPS:
         return False
     starts = np.arange(0, samples.shape[1] - STRETCH // 2 + 1, STRETCH)
-    shared, left = np.inf, 0.0
+    shared, left = np.full(len(starts), np.inf), np.zeros(len(starts))
     for group in np.array_split(np.arange(len(samples)), GROUPS):
         others = np.median(np.delete(samples, group, axis=0), axis=0)
         before, after = (

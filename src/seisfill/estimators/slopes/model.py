@@ -90,7 +90,7 @@ class Blend:
         is_inside = np.abs(np.vecdot(weights, apart)) < depth / 2
         deep = np.flatnonzero((depth > _DEEP) & is_inside)
         if len(deep):
-            made = linear.predict(recorded, targets[deep], [withheld[n] for n in deep])
+            made = linear.predict(recorded, targets[deep], [withheld[n] for n in deep.tolist()])
             share = variance[deep] / (variance[deep] + made.variance + 1e-9) * (1 - made.variance)
             share *= np.minimum(depth[deep] - _DEEP, 1)
             samples[deep] += share[:, None] * (made.samples - samples[deep])
@@ -128,7 +128,9 @@ class SlopeModel:
             heard = np.flatnonzero(outside < _SILENT)
             if len(heard):
                 rows, fade = rows[heard], np.exp(-(outside[heard, None] ** 4))
-                made = blend.predict(self.recorded, targets[rows], [withheld[n] for n in heard])
+                made = blend.predict(
+                    self.recorded, targets[rows], [withheld[n] for n in heard.tolist()]
+                )
                 samples[rows] = made.samples * fade
                 variance[rows] -= (1 - made.variance) * np.exp(-4 * (distances[heard] / REACH) ** 2)
         return Prediction(samples, variance.clip(0, 1))

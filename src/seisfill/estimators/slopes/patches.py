@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from seisfill.estimators.base import Prediction
 from seisfill.estimators.slopes.chart import Chart
 from seisfill.estimators.slopes.moveout import Moveout, resampled
-from seisfill.estimators.slopes.spectrum import SlopeGrid, distinct_lags
-from seisfill.estimators.slopes.windows import Targets, Windows, krige
+from seisfill.estimators.slopes.spectrum import SlopeGrid, Windows, distinct_lags
+from seisfill.estimators.slopes.windows import Targets, krige
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.traces import Positions, Traces
 
@@ -22,6 +22,7 @@ LEAST_SHARE = 0.05  # that a patch has in a target
 # Odd shifts, of the lattice and of a centred patch, so that no two traces are equally far.
 _LATTICE_SHIFT, _CENTRE_SHIFT = 0.3183 + 0.0127j, 0.0173 + 0.0071j
 _PROBES = 2.0 ** np.arange(7)  # trace spacings, at which the far side of a gap is sought
+_MOST_PASSES_TOGETHER = 3
 _MOST_ENTRIES = 600_000  # of the matrices of the patches that are solved together
 
 
@@ -98,7 +99,7 @@ class Patches:
         has_own = np.array([len(rows) > 0 for rows in withheld], bool)
         centres, served, shares = self._lattice(places, np.flatnonzero(~has_own))
         left_out: list[Sequence[int]] = [()] * len(centres)
-        for target in np.flatnonzero(has_own):
+        for target in np.flatnonzero(has_own).tolist():
             centres.append(places[target] + _CENTRE_SHIFT)
             served.append(np.array([target]))
             shares.append(np.ones(1))
@@ -141,14 +142,16 @@ class Patches:
         """Group the patches that have the same slopes and, as on a grid, much the same lags."""
         windows, groups = self.windows, defaultdict(list)
         for patch in patches:
-            grid = SlopeGrid.for_points(
-                points[patch.rows], windows.steepest, windows.period, windows.fineness
-            )
+            grid = SlopeGrid.for_points(points[patch.rows], windows)
             groups[grid, len(patch.rows)].append(patch)
         cells = len(windows.cycles(sample_count)) * (2 + sample_count // windows.hop(sample_count))
         for (grid, count), group in groups.items():
             entries = cells * max(count**2, 2 * len(grid.slopes()))
-            size = 1 if self.moveout else max(_MOST_ENTRIES // entries, 1)
+            size = max(_MOST_ENTRIES // entries, 1)
+            # NMO gives each patch its own time axis. Further passes would magnify the rounding
+            # errors of a batch, until an answer depended on which patches were solved with it.
+            if self.moveout or windows.passes > _MOST_PASSES_TOGETHER:
+                size = 1
             for start in range(0, len(group), size):
                 batch = group[start : start + size]
                 around = points[np.array([patch.rows for patch in batch])]

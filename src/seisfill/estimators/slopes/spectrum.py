@@ -19,18 +19,49 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 FIRST_NUGGET, LEAST_NUGGET = 0.2, 0.002  # as shares of the variance
 SLOPE_BAND, NUGGET_BAND = 0.7, 0.3  # the widths of the averages, in dominant frequencies
 WINDOW_WIDTH, SLOPE_WIDTH = 0.6, 0.45  # and of those over time and slope, in steps
 MEAN_RANGES = (5.0, 50.0)  # in trace spacings
-MOST_SLOPES = 300
 # The first guess at the power is a bell over slope, which falls to a half at this share of the
 # steepest. It gained 0.2 to 0.5 dB over a flat guess on two sparse marine gathers.
 BELL_WIDTH, FIRST_MEAN = 0.25, 0.3  # the second is the power of each mean, beside the bell's top
 _MOST_TO_ELIMINATE = 24  # rows
 _CACHED_ENTRIES = 50_000  # of the matrices that are inverted at once
+
+
+@dataclass(frozen=True)
+class Windows:
+    """How a patch is cut up in time, and which slopes are sought in it.
+
+    Attributes:
+        period: The dominant period, in samples.
+        highest: The highest frequency to predict, in cycles a sample.
+        steepest: The steepest slope, in periods for a unit of distance.
+        length: Of a window, in periods.
+        fineness: How much finer the steps between slopes are than a patch can just resolve.
+        most_slopes: The limit on their number.
+        passes: The steps that the spectrum takes up the likelihood.
+    """
+
+    period: float
+    highest: float
+    steepest: float
+    length: float
+    fineness: float = 1.0
+    most_slopes: int = 300
+    passes: int = 3
+
+    def hop(self, sample_count: int) -> int:
+        """Return half the length of a window, in samples."""
+        return max(round(min(self.length * self.period / 2, sample_count)), 4)
+
+    def cycles(self, sample_count: int) -> np.ndarray:
+        """Return the frequencies to predict."""
+        width = 2 * self.hop(sample_count)
+        return fft.rfftfreq(width)[: int(self.highest * width) + 2].astype("f4")
 
 
 class SlopeGrid(NamedTuple):
@@ -44,20 +75,16 @@ class SlopeGrid(NamedTuple):
     direction: complex
 
     @classmethod
-    def for_points(
-        cls, points: np.ndarray, steepest: float, period: float, fineness: float = 1.0
-    ) -> "SlopeGrid":
-        """Choose steps fine enough for the aperture of the points, up to `steepest` periods.
-
-        A `fineness` above 1 divides the steps further.
-        """
+    def for_points(cls, points: np.ndarray, windows: Windows) -> "SlopeGrid":
+        """Choose steps that are fine enough for the aperture of these points."""
         apart = points[:, None] - points
         stretch = complex(np.sum(apart**2))
         in_line = abs(stretch) >= 0.8 * np.sum(np.abs(apart) ** 2)
-        most = MOST_SLOPES / 2 if in_line else np.sqrt(MOST_SLOPES / np.pi)
-        half = int(fineness * np.clip(1.5 * np.abs(apart).max() * steepest + 0.618, 2, most))
+        resolved = max(1.5 * np.abs(apart).max() * windows.steepest + 0.618, 2)
+        most = windows.most_slopes / 2 if in_line else np.sqrt(windows.most_slopes / np.pi)
+        half = int(min(windows.fineness * resolved, most))
         direction = np.exp(0.5j * round(np.angle(stretch), 4)) if in_line else 0
-        return cls(steepest * period / half, half, complex(direction))
+        return cls(windows.steepest * windows.period / half, half, complex(direction))
 
     def slopes(self) -> np.ndarray:
         """Return the slopes as complex numbers x + iy."""

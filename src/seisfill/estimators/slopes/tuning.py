@@ -18,11 +18,11 @@ from seisfill.estimators.slopes.chart import Chart
 from seisfill.estimators.slopes.model import Blend, Linear, Withheld, traces_at
 from seisfill.estimators.slopes.moveout import Moveout
 from seisfill.estimators.slopes.patches import Patches
-from seisfill.estimators.slopes.windows import Windows
+from seisfill.estimators.slopes.spectrum import Windows
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.holdout import lone_traces
 from seisfill.threads import in_parallel
-from seisfill.traces import Traces
+from seisfill.traces import Positions, Traces
 
 Member = Patches | Linear
 
@@ -33,13 +33,14 @@ class Rung(NamedTuple):
     size: int
     length: float
     fineness: float = 1.0
+    most_slopes: int = 300
     passes: int = 3
 
 
 # The first two rungs were chosen on field gathers and a folded cube. The third gains 1 to 2 dB on
 # plane waves that cross or lie in heavy noise, and under 0.1 dB on the field gathers.
-LADDER_IN_LINE = Rung(6, 6.0), Rung(13, 9.0), Rung(24, 16.0, fineness=2.0, passes=5)
-LADDER_ON_AREA = Rung(12, 6.0, 1.5), Rung(20, 9.0, 1.5), Rung(40, 9.0, fineness=2.0, passes=5)
+LADDER_IN_LINE = Rung(6, 6.0), Rung(13, 9.0), Rung(24, 16.0, 2.0, 600, 5)
+LADDER_ON_AREA = Rung(12, 6.0, 1.5), Rung(20, 9.0, 1.5), Rung(40, 9.0, 2.0, 1200, 5)
 # So it is tried only where it is cheap: on traces that hold no more than so many cycles of their
 # highest frequency, and on an area only if this share of the energy is unexplained.
 MOST_CYCLES, NOISY = 100, 0.25
@@ -85,8 +86,10 @@ class Band:
 
     def patches(self, chart: Chart, steepest: float = RANGES_IN_LINE[0], rung: int = 0) -> Patches:
         """Return patches for this band, of the size on one rung of the ladder."""
-        size, *settings = (LADDER_IN_LINE if chart.in_line else LADDER_ON_AREA)[rung]
-        return Patches(chart, size, Windows(self.period, self.highest, steepest, *settings))
+        settings = (LADDER_IN_LINE if chart.in_line else LADDER_ON_AREA)[rung]
+        return Patches(
+            chart, settings.size, Windows(self.period, self.highest, steepest, *settings[1:])
+        )
 
 
 def _smoothed(power: np.ndarray) -> np.ndarray:
@@ -112,7 +115,7 @@ class Trial:
     def of_lone_traces(cls, recorded: Traces, chart: Chart, band: Band, seed: int) -> "Trial":
         """Hide single traces."""
         positions, most = recorded.positions, HIDDEN_IN_LINE if chart.in_line else HIDDEN_ON_AREA
-        rows = lone_traces(positions, seed, HIDDEN_SHARE, most)
+        rows = _lone_points(chart(positions), seed, most)
         tree = KDTree(positions.coordinates(), balanced_tree=False)
         return cls(recorded, chart, band, rows, traces_at(tree, positions[rows], chart))
 
@@ -122,7 +125,7 @@ class Trial:
         points = across(recorded.positions)
         aside = np.abs(points.imag - (points.imag.max() + points.imag.min()) / 2)
         inner = np.flatnonzero(aside < max(aside.max() - 0.3, aside.min() + 0.3))
-        rows = inner[lone_traces(recorded.positions[inner], seed, HIDDEN_SHARE, HIDDEN_ON_AREA)]
+        rows = inner[_lone_points(points[inner], seed, HIDDEN_ON_AREA)]
         boxes = as_xy(points) / [30, 0.4]
         return cls(
             recorded, across, band, rows, KDTree(boxes).query_ball_point(boxes[rows], 1, np.inf)
@@ -171,6 +174,11 @@ class Trial:
         return (level + 0.01 * np.median(level.mean(axis=1)) + 1e-200) ** -0.25
 
 
+def _lone_points(points: np.ndarray, seed: int, most: int) -> np.ndarray:
+    """Choose rows to hide by their places on a chart, which tells even mirror images apart."""
+    return lone_traces(Positions.of(points.round(4), points.round(4)), seed, HIDDEN_SHARE, most)
+
+
 def ladder(
     trial: Trial, moveout: Moveout | None = None, rivals: Sequence[Member] = ()
 ) -> list[Patches]:
@@ -187,15 +195,21 @@ def ladder(
     if rivals and trial.misfits([first])[0] > FAR_BEHIND * trial.misfits(rivals).min():
         return []
     band = replace(band, highest=first.windows.highest)
-    small = [first if r == first.windows.steepest else patches(r, 0) for r in ranges]
-    misfits = trial.misfits(small)
-    best = int(np.argmax(misfits <= NEAR_TIE * misfits.min()))  # the narrowest is the quickest
-    kinds = [small[best], patches(ranges[best], 1)]
+    small = first
+    if len(ranges) > 1:  # a narrower range wins a near tie, since it is quicker
+        narrow, wide = patches(ranges[0], 0), patches(ranges[-1], 0)
+        (middling,) = trial.misfits([first])
+        if trial.misfits([narrow])[0] <= NEAR_TIE * middling:
+            small = narrow
+        elif NEAR_TIE * trial.misfits([wide])[0] < middling:
+            small = wide
+    steepest = small.windows.steepest
+    kinds = [small, patches(steepest, 1)]
     smaller, larger = trial.misfits(kinds)
     is_noisy = larger > NOISY * np.sum(trial.truth**2)
     is_cheap = band.highest * trial.recorded.sample_count <= MOST_CYCLES
     if is_cheap and (is_noisy or chart.in_line) and NEAR_TIE * larger < smaller:
-        kinds.append(patches(ranges[best], 2))
+        kinds.append(patches(steepest, 2))
     return kinds
 
 

@@ -12,6 +12,7 @@ from seisfill.estimators.slopes.spectrum import (
     SlopeGrid,
     Spectrum,
     Systems,
+    Windows,
     covariances,
     distinct_lags,
     smoother,
@@ -23,36 +24,6 @@ LOUD = 4  # times the median energy of a window, to which louder traces are scal
 REVERSED = 1.1  # a trace is turned over if the others miss it by this share of its own size
 _MOST_SHIFT, _PADDING = 3, 6  # in half windows
 _MOST_ENTRIES = 1_000_000  # of the covariances with the targets that are held at once
-
-
-@dataclass(frozen=True)
-class Windows:
-    """How a patch is cut up in time, and which slopes are sought in it.
-
-    Attributes:
-        period: The dominant period, in samples.
-        highest: The highest frequency to predict, in cycles a sample.
-        steepest: The steepest slope, in periods for a unit of distance.
-        length: Of a window, in periods.
-        fineness: How much finer the steps between slopes are than a patch can just resolve.
-        passes: The steps that the spectrum takes up the likelihood.
-    """
-
-    period: float
-    highest: float
-    steepest: float
-    length: float
-    fineness: float = 1.0
-    passes: int = 3
-
-    def hop(self, sample_count: int) -> int:
-        """Return half the length of a window, in samples."""
-        return max(round(min(self.length * self.period / 2, sample_count)), 4)
-
-    def cycles(self, sample_count: int) -> np.ndarray:
-        """Return the frequencies to predict."""
-        width = 2 * self.hop(sample_count)
-        return fft.rfftfreq(width)[: int(self.highest * width) + 2].astype("f4")
 
 
 class Targets(NamedTuple):
@@ -120,7 +91,7 @@ class _Transform:
     def forward(self, padded: np.ndarray, dips: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return the spectra as (trace, patch, frequency, window), given (patch, window) dips."""
         starts, phase = self._steering(dips, points)
-        traces, patches, _ = np.indices(starts.shape, sparse=True)
+        traces, patches = np.indices(points.shape)[..., None]
         pieces = sliding_window_view(padded, 2 * self.hop, axis=2)[traces, patches, starts]
         spectra = fft.rfft(pieces * self._taper())[..., : len(self.cycles)] * phase
         return np.ascontiguousarray(spectra.swapaxes(2, 3))
