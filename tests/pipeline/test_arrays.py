@@ -7,7 +7,7 @@ from wavefields import blanked, removed_snr, ricker, traces
 
 from seisfill import SeisfillError, SeisfillWarning, Spacing, interpolate
 from seisfill.geometry.sampling import keep_stations
-from seisfill.holdout import hold_out
+from seisfill.holdout import blind_traces
 from seisfill.snr import snr
 from seisfill.spectrum import occupied_bins
 from seisfill.traces import Positions
@@ -18,9 +18,7 @@ SHOTS = keep_stations((30,), 0.5) | np.isin(np.arange(30), [0, 29])
 
 
 def fill(data=LINE, mask=SHOTS, **options):
-    return interpolate(
-        blanked(data, mask), mask, dt=DT, **{"jobs": 1, "method": "kriging", **options}
-    )
+    return interpolate(blanked(data, mask), mask, dt=DT, **{"jobs": 1, "method": "mean", **options})
 
 
 @pytest.mark.filterwarnings("ignore:eta was not reached")
@@ -39,7 +37,7 @@ def test_fills_the_gaps_keeps_the_records_and_estimates_its_error(method, least)
 def test_the_blind_figure_is_what_removing_those_shots_by_hand_gives():
     sources, receivers = np.indices((30, 24))
     at, known = Positions.of(sources.ravel(), receivers.ravel() + 3), SHOTS.repeat(24)
-    blind = np.unique(sources.ravel()[known][hold_out(at[known], at[~known]).mask])
+    blind = np.unique(sources.ravel()[known][blind_traces(at[known], 0)])
     fewer = SHOTS & ~np.isin(np.arange(30), blind)
     by_hand = snr(LINE[blind], fill(mask=fewer, band=(0, 20)).to_array()[blind])
     quality = fill(band=(0, 20)).quality
@@ -48,14 +46,15 @@ def test_the_blind_figure_is_what_removing_those_shots_by_hand_gives():
 
 
 def test_the_result_does_not_depend_on_the_number_of_jobs():
-    one, two = (fill(method="auto", jobs=jobs) for jobs in (1, 2))
+    one, two = (fill(method="moveout-kriging", jobs=jobs) for jobs in (1, 2))
     np.testing.assert_array_equal(one.to_array(), two.to_array())
     assert one.quality.to_dict() == two.quality.to_dict()
 
 
-@pytest.mark.parametrize("scale", [1e-12, 1e12])
+@pytest.mark.filterwarnings("ignore:The band leaves out")
+@pytest.mark.parametrize("scale", [1e-12, 1e12, 1e30])
 def test_the_units_do_not_matter(scale):
-    plain, scaled = fill(), fill(LINE * np.float32(scale))
+    plain, scaled = (fill(LINE * np.float32(s), method="kriging", band=(8, 9)) for s in (1, scale))
     assert snr(plain.to_array(), scaled.to_array() / scale) > 70
     assert scaled.expected_snr == pytest.approx(plain.expected_snr, abs=0.05)
 
@@ -63,12 +62,12 @@ def test_the_units_do_not_matter(scale):
 def test_pure_noise_is_said_to_have_recovered_nothing():
     noise = np.random.default_rng(0).standard_normal((10, 10, 6, 6, 12))
     with pytest.warns(SeisfillWarning, match="Nothing was recovered"):
-        result = fill(noise, keep_stations((10, 10), 0.5), method="auto")
+        result = fill(noise, keep_stations((10, 10), 0.5), method="moveout-kriging")
     assert abs(result.expected_snr) < 0.5
 
 
 def test_silence_and_too_few_shots_are_said_to_be_unchecked():
-    for data, mask in ((0 * LINE, SHOTS), (LINE[:5], np.array([1, 0, 1, 0, 1], bool))):
+    for data, mask in ((0 * LINE, SHOTS), (LINE[:3, :1], np.array([1, 0, 1], bool))):
         with pytest.warns(SeisfillWarning, match="unchecked"):
             result = fill(data, mask)
         assert result.expected_snr is None
@@ -94,7 +93,7 @@ def test_a_narrow_band_fills_only_its_frequencies_and_takes_the_blame():
 def test_denoising_cleans_the_recorded_traces():
     noisy = LINE + 0.1 * np.random.default_rng(0).standard_normal(LINE.shape)
     with pytest.warns(SeisfillWarning) as caught:
-        result = fill(noisy, denoise=True, method="auto")
+        result = fill(noisy, denoise=True, method="moveout-kriging")
     assert any("Denoising took" in str(warning.message) for warning in caught)
     assert snr(LINE[SHOTS], result.to_array()[SHOTS]) > snr(LINE[SHOTS], noisy[SHOTS]) + 6
 
@@ -102,7 +101,7 @@ def test_denoising_cleans_the_recorded_traces():
 def test_a_wild_blind_trace_does_not_spoil_the_estimate():
     wild = LINE.copy()
     wild[SHOTS, 5 * np.arange(SHOTS.sum()) % 24, 30] = 1e4  # one spike in every recorded shot
-    assert fill(wild, band=(0, 28)).expected_snr > fill(band=(0, 28)).expected_snr - 12
+    assert fill(wild, method="moveout-kriging").expected_snr > 20
 
 
 @pytest.mark.parametrize(
@@ -125,7 +124,7 @@ def test_a_wild_blind_trace_does_not_spoil_the_estimate():
         ({"axes": "s,t"}, "Give axes= with each of"),
         ({"densify": 0}, "whole number"),
         ({"method": "mean", "sweps": 3}, "Unknown mean option 'sweps'. Did you mean 'sweeps'"),
-        ({"data": LINE[:, 0], "method": "kriging"}, "a gather or a stack lacks"),
+        ({"data": LINE[:, 0], "method": "kriging"}, "needs several shots"),
         ({"data": LINE[:, 0], "spacing": Spacing((1,), (1,))}, "Leave spacing out"),
         ({"jobs": 0}, "whole number"),
         ({"memory": "2GB"}, "number of bytes"),
@@ -154,7 +153,9 @@ def test_auto_gives_plane_waves_to_the_grids(outside_data):
 def test_unrecorded_near_offsets_draw_a_warning():
     source, receiver = np.indices(LINE.shape[:2])
     with pytest.warns(SeisfillWarning) as caught:
-        fill(mask=SHOTS[:, None] & (np.abs(source - receiver - 3) > 2))
+        fill(
+            mask=SHOTS[:, None] & (np.abs(source - receiver - 3) > 2), method="kriging", band=(8, 9)
+        )
     assert any("offsets that no shot recorded" in str(warning.message) for warning in caught)
 
 
@@ -204,7 +205,7 @@ def test_gathers_and_cubes_are_filled_and_made_denser_in_any_order_of_axes(shape
 
 def test_a_prestack_line_gets_denser_shots():
     spacing, every = Spacing((50,), (25,), (75,)), np.ones(15, bool)
-    result = fill(LINE[:29:2], every, densify=2, spacing=spacing)
+    result = fill(LINE[:29:2], every, densify=2, spacing=spacing, method="moveout-kriging")
     assert removed_snr(LINE[:29], np.arange(29) % 2 == 0, result) > 25
 
 

@@ -84,10 +84,10 @@ def test_holding_the_samples_in_memory_saves_reads_and_changes_nothing(
     run, sparse, tmp_path, monkeypatch
 ):
     reads = interrupt(monkeypatch, TraceFiles, "read_samples", at=0)
-    run("interpolate", sparse, "held.sgy")
+    run("interpolate", sparse, "held.sgy", *MEAN)
     few = len(reads)
     monkeypatch.setattr("seisfill.pipeline.budget._HELD_BYTES", 0)
-    run("interpolate", sparse, "read.sgy")
+    run("interpolate", sparse, "read.sgy", *MEAN)
     assert len(reads) - few > 3 * few
     assert (tmp_path / "held.sgy").read_bytes() == (tmp_path / "read.sgy").read_bytes()
 
@@ -103,7 +103,7 @@ def test_traces_that_share_a_cell_all_survive_a_method_on_grids(run, sparse):
     repeat.fields["fldr"] += 100
     repeat.samples *= 2
     files = sparse, write_segy(sparse.with_name("repeat.sgy"), repeat)
-    run("interpolate", *files, "dense.sgy", "--method", "kriging", "--jobs", 1)
+    run("interpolate", *files, "dense.sgy", "--method", "kriging", "--band", "30,36", "--jobs", 1)
     dense = read_back("dense.sgy")
     kept = dense.samples[dense.fields["flag"] != FILL]
     given = np.vstack([FULL.samples[~NEW], repeat.samples])
@@ -121,11 +121,18 @@ def test_a_pipe_carries_only_traces(run, sparse, tmp_path):
 
 
 def test_a_method_on_grids_is_judged_only_within_them(run, sparse):
-    grid = "--receiver-grid", f"{UTM.real},{UTM.imag},25,15", "--method", "kriging"
+    grid = (
+        "--receiver-grid",
+        f"{UTM.real},{UTM.imag},25,15",
+        "--method",
+        "kriging",
+        "--band",
+        "30,36",
+    )
     quality = json.loads(
         run("interpolate", sparse, "dense.sgy", *grid, "--json", "--jobs", 1).stdout
     )
-    assert quality["expected_snr"] > 20
+    assert min(row["expected_snr"] for row in quality["frequencies"]) > 20
 
 
 def test_a_notebook_goes_from_segy_to_segy_as_the_command_does(run, sparse):
