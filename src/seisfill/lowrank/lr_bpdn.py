@@ -151,7 +151,7 @@ def _minus(a: Pair, b: Pair) -> Pair:
 
 
 def _projected(point: Pair, metric: Pair, tau: float) -> Pair:
-    """Return the nearest point of the ball in the metric m, which is x m / (m + μ) for some μ ≥ 0."""
+    """Return the nearest point of the ball in the metric m: x m / (m + μ), for some μ ≥ 0."""
     power = np.concatenate([column_dots(x, x) for x in point]).ravel()
     weight, shift = np.concatenate(metric).ravel().astype(float), 0.0
     for _ in range(50):  # Newton's method on 1 / ‖x‖, which is nearly linear in μ

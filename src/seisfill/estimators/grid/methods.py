@@ -32,6 +32,12 @@ METHODS: dict[str, tuple[str, ...]] = {
     **{name: tuple(option.name for option in fields(kind)) for name, kind in SOLVERS.items()},
 }
 
+# Options that leave others with nothing to do.
+_OVERRIDES = {
+    "sweeps": {"tolerance"},
+    "prior": {"schedule", "subproblem", "inner_iterations", "grow_rank"},
+}
+
 
 def make_method(name: str, **options: Any) -> Stacking | LowRank:
     """Return the named method with its options checked. One that is None keeps its default."""
@@ -45,6 +51,11 @@ def make_method(name: str, **options: Any) -> Stacking | LowRank:
         raise SeisfillError(
             f"The method {name} takes no {key}. Leave it out, or choose {' or '.join(takers[:3])}."
         )
+    for option, overridden in _OVERRIDES.items():
+        if option in given and (idle := sorted(given.keys() & overridden)):
+            raise SeisfillError(
+                f"{idle[0]} would have no effect together with {option}. Leave one of the two out."
+            )
     return SOLVERS[name](**given) if name in SOLVERS else Stacking(_FORMS[name], **given)
 
 

@@ -206,10 +206,11 @@ def solve_windows(
 
     `recorded` holds the cell of each of the `traces`. Both lists of cells ascend.
     """
-    store, stored = context.store, []
+    store = context.store
+    stored: list[Stored] = []
     digest = hashlib.sha256(repr((setup.method, list(windows))).encode())
     for array in (setup.bins, traces.stored_as, recorded, wanted):
-        digest.update(np.ascontiguousarray(array))
+        digest.update(np.ascontiguousarray(array).data)
     name = digest.hexdigest()[:12]  # one store serves the blind traces and the wanted ones
 
     @lru_cache(1)  # the pieces of one window follow each other
