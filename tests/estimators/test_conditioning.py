@@ -13,7 +13,7 @@ from seisfill.snr import snr
 from seisfill.stored import from_arrays, to_arrays
 from seisfill.synthetic.layouts import Site, crooked_line, feathered_streamer, scattered_nodes
 from seisfill.traces import Positions, Traces
-from tests.wavefields import DT, ricker
+from tests.wavefields import DT, ricker, traces
 
 LENGTH = 160
 TIMES = np.arange(LENGTH)
@@ -79,6 +79,19 @@ def test_strong_and_weak_shots_are_kept_but_a_misfire_is_not(layout):
     for shot, gain in zip(shots[[3, 8, 12]], [5, 0.2, 1e-3], strict=True):
         samples[at.sources == shot] *= gain
     assert found(samples, at) == np.flatnonzero(at.sources == shots[12]).tolist()
+
+
+def test_a_line_whose_two_sides_differ_is_left_whole():
+    at = Positions.of(*25.0 * np.indices((40, 30)).reshape(2, -1))
+    kept = np.isin(np.arange(40) % 5, [0, 2, 4]).repeat(30)
+    assert found(traces((40, 30)).reshape(1200, -1)[kept], at[kept]) == []
+
+
+def test_an_unplanted_node_is_found_in_every_shot():
+    at = scattered_nodes(8, 5).recorded
+    samples, unplanted = Site(noise=0.1).record(at).read(), at.receivers == at.receivers[12]
+    samples[unplanted] = np.random.default_rng(0).normal(0, 0.01, samples[unplanted].shape)
+    assert found(samples, at) == np.flatnonzero(unplanted).tolist()
 
 
 def test_linear_weights_draw_straight_lines_even_across_a_wide_gap():

@@ -7,14 +7,13 @@ than its neighbours differ among themselves, and on both sides.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from seisfill.threads import blockwise, in_parallel
-from seisfill.traces import Positions, Traces, batches
+from seisfill.traces import Traces, batches
 
 # The columns of the attributes. All but ZEROS are logarithms of energies.
 ENERGY = 0  # about the mean of each part of the record, so that a bias hides no faint channel
@@ -27,6 +26,7 @@ PART_COUNT = 8
 NEIGHBOURS = 12
 FEWEST_TRACES = 6  # with fewer, there is no majority to stand out from
 OFFSET_WEIGHT = 3.0  # amplitudes change faster with offset than with midpoint
+SHOT_WEIGHT = 100.0  # so that a search stays within one shot
 TREND_TRACES = 15  # of like offset, whose median picks the suspects
 MOST_BAD = 1 / 3  # of all traces; more than this are the nature of the data
 
@@ -38,6 +38,7 @@ SLIGHTLY_FAINT, SCATTERS_IF_SLIGHT = np.log(1.4), 10.0
 FEWEST_ZEROS, LEAST_SHARE_OF_ZEROS = 8, 0.04
 # Each limit grows by so many times the median absolute deviation of the neighbours.
 SCATTERS, SCATTERS_IN_A_DROPOUT = 2.5, 0.5
+LEEWAY_IN_A_SHOT = 0.5  # where amplitude decay adds to the scatter
 QUIET_PART = 0.005  # of a trace's energy; parts quieter than this are all alike
 MOST_NEAR_SOURCE = np.log(1e4)  # the excess that nearness to the source can explain
 MOST_SHOT_STRENGTH = np.log(100.0)  # the excess or lack that a strong or weak shot can explain
@@ -51,14 +52,31 @@ def bad_traces(recorded: Traces) -> np.ndarray:
         return bad
     positions, attributes = recorded.positions, _attributes(recorded)
     order = np.lexsort((positions.midpoints.imag, positions.midpoints.real, positions.offsets))
-    _level_shots(attributes, positions, order)
+    _, shots, counts = np.unique(positions.sources, return_inverse=True, return_counts=True)
+    _level_shots(attributes, shots, counts, order)
     most_zeros = max(FEWEST_ZEROS, LEAST_SHARE_OF_ZEROS * recorded.sample_count)
-    suspects = _suspects(attributes, order, most_zeros)
-    if suspects.size:
+
+    def judged(rows: np.ndarray, places: list[np.ndarray], leeway: float) -> np.ndarray:
+        """Say which of these rows stand out from their neighbours in these coordinates."""
+        tree = KDTree(np.column_stack(places), 64, balanced_tree=False)
+
+        def judge(some: np.ndarray) -> np.ndarray:
+            near = _Neighbourhoods.of(tree, some, leeway)
+            return _judge(attributes[near.rows].astype(float), near, most_zeros)
+
+        return blockwise(judge, rows, 2000)
+
+    if len(suspects := _suspects(attributes, order, most_zeros)):
         midpoints = positions.midpoints
-        points = np.c_[midpoints.real, midpoints.imag, OFFSET_WEIGHT * positions.offsets]
-        tree = KDTree(points, 64, balanced_tree=False)
-        bad[suspects] = blockwise(partial(_judge, attributes, tree, most_zeros), suspects, 2000)
+        places = [midpoints.real, midpoints.imag, OFFSET_WEIGHT * positions.offsets]
+        bad[suspects] = judged(suspects, places, 1.0)
+    # Traces of other shots may differ for good reasons, such as their azimuth. So unless most of
+    # its shot is bad, a trace must stand out within that shot too.
+    in_sound_shot = (np.bincount(shots, bad) <= counts / 2)[shots]
+    if len(counts) > 1 and len(suspects := np.flatnonzero(bad & in_sound_shot)):
+        sources, receivers = SHOT_WEIGHT * positions.sources, positions.receivers
+        places = [sources.real, sources.imag, receivers.real, receivers.imag, positions.offsets]
+        bad[suspects] = judged(suspects, places, LEEWAY_IN_A_SHOT)
     return bad & (bad.mean() <= MOST_BAD)
 
 
@@ -92,13 +110,14 @@ def _excess(values: np.ndarray, order: np.ndarray) -> np.ndarray:
     return excess
 
 
-def _level_shots(attributes: np.ndarray, positions: Positions, order: np.ndarray) -> None:
+def _level_shots(
+    attributes: np.ndarray, shots: np.ndarray, counts: np.ndarray, order: np.ndarray
+) -> None:
     """Divide each shot's strength out of the energies, since a weak shot has no bad channels."""
-    _, shot, counts = np.unique(positions.sources, return_inverse=True, return_counts=True)
     excess = _excess(attributes[:, ENERGY], order)
-    medians = excess[np.lexsort((excess, shot))][np.cumsum(counts) - (counts + 1) // 2]
+    medians = excess[np.lexsort((excess, shots))][np.cumsum(counts) - (counts + 1) // 2]
     strengths = np.where(counts >= FEWEST_TRACES, medians, 0)
-    strengths = strengths.clip(-MOST_SHOT_STRENGTH, MOST_SHOT_STRENGTH)[shot]
+    strengths = strengths.clip(-MOST_SHOT_STRENGTH, MOST_SHOT_STRENGTH)[shots]
     for column in range(attributes.shape[1]):
         if column != ZEROS:
             attributes[:, column] -= strengths
@@ -118,12 +137,8 @@ def _suspects(attributes: np.ndarray, order: np.ndarray, most_zeros: float) -> n
     return np.flatnonzero(suspect)
 
 
-def _judge(
-    attributes: np.ndarray, tree: KDTree, most_zeros: float, suspects: np.ndarray
-) -> np.ndarray:
-    """Return a mask of the suspects that are bad."""
-    near = _Neighbourhoods.of(tree, suspects)
-    values = attributes[near.rows].astype(float)
+def _judge(values: np.ndarray, near: "_Neighbourhoods", most_zeros: float) -> np.ndarray:
+    """Say which traces are bad, given the attributes of all the rows of their neighbourhoods."""
     energy, biased, jump, zeros = (values[..., n] for n in (ENERGY, BIASED_ENERGY, JUMP, ZEROS))
     faint = near.stand_out(-energy, FAINT)
     faint |= near.stand_out(-energy, SLIGHTLY_FAINT, scatters=SCATTERS_IF_SLIGHT)
@@ -160,14 +175,16 @@ class _Neighbourhoods:
         rows: For each trace its own row, and then those of its neighbours, the nearest first.
         opposite: Whether two neighbours lie on opposite sides of it, (traces, neighbours, same).
         offsets: The offsets of `rows`, in any unit.
+        leeway: The share of the usual allowances for scatter and for the source that is made.
     """
 
     rows: np.ndarray
     opposite: np.ndarray
     offsets: np.ndarray
+    leeway: float
 
     @classmethod
-    def of(cls, tree: KDTree, rows: np.ndarray) -> "_Neighbourhoods":
+    def of(cls, tree: KDTree, rows: np.ndarray, leeway: float) -> "_Neighbourhoods":
         """Find the neighbours of some of the tree's points, whose last coordinate is offset."""
         found = tree.query(tree.data[rows], min(NEIGHBOURS + 1, tree.n))[1]
         # A repeat of a trace may be found before the trace itself.
@@ -175,7 +192,7 @@ class _Neighbourhoods:
         found[:, 0] = rows
         apart = tree.data[found[:, 1:]] - tree.data[rows, None]
         directions = apart / (np.linalg.norm(apart, axis=-1, keepdims=True) + 1e-300)
-        return cls(found, directions @ directions.mT < -0.7, tree.data[found, -1])
+        return cls(found, directions @ directions.mT < -0.7, tree.data[found, -1], leeway)
 
     def stand_out(
         self,
@@ -191,7 +208,9 @@ class _Neighbourhoods:
         lower = others < own[:, None] - limit / 2
         surrounded = (self.opposite & lower[:, None] & lower[..., None]).any(axis=(1, 2))
         alone = lower[:, :2].all(axis=1)  # as at the end of a spread, which has only one side
-        return (own - usual > limit + scatters * scatter + allowance) & (surrounded | alone)
+        return (own - usual > limit + self.leeway * (scatters * scatter + allowance)) & (
+            surrounded | alone
+        )
 
     def source_allowance(self, levels: np.ndarray) -> np.ndarray:
         """Return how much louder than its neighbours a trace may be for lying near the source.

@@ -52,8 +52,8 @@ FAR_BEHIND = 1.1  # times the misfit after NMO, from which patches without it ar
 # The weights are drawn towards being equal, by this share of each member's misfit beyond the part
 # that is taken to be noise. A member with less than the least weight is not worth its time.
 RIDGE, NOISE_SHARE, LEAST_WEIGHT = 0.05, 0.8, 0.15
-# From so many recorded traces, the best member serves alone unless the blend leaves at most this
-# share of its misfit, which is 0.5 dB.
+# From so many recorded traces, time counts. A blend must then leave at most this share of the best
+# member's misfit, which is 0.5 dB less; and outside heavy noise, so must a larger patch.
 LARGE, BLEND_PAYS = 2000, 0.89
 
 
@@ -234,7 +234,9 @@ def weighed(trial: Trial, kinds: Sequence[Patches], with_linear: bool = True) ->
     misfits = products.diagonal()
     weights = _least_error(products + np.diag(RIDGE * (misfits - NOISE_SHARE).clip(0.1)))
     if len(trial.recorded) > LARGE and weights @ products @ weights > BLEND_PAYS:
-        weights = np.eye(len(members))[misfits.argmin()]
+        is_noisy = np.sum(errors[misfits.argmin()] ** 2) > NOISY * np.sum(trial.truth**2)
+        first_serves = misfits[0] * BLEND_PAYS < 1 and not is_noisy
+        weights = np.eye(len(members))[0 if first_serves else misfits.argmin()]
     used = np.flatnonzero(weights)
     chosen = tuple(members[number] for number in used)
     return Blend(trial.chart, trial.band.period, chosen, tuple(weights[used].tolist()))
