@@ -171,7 +171,8 @@ def _run(
     if save_model and save_model.resolve() == output.resolve():
         raise SeisfillError(f"{output} is named for both the output and the model. Rename one.")
     options = {name: settings.pop(name) for name in ("add_back", "rank", "eta")}
-    request = Request(options=options, saved=model and SavedModel.read(model), **settings)
+    saved = SavedModel.read(model) if model else None
+    request = Request(options=options, saved=saved, **settings)
     with surveys.run_context(output, request, say) as context:
         opened = surveys.open_inputs(inputs, reading, wanted, request, context)
         survey, read = opened.survey, [*opened.survey.paths, *lists]

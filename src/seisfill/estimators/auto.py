@@ -49,7 +49,7 @@ class Auto:
         if len(recorded) < _FEWEST_TO_LEARN_FROM:
             return Choice(self._with_settings("mean", f"only {len(recorded)} traces"))
         favourite = self._with_settings("moveout-kriging", "a prestack survey")
-        if self.add_back is not None or self.velocity is not None:
+        if self.add_back not in (None, 1) or self.velocity is not None:
             return Choice(favourite)  # the settings would be lost if the challenger won
         facts = {"grids": self.grids, "band": self.band, "memory": self.memory}
         challenger: Any = for_run(make_estimator("kriging", {}), **facts)

@@ -57,9 +57,12 @@ def detached(model: Any) -> Model:
 
     It then has no need of their files, and can go to a worker that does not see them.
     """
-    if not is_dataclass(model):
-        return model
-    parts = {field.name: getattr(model, field.name) for field in fields(model) if field.compare}
+    names = (
+        [field.name for field in fields(model) if field.compare]
+        if is_dataclass(type(model))
+        else []
+    )
+    parts = {name: getattr(model, name) for name in names}
     loaded = {name: part.loaded() for name, part in parts.items() if isinstance(part, Traces)}
     inner = {name: detached(part) for name, part in parts.items() if hasattr(part, "with_traces")}
-    return replace(model, **loaded, **inner)  # type: ignore[type-var]
+    return replace(model, **loaded, **inner) if parts else model

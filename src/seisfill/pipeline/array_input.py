@@ -51,7 +51,7 @@ class ArraySurvey:
         """Check the arguments of `interpolate` that describe the array, and lay it out."""
         samples, order, is_prestack = _in_standard_order(data, axes)
         known = _mask_over_samples(mask, samples.shape, order, is_prestack)
-        if np.ma.is_masked(data):
+        if isinstance(data, np.ma.MaskedArray):
             known = known & ~np.ma.getmaskarray(data).transpose(order)
         check_count("densify", densify)
         axis_count = samples.ndim - 1

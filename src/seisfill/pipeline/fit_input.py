@@ -60,8 +60,8 @@ def _live_traces(traces: ArrayLike, positions: Positions) -> KeptTraces:
             f"shape ({len(positions)}, time), one row for each source and receiver."
         )
     good = np.isfinite(samples) & ~np.ma.getmask(traces)
-    live = samples.any(axis=1, where=good)
-    if not live.any():
+    live = np.flatnonzero(samples.any(axis=1, where=good))
+    if not live.size:
         raise SeisfillError("There is no trace with a sample other than zero. Give live traces.")
     low, high = (float(end(samples, initial=0, where=good)) for end in (np.min, np.max))
     limits, peak = np.finfo(np.float32), max(-low, high)

@@ -220,7 +220,12 @@ def _subject(opened: Opened, jobs: list[Job]) -> str:
     """Return a fingerprint of all that decides the new traces."""
     request, watch = jobs[0].request, opened.watch
     files = watch.digest or [watch.versions[path] for path in watch.paths]
-    values = [files, opened.survey.contents.options, request.method_name, request.given]
+    values: list[object] = [
+        files,
+        opened.survey.contents.options,
+        request.method_name,
+        request.given,
+    ]
     values += [request.band, request.denoise, request.replace_bad, request.seed]
     if request.saved:
         values += request.saved.arrays().values()
