@@ -204,3 +204,54 @@ def test_shot_holes_of_several_depths_are_no_well():
     depths = {"source-depth": 10.0 + 5 * (line.fields["fldr"] % 2) + line.fields["fldr"] % 5}
     found = acquired(line.sources, line.receivers, records=line.fields["fldr"], **depths)
     assert plan_for(found).recorded.sum() == len(line)
+
+
+def test_lines_that_cross_at_a_shot_with_no_record_numbers_share_no_traces():
+    along = 25.0 * np.arange(30)
+    lines = [
+        shoot(at + way * along[:, None], at + way * along) for at, way in [(0, 1), (300 - 300j, 1j)]
+    ]
+    full = together(*lines)
+    recorded = full[~np.isin(full.fields["fldr"] % 100, [5, 9])]
+    assert_completes(
+        plan_of(recorded.having(fldr=0 * recorded.fields["fldr"])), full, recorded, 0.05
+    )
+
+
+def test_crossing_single_channel_profiles_get_their_lost_pings():
+    pings = 5.0 * np.arange(60)[:, None]
+    full = together(
+        *(
+            shoot(at + way * pings, at + way * (pings - 12))
+            for at, way in [(0, 1), (150 - 150j, 1j)]
+        )
+    )
+    recorded = full[~np.isin(full.fields["fldr"] % 100, [5, 9])]
+    assert_completes(plan_of(recorded), full, recorded, within=0.05)
+
+
+@pytest.mark.parametrize("is_towed", [False, True])
+@pytest.mark.parametrize(("at", "way"), [(500 - 500j, 1j), (500j, 1)])
+def test_one_row_of_bins_never_wanders_from_line_to_line(at, way, is_towed):
+    shots = 18.7 * np.arange(60)[:, None]
+    spread = shots - 50 - 12.5 * np.arange(16) * np.exp(0.03j) if is_towed else shots[::3].T
+    both = together(shoot(shots, spread), shoot(at + way * shots, at + way * spread))
+    with pytest.raises(SeisfillError, match="several 2D lines"):
+        plan_of(both, bins=[12.5], offset_classes=100)
+
+
+def test_no_shots_are_made_on_the_way_from_one_circle_to_the_next():
+    angle = np.arange(60)[:, None] * np.pi / 30
+    ends = (300 * np.exp(1j * at) for at in (angle, angle - (40 + 12.5 * np.arange(16)) / 300))
+    sources, receivers = ends
+    full = together(*(shoot(at + sources, at + receivers) for at in (0, 150, 150j)), gap=60)
+    recorded = full[~np.isin(full.fields["fldr"], [5, 70, 130])]
+    assert_completes(plan_of(recorded), full, recorded, within=0.5)
+
+
+def test_binned_gathers_with_no_coordinates_are_planned_by_their_numbers():
+    ends, numbers, _ = binned(4, "none")
+    del numbers["midpoint"]
+    plan = plan_for(acquired(*ends, **numbers, rows=some(480)))
+    assert plan.coordinates == "none"
+    assert all(np.array_equal(plan.numbers[name], numbers[name]) for name in numbers)

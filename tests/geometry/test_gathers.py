@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from segy_files import UTM, Traces, fixed_spread, line, stations, write_segy
 
-from seisfill.errors import SeisfillError, SeisfillWarning
+from seisfill.errors import SeisfillWarning
 from seisfill.io.contents import open_contents
 from seisfill.io.options import ReadOptions
 from seisfill.survey import TargetOptions, open_survey

@@ -90,7 +90,7 @@ def _corners(files: Sequence[TraceFile], runs: Sequence[_Run]) -> list[str]:
     centres, middle = TRACE.measure(ends, "midpoint"), numbers.mean(axis=0)
     steps = np.linalg.lstsq(numbers - middle + 0j, centres - centres.mean())[0]
     corners = product(*((int(column.min()), int(column.max())) for column in numbers.T))
-    return [corner_line(*at, centres.mean() + (at - middle) @ steps) for at in corners]
+    return [corner_line(i, j, centres.mean() + ([i, j] - middle) @ steps) for i, j in corners]
 
 
 def _with_corners(head: bytes, corners: list[str]) -> bytes:

@@ -138,4 +138,9 @@ def wanted_keys(classes: Classes, recorded: np.ndarray, options: TargetOptions) 
     keys = keys[np.abs(classes.centres(keys)) <= reach]
     if not keys.size:
         raise SeisfillError("No offset class has its centre within --max-offset. Raise it.")
+    if max(len(keys), np.abs(keys).max()) > _MOST_CLASSES:
+        raise SeisfillError(
+            f"The offsets span more than the limit of {_MOST_CLASSES:,} classes. Make the classes "
+            "wider, or give --max-offset."
+        )
     return keys

@@ -12,6 +12,7 @@ from seisfill.geometry.grids.grid import along, as_xy, bearing_of, direction, lo
 from seisfill.geometry.options import TargetOptions
 from seisfill.geometry.plans.restricting import EmptyAreaError
 from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.geometry.stations.separate_lines import separate_lines
 from seisfill.traces import Positions
 
 _SAMPLE = 50_000  # traces; so many fix a grid or a line to a small fraction of a bin
@@ -20,6 +21,7 @@ _CDP_PER_ROW = 100_000
 # Nine midpoints in ten lie within this share of a 2D line's length from it. The crooked FORGE
 # line needs 0.025, and a cross-spread with arms of 1 and 4 has 0.11.
 _WIDEST_LINE = 0.08
+_SHARPEST_DETOUR = 1.6  # radians; a road may turn a corner where it has no midpoints
 
 
 def find_bins(found: Acquisition, options: TargetOptions, bearing: float | None) -> BinLayout:
@@ -93,11 +95,28 @@ def _course(found: Acquisition, some: np.ndarray, length: float) -> Course | Non
         chainages, aside = course.project(np.unique(stations))
         order = np.argsort(chainages)
         gaps, swerves = np.diff(chainages[order]), np.abs(np.diff(aside[order]))
-        return len(order) < 2 or np.mean(swerves < np.maximum(gaps, length / 2)) > 0.8
+        return len(order) < 2 or bool(np.mean(swerves < np.maximum(gaps, length / 2)) > 0.8)
 
     # Several cables, or sail lines side by side, make a narrow strip too, but are 3D.
     shots, spread = replace(found, seismic=found.live).gathers()
-    return course if in_file(spread) and (in_file(shots) or in_file(at.receivers)) else None
+    if not (in_file(spread) and (in_file(shots) or in_file(at.receivers))):
+        return None
+    if not course.is_straight and (separate_lines(found) or _jumps(course, chainages)):
+        raise SeisfillError(
+            "The traces belong to several 2D lines, which one row of bins cannot follow. Give each "
+            "line a run of its own, or give --bins two sizes for a grid over all of them."
+        )
+    return course
+
+
+def _jumps(course: Course, chainages: np.ndarray) -> bool:
+    """Whether a course turns aside from its way to cross a long gap between midpoints."""
+    chainages = np.sort(chainages)
+    lengths = np.diff(chainages)
+    gaps = np.flatnonzero(lengths > 0.02 * np.ptp(chainages))
+    headings = course.heading(chainages[gaps] + lengths[gaps] * np.c_[[-1, 0.5, 2]])
+    turns = np.abs(np.angle(headings[1:] / headings[:-1]))
+    return bool((turns.sum(axis=0) > _SHARPEST_DETOUR).any())
 
 
 def _channel_steps(found: Acquisition) -> np.ndarray:

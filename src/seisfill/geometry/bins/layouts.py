@@ -34,10 +34,13 @@ class Numbering:
             "crossline": self.crossline + self.crossline_step * columns,
             "cdp": self.cdp + self.cdp_per_row * rows + self.cdp_per_column * columns,
         }
+        # Far from the first bin, CDP numbers start again rather than overflow their field.
+        is_high = numbers["cdp"] > _HIGHEST_NUMBER
+        numbers["cdp"] = np.where(is_high, numbers["cdp"] % _HIGHEST_NUMBER + 1, numbers["cdp"])
         overflows = any(values.max(initial=0) > _HIGHEST_NUMBER for values in numbers.values())
         if overflows or len(np.unique(numbers["cdp"])) < len(rows):
             raise SeisfillError(
-                "The bins lie too far from the first one for each to get a CDP number of its own. "
+                "The bins lie too far from the first one for each to get numbers of its own. "
                 "Give a --bin-origin nearer to the survey, or larger --bins."
             )
         return numbers
@@ -107,4 +110,4 @@ BinLayout = BinGrid | BinRow
 
 def nearest_whole(values: np.ndarray) -> np.ndarray:
     """Round to whole numbers. Halves go up, so midpoints on bin edges all fall the same way."""
-    return np.floor(values.round(6) + 0.5).clip(-(2.0**62), 2.0**62).astype(np.int64)
+    return np.floor(values.round(6) + 0.5).clip(-(2.0**40), 2.0**40).astype(np.int64)

@@ -285,4 +285,8 @@ def explains(grid: Grid, places: np.ndarray) -> bool:
     # Any positions lie near the nodes of a fine grid, but then in few of its rows.
     counts = [np.bincount(place) for place in np.unravel_index(np.unique(nodes), grid.shape)]
     evenness = min(n.sum() ** 2 / (n @ n) / len(np.trim_zeros(n)) for n in counts)
+    # Lines that cross fill one row, or two diagonals, and leave the rest of their grid empty.
+    is_lopsided = min(n.sum() ** 2 / (n @ n) / np.count_nonzero(n) for n in counts) < 0.3
+    if is_lopsided or counts[0].sum() < 0.06 * math.prod(map(np.count_nonzero, counts)):
+        return False
     return bool(evenness > (0.12 if len(counts) == 1 or misses.max() < 2 * EXACT else 0.6))

@@ -23,6 +23,8 @@ from seisfill.geometry.stations.separate_lines import separate_lines
 from seisfill.geometry.stations.spreads import cells_as_shot, cells_on_grids
 from seisfill.traces import Positions
 
+_MANY_PEGS = 1_000_000
+
 
 def design_prestack(
     found: Acquisition, depths: np.ndarray, flags: GridFlags, options: TargetOptions
@@ -98,9 +100,9 @@ def _on_grids(found: Acquisition, grids: Geometry, options: TargetOptions) -> De
     for doubt in grids.doubts:
         warn(doubt)
     grids = replace(grids, source=grids.source.denser(options.densify))
-    # The pegs take memory, so the limit is first tried on an estimate from the mean spread.
-    traces, fired = int(found.seismic.sum()), len(ascending(found.sources[found.seismic]))
-    check_count(grids.source.size * (traces // fired), traces)
+    if grids.source.size > _MANY_PEGS:  # they take memory, so first try an estimate of the count
+        traces, fired = int(found.seismic.sum()), len(ascending(found.sources[found.seismic]))
+        check_count(grids.source.size * (traces // fired), traces)
     shot = grids.source.nearest(found.sources)[0]
     station = grids.receiver.nearest(found.receivers)[0]
     inside = found.seismic & (shot >= 0) & (station >= 0)
@@ -155,13 +157,13 @@ def _as_shot(
             "--densify-cables needs cables that are towed, and these receivers stay in place. To "
             "add receiver lines, give --receiver-spacing or --targets."
         )
-    stations = find_pegs(planted, found.channels, densify=options.densify_receivers)
-    if stations is None and options.densify_receivers > 1:
+    on_lines = find_pegs(planted, found.channels, densify=options.densify_receivers)
+    if on_lines is None and options.densify_receivers > 1:
         raise SeisfillError(
             "--densify-receivers needs receivers that lie along lines, and none can be found. "
             "Give --receiver-spacing or --targets."
         )
-    stations = stations or planted
+    stations = on_lines or planted
     shots = find_shots(carpet, road=stations)
     layout = "2D line" if shots.is_one_line and stations.is_one_line else "source lines"
     return _crossed("source grid" if shots.shape else layout, found, shots, stations)

@@ -180,7 +180,7 @@ def _denser_cables(spread: _Spread, factor: int) -> _Spread:
             f"{len(towed)}. To add channels along a cable, give --densify-receivers."
         )
     shot = spread.offsets[0]
-    astern = unit(sum(shot[cable[-1]] - shot[cable[0]] for cable in towed))
+    astern = unit(np.sum([shot[cable[-1]] - shot[cable[0]] for cable in towed]))
     towed.sort(key=lambda cable: along(shot[cable[0]], 1j * astern))
     for one, two in pairwise(towed):
         count = min(len(one), len(two))

@@ -15,6 +15,7 @@ from seisfill.geometry.stations.pegs import Pegs
 _SECTORS = 24  # of the compass
 _MOST_GUNS = 6  # that fire in turn
 _LONGEST_GAP = 20  # shot intervals; after a longer one the track starts anew
+_MOST_KINK = 0.5  # radians; shots scattered by a tenth of their interval stay below it
 
 
 def is_coiled(found: Acquisition, fired: Pegs) -> bool:
@@ -40,12 +41,8 @@ def pegs_along_track(fired: Pegs, records: np.ndarray, step: float | None, densi
     points, numbers = fired.places[order], numbers[order]
     gaps, skipped = np.abs(np.diff(points)), np.diff(numbers) // guns
     usual = float(np.median(gaps[skipped == skipped[skipped > 0].min()]))
-    counts = _intervals(points, gaps, usual)
-    # The track also ends where the next shot lies elsewhere than ahead.
-    headings = np.diff(points)
-    turns = np.abs(np.angle(headings[1:] / headings[:-1]))
-    strays = np.r_[0, turns] + np.r_[turns, 0] > np.pi
-    ends = (skipped <= 0) | (counts > _LONGEST_GAP) | (strays & (counts > 1))
+    counts, is_on_arc = _intervals(points, usual)
+    ends = (skipped <= 0) | (counts > _LONGEST_GAP) | ((counts > 1) & ~is_on_arc)
     per_interval = densify * (max(round(usual / step), 1) if step else 1)
     check_count(per_interval * int(counts[~ends].sum()), len(points))
 
@@ -62,12 +59,20 @@ def pegs_along_track(fired: Pegs, records: np.ndarray, step: float | None, densi
     return Pegs(np.concatenate(laid), lines, np.append(peg_of, -1)[fired.of])
 
 
-def _intervals(points: np.ndarray, chords: np.ndarray, usual: float) -> np.ndarray:
-    """Count the shot intervals from each point to the next, along the arc between them."""
-    turns = np.abs(np.angle(np.diff(points)[1:] / np.diff(points)[:-1]))
-    curvature = np.median(turns / (chords[1:] + chords[:-1]) * 2) + 1e-12
+def _intervals(points: np.ndarray, usual: float) -> tuple[np.ndarray, np.ndarray]:
+    """Count the shot intervals from each point to the next, along the arc between them.
+
+    Also tells which steps curve on as the track does, and so are no jump to another coil.
+    """
+    steps = np.diff(points)
+    chords, turns = np.abs(steps), np.angle(steps[1:] / steps[:-1])
+    spans = (chords[1:] + chords[:-1]) / 2
+    curvatures = scipy.ndimage.median_filter(turns / spans, 9, mode="mirror")
+    is_smooth = np.abs(turns - curvatures * spans) < _MOST_KINK
+    curvature = np.median(np.abs(curvatures)) + 1e-12
     arcs = 2 / curvature * np.arcsin((curvature * chords / 2).clip(max=1))
-    return np.rint(np.maximum(arcs, chords) / usual).astype(int).clip(1)
+    counts = np.rint(np.maximum(arcs, chords) / usual).astype(int).clip(1)
+    return counts, np.r_[True, is_smooth] & np.r_[is_smooth, True]
 
 
 def _gun_count(points: np.ndarray, numbers: np.ndarray) -> int | None:

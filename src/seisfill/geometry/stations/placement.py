@@ -12,7 +12,14 @@ from seisfill.geometry.plans.binned_gathers import are_binned_gathers
 from seisfill.geometry.plans.plan import Coordinates, Design
 from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.geometry.stations.boreholes import receiver_depths, refuse_sources_in_wells
-from seisfill.geometry.stations.numbering import all_differ, bin_numbers, varies, without_copies
+from seisfill.geometry.stations.numbering import (
+    BIN_NUMBERS,
+    all_differ,
+    bin_numbers,
+    counted_off,
+    varies,
+    without_copies,
+)
 from seisfill.traces import Positions
 
 BINNED_GATHERS = "binned gathers"
@@ -182,6 +189,8 @@ def _gathers_about_midpoints(found: Acquisition) -> Placed:
 def _by_numbers(found: Acquisition) -> Placed:
     """Let bin, channel or record numbers, or the order of the traces, stand in for positions."""
     live, records, channels = found.live, found.records, found.channels
+    if gathers := _gathers_by_bin_numbers(found):
+        return gathers
     if bins := bin_numbers(found):
         kind = "stack" if found.stacked or bins[1:] else _UNKNOWN
         sources = receivers = np.transpose(bins) @ [1, 1j][: len(bins)]
@@ -198,6 +207,19 @@ def _by_numbers(found: Acquisition) -> Placed:
     else:
         raise SeisfillError(f"The traces have no coordinates that tell them apart. {_CURE}")
     return replace(_placed(kind, found, sources, receivers, "none"), counted=True)
+
+
+def _gathers_by_bin_numbers(found: Acquisition) -> Placed | None:
+    """Place binned gathers that have no coordinates, taking a bin and an offset class as units."""
+    names = [n for n in BIN_NUMBERS if n in found.numbers and varies(found.numbers[n][found.live])]
+    if not (names and _has_offsets(found)):
+        return None
+    names = [name for name in names[::-1] if name != "cdp"] or names
+    index = [counted_off(found.numbers[name]) for name in names]
+    midpoints, offsets = np.transpose(index) @ [1, 1j][: len(index)], found.numbers["offset"]
+    half = offsets / np.median(np.diff(np.unique(offsets[found.live])))
+    placed = _placed(BINNED_GATHERS, found, midpoints - half, midpoints + half, "none")
+    return replace(placed, counted=True) if are_binned_gathers(placed.acquisition) else None
 
 
 def place_array(

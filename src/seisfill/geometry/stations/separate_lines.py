@@ -24,7 +24,7 @@ def separate_lines(found: Acquisition) -> list[np.ndarray]:
     if len(spread) < 2 or not _is_narrow(np.r_[spread, sources[middle]]):
         return []
     step = float(neighbours(spread, spread, 2)[0][:, 1].min())
-    if _width(receivers) < step:
+    if _width(receivers) < step and not _has_a_void(receivers):
         return []
     shot = alike(sources, records)
     group = _linked(shot, alike(receivers))[shot]
@@ -64,6 +64,7 @@ def _linked(shot: np.ndarray, station: np.ndarray) -> np.ndarray:
 
 
 def _width(places: np.ndarray) -> float:
+    """Return how far some stations spread across their long axis."""
     spread = places - places.mean()
     return float(np.ptp(along(spread, 1j * long_axis(spread))))
 
@@ -74,9 +75,17 @@ def _is_narrow(places: np.ndarray) -> bool:
     return _width(places) < 0.4 * np.ptp(along(spread, long_axis(spread)))
 
 
+def _has_a_void(places: np.ndarray) -> bool:
+    """Whether one gap takes up most of the length of some stations."""
+    spread = places - places.mean()
+    chainages = np.sort(along(spread, long_axis(spread)))
+    return bool(np.diff(chainages).max() > 0.5 * np.ptp(chainages))
+
+
 def _continues(line: np.ndarray, piece: np.ndarray, step: float) -> bool:
     """Whether the receivers of a piece lie on those of a line, or on its straight continuation."""
     line, piece = np.unique(line), np.unique(piece)
     if np.median(neighbours(line, piece)[0]) < 0.75 * step:
         return True
-    return _width(np.r_[line, piece]) < max(_width(line), _width(piece)) + 0.75 * step
+    both = np.r_[line, piece]
+    return _width(both) < max(_width(line), _width(piece)) + 0.75 * step and not _has_a_void(both)
