@@ -23,10 +23,6 @@ class Prediction:
     samples: np.ndarray
     variance: np.ndarray
 
-    @property
-    def doubt(self) -> np.ndarray:
-        return self.variance
-
 
 @dataclass(frozen=True)
 class Learnt:

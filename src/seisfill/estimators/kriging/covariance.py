@@ -1,181 +1,190 @@
-"""The covariance of two traces in one cell of time and frequency, sixteen cells at a time.
+"""The covariance model, as a table of terms, and kriging under it in plain NumPy.
 
-    K_ij = Σ_k a_k · kin_k(i, j) · (1 + Σ_c λ_kc d_c(i, j))⁻⁴ · φ_k(i) φ_k(j)*  +  nugget · δ_ij
+In one cell of time and frequency each trace is one complex number. The covariance of traces i and
+j is a sum over the rows k of `TERMS`, plus a nugget that stands for noise:
 
-The d_c are squared separations. Kernel k rides on a wave, whose value at each trace is φ: the one
-that the moveout flattened, or one of two plane waves. `kin` is 1 for the earth's kernels. The
-others are local surface-consistent terms: it is 1 only if i and j share a source, or a receiver.
+    K_ij = Σ_k  a_k · (1 + Σ_c λ_kc δ²_c(i, j))⁻⁴ · φ_k(i) φ_k(j)* · m_k(i, j)  +  nugget · [i = j]
+
+- a_k is the term's variance.
+- The second factor is a rational quadratic kernel. Its variogram, 1 minus the kernel, rises with
+  the six squared separations δ²_c of points.py, at the rates λ_kc that we call decays.
+- φ_k is the phase of the wave that the term rides on.
+- m_k is 1, unless the term is surface-consistent. Then it is 1 only for traces that share the
+  source, or the receiver.
+
+The variances, decays and nugget are the hyperparameters. They differ from cell to cell, and
+hyperparameters.py supplies them. The compiled code in _simd/ reads the same table as `krige`
+below, and is tested against it.
 """
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from seisfill.estimators.kriging.lanes import WIDTH, Lanes, add, inlined, load, phasor, splat, store
-from seisfill.estimators.kriging.pairs import SEPARATIONS, Pairs, separation
-
-WAVES = 2  # plane ones
-EARTH = 4  # kernels that tie all traces; then come those of a source and of a receiver
-WAVE_OF = (0, 1, 1, 2, 1, 1)
-KERNELS = len(WAVE_OF)
-STRIDE = 1 + SEPARATIONS  # parameters of a kernel: a, then its λs
-PARAMETERS = KERNELS * STRIDE + 1  # the nugget comes last
-COMPLEX = 2 * WIDTH
+from seisfill.estimators.kriging.points import MIDPOINT_AND_OFFSET, SEPARATIONS, squared_separations
 
 
-@inlined
-def _partners(pairs: Pairs, k: int, i: int, count: int) -> int:
-    """How many of the first `count` neighbours kernel k ties to trace i."""
-    return count if k < EARTH else pairs.kin_before[i, k - EARTH, count]
+class Lengths(NamedTuple):
+    """A correlation length for each separation, in neighbourhood radii."""
+
+    midpoint: float
+    offset: float
+    offset_vector: float
+    azimuth: float
+    source: float
+    receiver: float
 
 
-@inlined
-def _partner(pairs: Pairs, k: int, i: int, turn: int) -> int:
-    return turn if k < EARTH else pairs.kin[i, k - EARTH, turn]
+class Term(NamedTuple):
+    """One term of the covariance. Its variance and lengths are only where learning starts.
+
+    Attributes:
+        wave: 0 for the event that NMO and steering have flattened. 1 is the strongest plane wave
+            that still dips, 2 the next strongest, and so on.
+        shares: The station that two traces must share for the term to join them, if any.
+    """
+
+    name: str
+    wave: int
+    shares: Literal["source", "receiver"] | None
+    variance: float
+    lengths: Lengths
 
 
-@inlined
-def _ratio(theta: np.ndarray, k: int, pairs: Pairs, i: int, j: int) -> Lanes:
-    """Kernel k holds its fourth power."""
-    spread = splat(1)
-    for c in range(SEPARATIONS):
-        spread += load(theta, (k * STRIDE + 1 + c) * WIDTH) * separation(pairs, c, i, j)
-    return splat(1) / spread
+TERMS = (
+    Term("flattened event", 0, None, 1.0, Lengths(3, 2, 20, 10, 20, 20)),
+    Term("first plane wave", 1, None, 1.0, Lengths(3, 2, 20, 10, 20, 20)),
+    Term("detail of the first plane wave", 1, None, 0.03, Lengths(0.7, 0.7, 3, 2, 3, 3)),
+    Term("second plane wave", 2, None, 0.1, Lengths(2, 1.5, 10, 5, 10, 10)),
+    Term("effect of one source", 1, "source", 0.005, Lengths(4, 3, 4, 4, 4, 2)),
+    Term("effect of one receiver", 1, "receiver", 0.005, Lengths(4, 3, 4, 4, 2, 4)),
+)
+ENDS = ("source", "receiver")  # the order of a trace's two station numbers
 
 
-@inlined
-def _kernel(theta: np.ndarray, k: int, pairs: Pairs, i: int, j: int) -> Lanes:
-    """Without its phase and kinship."""
-    ratio = _ratio(theta, k, pairs, i, j)
-    square = ratio * ratio
-    return load(theta, k * STRIDE * WIDTH) * square * square
+def plane_wave_count(terms: Sequence[Term]) -> int:
+    """Return how many plane waves must be found for these terms. Features need at least one."""
+    return max(1, *(term.wave for term in terms))
 
 
-@inlined
-def lay_phases(
-    points: np.ndarray, first: int, last: int, waves: np.ndarray, cell: int, phases: np.ndarray
-) -> None:
-    for i in range(first, last):
-        for wave in range(WAVES):
-            angle = splat(0)
-            for axis in range(3):
-                wavenumber = load(waves, (3 * wave + axis) * waves.shape[-1] + cell)
-                angle += wavenumber * splat(points[i, axis] - points[0, axis])
-            cosine, sine = phasor(angle)
-            store(phases, (i * WAVES + wave) * COMPLEX, cosine)
-            store(phases, (i * WAVES + wave) * COMPLEX + WIDTH, sine)
+def of_the_earth(terms: Sequence[Term]) -> np.ndarray:
+    """Return a mask of the terms that join all traces, as opposed to those of one station."""
+    return np.array([term.shares is None for term in terms])
 
 
-@inlined
-def phase(phases: np.ndarray, wave: int, i: int) -> tuple[Lanes, Lanes]:
-    at = (i * WAVES + wave - 1) * COMPLEX
-    return load(phases, at), load(phases, at + WIDTH)
+class Hyperparameters(NamedTuple):
+    """The numbers that the terms take. The last axis runs over frequency bands.
+
+    Attributes:
+        variance: Of shape (..., terms, bands).
+        decay: The rates λ, of shape (..., terms, separations, bands).
+        nugget: Of shape (..., bands).
+    """
+
+    variance: np.ndarray
+    decay: np.ndarray
+    nugget: np.ndarray
+
+    @classmethod
+    def starting(cls, terms: Sequence[Term], radius: float, nugget: float) -> "Hyperparameters":
+        """Return those of the table, for one band. A kernel falls to 0.62 at its length."""
+        lengths = radius * np.array([term.lengths for term in terms], float)
+        variance = np.array([term.variance for term in terms], float)
+        return cls(variance[:, None], 1 / (8 * lengths[..., None] ** 2), np.array([nugget]))
+
+    def stacked(self) -> np.ndarray:
+        """Return them all as (..., hyperparameters, bands), which is the network's output."""
+        decay = self.decay.reshape(*self.nugget.shape[:-1], -1, self.nugget.shape[-1])
+        return np.concatenate([self.variance, decay, self.nugget[..., None, :]], axis=-2)
+
+    @classmethod
+    def unstacked(cls, stacked: np.ndarray) -> "Hyperparameters":
+        """Undo `stacked`. The parts are views of the array."""
+        *leading, rows, bands = stacked.shape
+        terms = (rows - 1) // (1 + SEPARATIONS)
+        decay = stacked[..., terms:-1, :].reshape(*leading, terms, SEPARATIONS, bands)
+        return cls(stacked[..., :terms, :], decay, stacked[..., -1, :])
 
 
-@inlined
-def _between(phases: np.ndarray, wave: int, i: int, j: int) -> tuple[Lanes, Lanes]:
-    """φ(i) φ(j)*"""
-    (a, b), (c, d) = phase(phases, wave, i), phase(phases, wave, j)
-    return a * c + b * d, b * c - a * d
+class Systems(NamedTuple):
+    """The kriging systems of some blocks, one for each block and frequency band.
+
+    A block is a group of targets that draw on the same recorded traces, its neighbours. Along the
+    axis of traces, the neighbours come first and the targets follow.
+
+    Attributes:
+        points: (blocks, traces, 13), as in points.py.
+        stations: (blocks, traces, 2), the numbers of each trace's source and receiver stations.
+        data: (blocks, frequencies, neighbours, bands), complex. The frequencies in a band share
+            its kriging weights.
+        wavenumbers: (blocks, plane waves, 3, bands), along midpoint x, midpoint y and offset.
+        target_counts: (blocks,), how many targets each block has. The rest are padding.
+        neighbour_counts: (blocks, bands), how many of the first neighbours each band draws on.
+            They do not increase from one band to the next. A band with none comes out as zero.
+        left_out: Whether the targets are the first neighbours themselves. Each is then predicted
+            from all the others.
+    """
+
+    points: np.ndarray
+    stations: np.ndarray
+    data: np.ndarray
+    wavenumbers: np.ndarray
+    target_counts: np.ndarray
+    neighbour_counts: np.ndarray
+    left_out: bool = False
 
 
-@inlined
-def covariances(
-    theta: np.ndarray,
-    phases: np.ndarray,
-    pairs: Pairs,
-    i: int,
-    count: int,
-    out: np.ndarray,
-    start: int,
-) -> None:
-    """Of trace i with the first `count` neighbours."""
-    for j in range(count):
-        flattened, second = _kernel(theta, 0, pairs, i, j), _kernel(theta, 3, pairs, i, j)
-        first = _kernel(theta, 1, pairs, i, j) + _kernel(theta, 2, pairs, i, j)
-        (a, b), (c, d) = _between(phases, 1, i, j), _between(phases, 2, i, j)
-        store(out, start + j * COMPLEX, flattened + first * a + second * c)
-        store(out, start + j * COMPLEX + WIDTH, first * b + second * d)
-    for k in range(EARTH, KERNELS):
-        for turn in range(_partners(pairs, k, i, count)):
-            j = _partner(pairs, k, i, turn)
-            size, (a, b) = _kernel(theta, k, pairs, i, j), _between(phases, 1, i, j)
-            add(out, start + j * COMPLEX, size * a)
-            add(out, start + j * COMPLEX + WIDTH, size * b)
+def covariance(
+    terms: Sequence[Term],
+    variance: np.ndarray,
+    decay: np.ndarray,
+    points: np.ndarray,
+    stations: np.ndarray,
+    wavenumbers: np.ndarray,
+) -> np.ndarray:
+    """Return the matrix K of some traces in one band, without the nugget."""
+    separations = squared_separations(points)
+    total = np.zeros((len(points), len(points)), complex)
+    for term, size, rates in zip(terms, variance, decay, strict=True):
+        kernel = size * (1 + separations @ rates) ** -4.0
+        if term.wave:
+            phase = np.exp(1j * points[:, MIDPOINT_AND_OFFSET] @ wavenumbers[term.wave - 1])
+            kernel = kernel * np.outer(phase, phase.conj())
+        if term.shares:
+            station = stations[:, ENDS.index(term.shares)]
+            kernel = kernel * (station[:, None] == station)
+        total += kernel
+    return total
 
 
-@inlined
-def _add_slopes(
-    theta: np.ndarray,
-    k: int,
-    pairs: Pairs,
-    i: int,
-    turned: np.ndarray,
-    pulls: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Trace i's share of the sums for kernel k. One loop for all would run out of registers."""
-    count, at = _partners(pairs, k, i, min(i + 1, pairs.kin.shape[2])), k * STRIDE * WIDTH
-    for turn in range(count):
-        store(pulls, turn * WIDTH, _ratio(theta, k, pairs, i, _partner(pairs, k, i, turn)))
-    whole = pull = splat(0)
-    for turn in range(count):
-        j, ratio, pull = _partner(pairs, k, i, turn), load(pulls, turn * WIDTH), splat(0)
-        for part in range(4):
-            mine = load(turned, (4 * i + part) * WIDTH)
-            pull += mine * load(turned, (4 * j + (part ^ 2)) * WIDTH)
-        pull *= (ratio * ratio) * (ratio * ratio)
-        whole += pull
-        store(pulls, turn * WIDTH, pull * ratio)
-    # A neighbour's last pair is with itself, and has been counted both ways round.
-    add(out, at, whole - pull * splat(0.5 * (i < pairs.kin.shape[2])))
-    for c in range(0, SEPARATIONS, 3):
-        x = y = z = splat(0)
-        for turn in range(count):
-            j, pull = _partner(pairs, k, i, turn), load(pulls, turn * WIDTH)
-            x += pull * separation(pairs, c, i, j)
-            y += pull * separation(pairs, c + 1, i, j)
-            z += pull * separation(pairs, c + 2, i, j)
-        for step, slope in enumerate((x, y, z)):
-            add(out, at + (1 + c + step) * WIDTH, slope)
+def krige(
+    terms: Sequence[Term], hyperparameters: Hyperparameters, systems: Systems
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve the systems one at a time: a target with the covariances k is worth k K⁻¹ d.
 
-
-@inlined
-def differentiate(
-    theta: np.ndarray,
-    phases: np.ndarray,
-    pairs: Pairs,
-    left: np.ndarray,
-    right: np.ndarray,
-    room: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """out ← Re(left · dK · right*) for each parameter's logarithm. The target follows the
-    neighbours, and `room` is three times as long as `left`."""
-    known, pulls, turned = pairs.kin.shape[2], room[: len(left)], room[len(left) :]
-    for p in range(PARAMETERS):
-        store(out, p * WIDTH, splat(0))
-    for k in range(KERNELS):
-        for i in range(known + 1):
-            c, d = phase(phases, WAVE_OF[k], i) if WAVE_OF[k] else (splat(1), splat(0))
-            for side in range(2):
-                row = right if side else left
-                a, b = load(row, i * COMPLEX), load(row, i * COMPLEX + WIDTH)
-                store(turned, (2 * i + side) * COMPLEX, a * c - b * d)
-                store(turned, (2 * i + side) * COMPLEX + WIDTH, a * d + b * c)
-        for i in range(known + 1):
-            _add_slopes(theta, k, pairs, i, turned, pulls, out)
-        first = k * STRIDE * WIDTH
-        for at in range(first, first + STRIDE * WIDTH, WIDTH):
-            inner = splat(-4) * load(theta, at) if at > first else splat(1)
-            store(out, at, inner * load(theta, first) * load(out, at))
-    at = (PARAMETERS - 1) * WIDTH
-    store(out, at, load(theta, at) * dot(left, right, known)[0])
-
-
-@inlined
-def dot(row: np.ndarray, conjugate: np.ndarray, count: int) -> tuple[Lanes, Lanes]:
-    real, imag = splat(0), splat(0)
-    for k in range(0, count * COMPLEX, COMPLEX):
-        a, b = load(row, k), load(row, k + WIDTH)
-        c, d = load(conjugate, k), load(conjugate, k + WIDTH)
-        real, imag = real + a * c + b * d, imag + b * c - a * d
-    return real, imag
+    This states what the compiled code computes, and is far too slow for a survey. It returns the
+    values, as (blocks, frequencies, targets, bands), and their kriging variances as shares of the
+    earth's variance, as (blocks, targets, bands).
+    """
+    blocks, frequencies, neighbours, bands = systems.data.shape
+    targets = systems.points.shape[1] - neighbours
+    values = np.zeros((blocks, frequencies, targets, bands), complex)
+    unexplained = np.ones((blocks, targets, bands))
+    for block, band in np.argwhere(systems.neighbour_counts):
+        variance, decay, nugget = (part[block, ..., band] for part in hyperparameters)
+        geometry = systems.points[block], systems.stations[block]
+        matrix = covariance(
+            terms, variance, decay, *geometry, systems.wavenumbers[block, ..., band]
+        )
+        for target in range(systems.target_counts[block]):
+            used = np.arange(systems.neighbour_counts[block, band])
+            if systems.left_out:
+                used = used[used != target]
+            among = matrix[np.ix_(used, used)] + nugget * np.eye(len(used))
+            cross = matrix[neighbours + target, used]
+            weights = cross @ np.linalg.inv(among)
+            values[block, :, target, band] = systems.data[block, :, :, band][:, used] @ weights
+            explained = np.vdot(cross, weights).real
+            unexplained[block, target, band] -= explained / variance[of_the_earth(terms)].sum()
+    return values, unexplained

@@ -1,150 +1,204 @@
-"""Fitting: everything is learnt from recorded traces that are hidden in turn."""
+"""The estimator: its settings, and the five stages of a fit.
 
+Everything is learnt from the recorded traces, some of which are hidden in turn. Each stage is
+saved when it ends, so a run that is killed resumes from there.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from seisfill.errors import SeisfillError
-from seisfill.estimators.kriging.ground import Ground
-from seisfill.estimators.kriging.hiding import EXAMPLES, hide
-from seisfill.estimators.kriging.learning import Examples, Kernels, learn
+from seisfill.estimators.kriging import _simd, covariance, settings
+from seisfill.estimators.kriging.add_back import AddBack
+from seisfill.estimators.kriging.compiling import require_compiler
+from seisfill.estimators.kriging.conditioning_data import ConditioningData
+from seisfill.estimators.kriging.hiding import Hidden, examples_per_trace, hide
+from seisfill.estimators.kriging.hyperparameters import HyperparameterNetwork
 from seisfill.estimators.kriging.model import KrigingModel
-from seisfill.estimators.kriging.neighbours import OFFSET, Neighbours
-from seisfill.estimators.kriging.patches import Patches
-from seisfill.estimators.kriging.prediction import Parameters
-from seisfill.estimators.kriging.screening import energies, offset_trend
-from seisfill.estimators.kriging.site_terms import strength
-from seisfill.estimators.kriging.statics import UNKNOWN
-from seisfill.estimators.kriging.waveform import Waveform
-from seisfill.geometry.canonical import Frame, canonical_order
-from seisfill.threads import in_parallel, together
-from seisfill.traces import Positions, Traces, batches
+from seisfill.estimators.kriging.neighbours.blocks import Blocking
+from seisfill.estimators.kriging.neighbours.search import first_distinct
+from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
+from seisfill.estimators.kriging.parameters import Parameters
+from seisfill.estimators.kriging.points import points_of
+from seisfill.estimators.kriging.prediction import Kriging
+from seisfill.estimators.kriging.reciprocity import Reciprocity
+from seisfill.estimators.kriging.residuals import LeaveOneOut
+from seisfill.estimators.kriging.statics.terms import PriorDeviations, Statics
+from seisfill.estimators.kriging.training import train, typical_hyperparameters
+from seisfill.estimators.kriging.training_set import training_set
+from seisfill.estimators.kriging.transforms.transform import Transform
+from seisfill.estimators.kriging.transforms.velocity import PickedVelocity, checked_picks
+from seisfill.estimators.kriging.trials import Choices, Trials
+from seisfill.geometry.canonical import Frame
+from seisfill.stages import stage
+from seisfill.traces import Positions, Traces
 
-_CELLS, _TRIAL = 32, 160  # of each hidden trace; and the traces that judge the statics
-# Statics must cut the usual error to this share. On modelled land, nodes and swaths they left 0.35
-# to 0.93 of it, and gained 1 to 7 dB. On field lines, wave-equation data and single streamers they
-# left 0.94 to 1.5, and lost up to 9 dB.
-_STATICS_PAY = 0.93
-# Wrong dips doubled the usual error on a streamer, and cost it 9 dB. Right ones left up to 1.05.
-_STEERING_HARMS = 1.2
-_LEAST_TRACES, _DISTRICTS = 4, 3
+_LEAST_TRACES = 4
+_COMPILING_SECONDS = 15
 
 
+class Trained(NamedTuple):
+    """The trained network, its mean error on hidden traces, and the covariance that it favours."""
+
+    network: HyperparameterNetwork
+    error: float
+    covariance: TypicalCovariance
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class MoveoutKriging:
+    """Kriging of prestack traces at their true positions, after NMO and steering along dips.
+
+    Attributes:
+        velocity: The RMS velocity for NMO, in the survey's unit of length a second. It is a number,
+            (time, velocity) pairs with zero-offset times in seconds, or rows of (x, y, time,
+            velocity) for picks at several midpoints. By default it is scanned from the traces.
+        statics: Whether to solve for each station's delay and gain, and to apply them. "auto"
+            applies them if hidden traces come back better for it.
+        steering: Whether each time window follows the dip of its strongest event. "auto" steers
+            unless hidden traces come back worse for it.
+        add_back: The share, from 0 to 1, of the weak signal that is given back after kriging has
+            taken it for noise. 1 keeps true amplitudes, and 0 gives the least-squares estimate.
+    """
+
+    velocity: Any = None
+    statics: bool | Literal["auto"] = "auto"
+    steering: bool | Literal["auto"] = "auto"
+    add_back: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.velocity is not None:
+            checked_picks(self.velocity)
+        for name in "statics", "steering":
+            if (
+                not isinstance(value := getattr(self, name), bool | np.bool_)
+                and str(value) != "auto"
+            ):
+                raise SeisfillError(f"{name} is {value!r}. Give True, False or 'auto'.")
+        if not (isinstance(self.add_back, Real) and 0 <= self.add_back <= 1):
+            raise SeisfillError(f"add_back is {self.add_back!r}. Give a share from 0 to 1.")
+
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> KrigingModel:
+        """Learn from the recorded traces. What is `wanted` plays no part."""
+        require_compiler()
         if len(recorded) < _LEAST_TRACES:
             raise SeisfillError(
                 f"{len(recorded)} traces are too few to learn from. Use the method mean."
             )
-        rng, frame = np.random.default_rng(seed), Frame.of(recorded.positions)
-        ground, gaps = Ground.of(recorded, frame), frame.rounded(wanted)
-        positions, gaps = ground.search.positions, gaps[canonical_order(gaps)]
-        energy = energies(ground.traces)
-        whole = energy.sum(axis=1)
-        amplitude = float(np.sqrt(np.median(whole[whole > 0]))) if whole.any() else 1.0
-        # A large survey is learnt on a few districts of it.
-        centres = rng.choice((gaps if len(gaps) else positions).midpoints, _DISTRICTS)
-        part = ground.around(centres)
-        waveform = Waveform.of(part.traces, part.search, amplitude, rng)
-        ground = replace(ground, search=Neighbours(positions, waveform.unit))
-        part = ground.around(centres)
-        sizes = UNKNOWN if part is ground else part.solve(waveform, UNKNOWN)[0].sizes
-        ground = ground.surveyed(waveform, energy, sizes)
-        sizes = ground.statics.sizes
+        rngs = np.random.default_rng(seed).spawn(4)
+        frame = Frame.of(recorded.positions)
+        data = ConditioningData.of(recorded, frame)
+        # A large survey is learnt on the districts around a few midpoints.
+        centres = rngs[0].choice(data.positions.midpoints, settings.DISTRICTS)
 
-        part = ground.around(centres)
-        gaps = _gaps(gaps, part, ground, centres, rng)
-        order = np.argsort(offsets := positions.offsets, kind="stable")
-        trend = offset_trend(whole / amplitude**2, order)[order] + 1e-30
-        loudness = np.interp(gaps.offsets, offsets[order], trend)
-        rows, hidden = hide(part.search, gaps, loudness, rng)
-        lessons = _Lessons(waveform, rows, hidden, rng.random((len(rows), 1)))
-        errors, plain = together(
-            partial(lessons.trial, part), partial(lessons.trial, part.without_statics())
+        # 1. Measure the band, the neighbourhood radius and the NMO velocity.
+        districts = data.around(centres)
+        measure = partial(Transform.measured, districts.traces, districts.search, rngs[1])
+        transform = stage("transform", Transform, measure)
+        data = data.with_radius(transform.radius)
+
+        # 2. Solve for the statics of every station.
+        statics = stage("statics", Statics, partial(self._statics, data, centres, transform, frame))
+        data = data.with_statics(statics)
+
+        # 3. Hide some traces, and try statics, steering and the velocity on them.
+        districts = data.around(centres)
+        hidden = hide(
+            districts, TypicalCovariance.starting(covariance.TERMS, transform.radius), rngs[2]
         )
-        if not (has_statics := _usual_ratio(errors, plain) < _STATICS_PAY):
-            ground, part, errors = ground.without_statics(), part.without_statics(), plain
-        unsteered = replace(lessons, waveform=replace(waveform, steers=False))
-        if _usual_ratio(errors, unsteered.trial(part)) > _STEERING_HARMS:
-            lessons, waveform = unsteered, unsteered.waveform
-        examples = lessons.examples(part)
-        kernels, error = learn(examples, waveform.unit, rng)
-        site_terms, typical = 0.0 if has_statics else strength(error), kernels.typical(examples)
-        learnt = Parameters(
-            frame, waveform, has_statics, sizes, site_terms, kernels, typical, error
+        choices = stage(
+            "trials", Choices, partial(self._choose, districts, hidden, transform, frame)
         )
-        return KrigingModel(ground.traces, learnt, len(wanted), ground)
+        if not choices.has_statics:
+            data, districts = data.without_statics(), districts.without_statics()
+
+        # 4. Train the hyperparameter network to predict the hidden traces.
+        learn = partial(_train, districts, hidden, choices.transform, rngs[3])
+        trained = stage("training", Trained, learn)
+
+        # 5. Lay out the blocks, and settle what follows kriging.
+        parameters = self._lay_out(
+            frame, districts, len(recorded), statics.deviations, choices, trained
+        )
+        return KrigingModel(data.traces, parameters, data)
+
+    def seconds(self, recorded: Traces, wanted: int) -> float:
+        """Return the processor time to fit and to predict so many traces, roughly."""
+        samples = recorded.sample_count
+        return 5 + 0.006 * min(samples, 2000) + samples * (1.2e-6 * len(recorded) + 1.5e-7 * wanted)
+
+    def warm_up(self, say: Callable[[str], None]) -> None:
+        """Start numba, which takes half a second at the first call of any compiled function."""
+        require_compiler()
+        if not _simd.is_compiled():
+            say(f"Compiling, this once, takes about {_COMPILING_SECONDS} s more.")
+        first_distinct(np.zeros((1, 1), np.int64), 1)
+
+    def _picks(self, transform: Transform, frame: Frame, dt: float) -> PickedVelocity | None:
+        if self.velocity is None:
+            return None
+        return PickedVelocity.of(checked_picks(self.velocity), frame, transform.times, dt)
+
+    def _statics(
+        self, data: ConditioningData, centres: np.ndarray, transform: Transform, frame: Frame
+    ) -> Statics:
+        """Solve a whole survey under the prior deviations that its districts show."""
+        if picks := self._picks(transform, frame, data.traces.dt):
+            transform = replace(transform, velocity=picks)
+        deviations, with_terms = PriorDeviations(), _forced(self.statics) is not False
+        if with_terms and (districts := data.around(centres)) is not data:
+            deviations = districts.solve_statics(transform, deviations).deviations
+        return data.solve_statics(transform, deviations, with_terms)
+
+    def _choose(
+        self, data: ConditioningData, hidden: Hidden, transform: Transform, frame: Frame
+    ) -> Choices:
+        count = -(-settings.TRIAL_EXAMPLES // examples_per_trace(data.traces.sample_count))
+        trials = Trials(covariance.TERMS, data, hidden.take(np.s_[:count]))
+        picks = self._picks(transform, frame, data.traces.dt)
+        return trials.choose(transform, picks, _forced(self.statics), _forced(self.steering))
+
+    def _lay_out(
+        self,
+        frame: Frame,
+        data: ConditioningData,
+        survey_traces: int,
+        deviations: PriorDeviations,
+        choices: Choices,
+        trained: Trained,
+    ) -> Parameters:
+        points, transform = points_of(data.positions), choices.transform
+        blocking = Blocking.for_survey(survey_traces, points, transform.radius, trained.covariance)
+        restores = self.add_back > 0 and trained.error > settings.LEAST_ERROR_TO_ADD_BACK
+        return Parameters(
+            frame,
+            Kriging(transform, trained.network, trained.error),
+            choices.has_statics,
+            deviations,
+            blocking,
+            LeaveOneOut.suited_to(points, transform.radius, trained.covariance),
+            AddBack.suited_to(points, float(self.add_back)) if restores else None,
+            Reciprocity.measured(data, transform, trained.error),
+            choices.picks_gain,
+        )
 
 
-def _usual_ratio(errors: np.ndarray, others: np.ndarray) -> float:
-    """Cells of noise have little say, or a long record would hide what its signal gains."""
-    say = 1 / (1 + (np.sqrt(errors * others) / 0.2) ** 2)
-    return float(np.exp(np.average(np.log(errors / others), weights=say)))
+def _train(
+    data: ConditioningData, hidden: Hidden, transform: Transform, rng: np.random.Generator
+) -> Trained:
+    terms = covariance.TERMS
+    examples = training_set(terms, transform, data, hidden)
+    untrained = HyperparameterNetwork.untrained(terms, examples.features, transform.radius, rng)
+    network, error = train(untrained, examples, rng)
+    typical = TypicalCovariance.of(terms, typical_hyperparameters(network, examples))
+    return Trained(network, error, typical)
 
 
-def _gaps(
-    wanted: Positions, part: Ground, whole: Ground, centres: np.ndarray, rng: np.random.Generator
-) -> Positions:
-    """The targets in the part that is learnt on; with none, new shots beside the recorded ones."""
-    recorded = part.search.positions
-    if not len(wanted):
-        some = recorded[rng.integers(len(recorded), size=EXAMPLES)]
-        return replace(some, sources=some.sources + 0.1 * part.search.unit)
-    if part is whole:
-        return wanted
-    known, new = (np.abs(at.midpoints[:, None] - centres).min(axis=1) for at in (recorded, wanted))
-    return wanted[new <= 0.7 * known.max()]
-
-
-@dataclass(frozen=True, eq=False)
-class _Lessons:
-    """Hidden traces, as `hide` gives them, and a random number for each."""
-
-    waveform: Waveform
-    rows: np.ndarray
-    hidden: np.ndarray
-    draws: np.ndarray
-
-    def trial(self, ground: Ground) -> np.ndarray:
-        """The errors of some cells before any learning."""
-
-        def judge(part: np.ndarray) -> np.ndarray:
-            examples = self._some(ground, part)
-            kernels = Kernels.start(examples, self.waveform.unit, np.random.default_rng(0))
-            return kernels.errors(examples).clip(max=4) + 1e-4
-
-        return np.concatenate(list(in_parallel(judge, self._parts(ground, _TRIAL))))
-
-    def examples(self, ground: Ground) -> Examples:
-        made = in_parallel(partial(self._some, ground), self._parts(ground, len(self.rows)))
-        return Examples(*map(np.concatenate, zip(*made, strict=True)))
-
-    def _parts(self, ground: Ground, count: int) -> list[np.ndarray]:
-        return batches(np.arange(count), self.rows.shape[1] * ground.traces.sample_count // 2)
-
-    def _some(self, ground: Ground, part: np.ndarray) -> Examples:
-        rows, positions = self.rows[part], ground.search.positions
-        used, local = np.unique(rows, return_inverse=True)
-        own = ground.table(positions[rows[:, -1]], self.hidden[part])
-        table = ground.table(positions[used]).take(local[:, :-1])
-        table = table.beside(own.take(np.arange(len(part))[:, None]))
-        samples = ground.traces.read(used) / np.float32(self.waveform.amplitude)
-        known, reference = rows.shape[1] - 1, own.points[:, OFFSET]
-        patches = Patches(self.waveform, samples, local, table, known, reference)
-        chosen = _draw_cells(patches.energy, self.draws[part]).reshape(-1, 1, _CELLS)
-        lanes = patches.gather(chosen, sizes := patches.sizes(chosen), known + 1)
-        conjugates, truth = lanes[:, :, :known], lanes[:, :, known:] * np.array([[1], [-1]], "f4")
-        waves, features = patches.describe(chosen, sizes, conjugates, np.full(len(part), _CELLS))
-        conjugates = np.ascontiguousarray(conjugates)  # or the kernel is compiled for both layouts
-        return Examples(table.points, table.sites, conjugates, waves, features, truth)
-
-
-def _draw_cells(energy: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """A few cells of each patch, so that a weak late window has its say beside a loud one."""
-    by_window = energy.sum(axis=2, keepdims=True)
-    share = by_window / by_window.sum(axis=1, keepdims=True)
-    chance = (energy / by_window) ** 0.7 * share**0.42
-    chance = np.cumsum(chance.reshape(len(draws), -1), axis=1)
-    marks = (np.arange(_CELLS) + draws) / _CELLS * chance[:, -1:]
-    return np.array(list(map(np.searchsorted, chance, marks))).clip(max=chance.shape[1] - 1)
+def _forced(setting: bool | str) -> bool | None:
+    """Return the user's choice, or None if it is left to the hidden traces."""
+    return None if isinstance(setting, str) else bool(setting)

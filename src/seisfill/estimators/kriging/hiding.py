@@ -1,72 +1,94 @@
-"""Recorded traces to learn from, each put in a gap like that of a wanted trace."""
+"""Choosing recorded traces to learn from, each with the neighbours that it would have in a gap."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from seisfill.estimators.kriging import neighbours
-from seisfill.estimators.kriging.learning import starting_parameters
-from seisfill.estimators.kriging.neighbours import Metric, Neighbours, first_distinct, points_of
-from seisfill.geometry.grids.grid import distinct_points
+from seisfill.estimators.kriging import settings
+from seisfill.estimators.kriging.conditioning_data import ConditioningData
+from seisfill.estimators.kriging.neighbours.search import first_distinct
+from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance, most_informative
+from seisfill.estimators.kriging.points import points_of
+from seisfill.snr import energy
 from seisfill.threads import in_parallel
-from seisfill.traces import Positions
 
-# With 1,200 examples of 48 neighbours, the fit is twice as quick and a swath loses up to 1.5 dB.
-# Small field lines gain nothing past the least, and nodes that are mostly gaps gain 0.3 dB.
-EXAMPLES, _LEAST_EXAMPLES, _NEIGHBOURS = 2000, 800, 64
-_ALIKE = 6  # a wanted trace's stand-in is one of so many nearest
-_APART = (
-    np.r_[neighbours.SOURCE],
-    np.r_[neighbours.RECEIVER],
-    np.r_[neighbours.OFFSET],
-    np.r_[neighbours.MIDPOINT],
-    np.r_[neighbours.MIDPOINT, neighbours.OFFSET_VECTOR],
-)
+_ENDS_HIDDEN = np.array([[True, False], [False, True], [True, True]])  # as in HIDDEN_WITH
+_LOUDNESS_TRACES, _OFFSET_CLASSES = 600, 40
 
 
-def hide(
-    search: Neighbours, wanted: Positions, loudness: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of neighbours and then the hidden trace; and whether its source and its receiver are
-    hidden with it.
+class Hidden(NamedTuple):
+    """Recorded traces that are hidden in turn, so that they can be predicted from the others.
 
-    A wanted trace is some way from the nearest recorded source, receiver, offset, midpoint and
-    trace. Its stand-in may draw only on traces as far away in all five. That one rule hides a shot
-    for a lost shot, a cable for a dead one, and the first channels for a streamer's near offsets.
+    Attributes:
+        rows: (examples, neighbours + 1), the rows of each one's neighbours and then its own.
+        ends: (examples, 2), whether its whole shot, and its whole receiver, are hidden with it.
+        draws: A random number for each, which picks its cells.
     """
-    recorded, known = search.positions, min(_NEIGHBOURS, len(search.positions) - 1)
-    most = EXAMPLES * min(1, 2 * len(recorded) / len(wanted))
-    count = int(max(min(len(recorded) / 2, most), _LEAST_EXAMPLES))
-    chance = 1 + loudness / loudness.mean()  # the loudest offsets rule the total SNR
-    some = points_of(wanted[rng.choice(len(wanted), count, p=chance / chance.sum())])
-    points, typical = points_of(recorded), starting_parameters(search.unit)
 
-    def gap(columns: np.ndarray) -> np.ndarray:
-        return KDTree(distinct_points(points[:, columns])[0]).query(some[:, columns])[0]
+    rows: np.ndarray
+    ends: np.ndarray
+    draws: np.ndarray
 
-    gaps = np.column_stack(list(in_parallel(gap, _APART)))
-    gaps *= gaps > 0.05 * gaps[:, -1:]  # a station that is only a little off is the same one
-    alike = search.nearest(some, _ALIKE, Metric.OFFSET)[1]
-    rows = np.full((count, known + 1), -1)
-    rows[:, -1] = alike[np.arange(count), rng.integers(alike.shape[1], size=count)]
+    def take(self, some: np.ndarray | slice) -> "Hidden":
+        return Hidden(*(column[some] for column in self))
 
-    def surround(depth: int, share: float, part: np.ndarray) -> np.ndarray:
-        own, found = points[rows[part, -1:]], np.full((len(part), known), -1)
-        lists = search.ranked(own[:, 0], depth)
-        squares, free = np.square(points[lists] - own, dtype=np.float32), lists != rows[part, -1:]
-        for columns, gap in zip(_APART, gaps[part].T, strict=True):
-            free &= squares[..., columns].sum(axis=-1) >= (share * gap[:, None]) ** 2
-        lists = first_distinct(np.where(free, lists, -1), neighbours.CANDIDATES * known)
-        if (enough := lists[:, known - 1] >= 0).any():
-            found[enough] = search.choose(lists[enough], own[enough], known, typical)
+
+def hide(data: ConditioningData, covariance: TypicalCovariance, rng: np.random.Generator) -> Hidden:
+    """Hide traces as lost shots, dead receivers and new bins are hidden from the survey.
+
+    The mix of gaps is fixed, so that what is learnt does not depend on which traces are wanted.
+    """
+    recorded, search = data.positions, data.search
+    count = np.clip(len(recorded) // 2, settings.LEAST_EXAMPLES, settings.MOST_EXAMPLES)
+    count = max(count // examples_per_trace(data.traces.sample_count), 2 * settings.BATCH)
+    chance = 1 + _loudness(data, rng)  # the loudest offsets rule the total SNR
+    own = rng.choice(len(recorded), count, p=chance / chance.sum())
+    ends = rng.choice(_ENDS_HIDDEN, count, p=settings.HIDDEN_WITH)
+    neighbours = min(settings.EXAMPLE_NEIGHBOURS, len(recorded) - 1)
+    points, stations = points_of(recorded[own]), data.statics.stations.numbers(recorded)
+    rows = np.full((count, neighbours), -1)
+
+    def surround(ranks: int, some: np.ndarray) -> np.ndarray:
+        lists = search.ranked(points[some], ranks)
+        gone = (stations[lists] == stations[own[some], None]) & ends[some, None]
+        lists[gone.any(axis=2) | (lists == own[some, None])] = -1
+        lists = first_distinct(lists, settings.CANDIDATES_PER_NEIGHBOUR * neighbours)
+        found, enough = rows[some], lists[:, neighbours - 1] >= 0
+        if enough.any():
+            targets = points[some[enough], None]
+            found[enough] = most_informative(
+                recorded, lists[enough], targets, neighbours, covariance
+            )
         return found
 
-    # A gap that would leave too few neighbours shrinks to the trace's own stations, and to itself.
-    for depth, share in ((known, 0.9), (4 * known, 0.9), (known, 0.01), (2 * known, 0)):
-        if (todo := np.flatnonzero(rows[:, -2] < 0)).size:
-            parts = np.array_split(todo, 1 + len(todo) * depth // 5000)
-            rows[todo, :-1] = np.concatenate(
-                list(in_parallel(partial(surround, depth, share), parts))
-            )
-    return rows, gaps[:, :2] > 0
+    # Where a gap leaves too few neighbours the search widens, and at last the gap is given up.
+    for ranks, keeps_gap in (
+        (neighbours * 3 // 4, True),
+        (4 * neighbours, True),
+        (2 * neighbours, False),
+    ):
+        if (short := np.flatnonzero(rows[:, -1] < 0)).size:
+            ends[short] &= keeps_gap
+            parts = np.array_split(short, 1 + len(short) * ranks // 5000)
+            rows[short] = np.concatenate(list(in_parallel(partial(surround, ranks), parts)))
+    return Hidden(np.column_stack([rows, own]), ends, rng.random(count))
+
+
+def examples_per_trace(sample_count: int) -> int:
+    """Return how many examples one hidden trace gives. A long one gives several, to save time."""
+    return max(sample_count // settings.SAMPLES_PER_EXAMPLE, 1)
+
+
+def _loudness(data: ConditioningData, rng: np.random.Generator) -> np.ndarray:
+    """Return the usual energy at each trace's offset, over the mean of that."""
+    offsets = data.positions.offsets
+    order = np.argsort(offsets, kind="stable")
+    # Amplitudes change fastest near the source, so the sample is densest there.
+    some = order[np.sort(len(order) * rng.random(_LOUDNESS_TRACES) ** 2).astype(int)]
+    energies = np.array(
+        [energy(data.traces.read(rows), axis=1) for rows in np.split(some, _OFFSET_CLASSES)]
+    )
+    classes = np.median(offsets[some].reshape(_OFFSET_CLASSES, -1), axis=1)
+    usual = np.interp(offsets, classes, np.median(energies, axis=1))
+    return usual / (usual.mean() or 1)

@@ -1,136 +1,157 @@
-"""Neighbourhoods made ready for kriging: flattened, levelled, cut into cells and described."""
+"""Blocks made ready for kriging: their neighbours flattened, levelled, steered and described."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from seisfill.estimators.kriging.dips import dip_cells, window_lags
-from seisfill.estimators.kriging.neighbours import OFFSET, near_field
-from seisfill.estimators.kriging.steering import steer
-from seisfill.estimators.kriging.waveform import Waveform
-from seisfill.estimators.kriging.waves import beam_weights, local_waves
+from seisfill.estimators.kriging.conditioning_data import Table
+from seisfill.estimators.kriging.covariance import Systems, Term, plane_wave_count
+from seisfill.estimators.kriging.points import MIDPOINT_AND_OFFSET, OFFSET, log_offset
+from seisfill.estimators.kriging.transforms.beams import beam_weights
+from seisfill.estimators.kriging.transforms.dips import window_lags
+from seisfill.estimators.kriging.transforms.plane_waves import PlaneWaves, find_plane_waves
+from seisfill.estimators.kriging.transforms.steering import steered, unsteered
+from seisfill.estimators.kriging.transforms.transform import Transform
 
 _TINY = 1e-20
 
 
-class Table(NamedTuple):
-    """What kriging needs to know of some traces, one row each; or of rows of such traces."""
+class Bands(NamedTuple):
+    """The cells of some blocks that are to be solved, in bands that share their kriging weights.
 
-    points: np.ndarray
-    sites: np.ndarray
-    delays: np.ndarray  # static, in samples
-    gains: np.ndarray
+    Attributes:
+        cells: (blocks, frequencies in a band, bands). Cells are numbered window by window. The
+            first frequency of a band sets its weights.
+        neighbour_counts: (blocks, bands), as `Systems` takes them.
+    """
 
-    def take(self, rows: np.ndarray) -> "Table":
-        return Table(*(column[rows] for column in self))
-
-    def beside(self, other: "Table") -> "Table":
-        return Table(*(np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True)))
+    cells: np.ndarray
+    neighbour_counts: np.ndarray
 
 
 class Patches:
-    """Neighbourhoods of one size. In `table`, the targets follow the `known` neighbours.
+    """The data of some blocks in the domain where they are kriged, and the way back from it.
 
-    `rows` are those of `samples` for the first traces of each, which are moved to its `reference`
-    offset. Then each window is levelled, and steered along its dip.
+    Attributes:
+        energy: (blocks, windows, frequencies), the neighbours' mean in each cell.
     """
 
     def __init__(
         self,
-        waveform: Waveform,
+        transform: Transform,
         samples: np.ndarray,
         rows: np.ndarray,
         table: Table,
-        known: int,
-        reference: np.ndarray,
+        neighbours: int,
+        centres: np.ndarray,
     ) -> None:
-        self.waveform, self.table, self.known, self.reference = waveform, table, known, reference
-        cells, moveout = waveform.cells, waveform.moveout
-        read, offsets = np.s_[:, : rows.shape[1]], table.points[..., OFFSET]
-        flat = moveout.flatten(samples, rows, reference[:, None], offsets[read], table.delays[read])
-        self.spectra = cells.spectra(flat)  # (patches, traces read, windows, frequencies)
-        squares, gains = np.square(self.spectra[:, :known].view(np.float32)), table.gains[..., None]
-        by_window = squares @ np.ones(squares.shape[-1], np.float32) / gains[:, :known] ** 2
-        self.levels = gains * _levels(by_window, near_field(offsets, waveform.unit))
-        weights = beam_weights(known) / self.levels[:, :known].mT ** 2
+        """Transform the traces of each block.
+
+        Args:
+            samples: Recorded traces, divided by the transform's amplitude.
+            rows: (blocks, traces), the rows of `samples` for each block's neighbours. In training,
+                the hidden trace follows them.
+            table: (blocks, traces), describing each block's neighbours and then its targets.
+            neighbours: How many neighbours each block has.
+            centres: The point of each block's centre. NMO moves its traces to that offset.
+        """
+        self._transform, self._table, self._neighbours = transform, table, neighbours
+        self._nmo, stft = transform.nmo(centres), transform.stft
+        read, known = np.s_[:, : rows.shape[1]], np.s_[:, :neighbours]
+        offsets = table.points[..., OFFSET]
+        flat = self._nmo.flatten(samples, rows, offsets[read], table.delays[read])
+        self._spectra = stft.spectra(flat)
+
+        squares, gains = np.square(self._spectra[known].view(np.float32)), table.gains[..., None]
+        by_window = squares @ np.ones(squares.shape[-1], np.float32) / gains[known] ** 2
+        self._levels = gains * _offset_trend(by_window, log_offset(offsets, transform.radius))
+        weights = beam_weights(neighbours) / self._levels[known].mT ** 2
         energy = (weights[:, :, None] @ squares.swapaxes(1, 2))[:, :, 0]
         self.energy = energy[..., ::2] + energy[..., 1::2] + _TINY
-        self.lags = np.zeros_like(self.levels)
-        chosen = dip_cells(cells)[None].repeat(len(rows), axis=0)
-        level = self.gather(chosen, np.ones(chosen[:, 0].shape, np.float32), known)
-        places = table.points[..., :3] - table.points[:, known:, :3].mean(axis=1, keepdims=True)
-        self.lags, self.semblance = window_lags(level, places, cells)
-        self.lags *= waveform.steers
 
-    def gather(self, chosen: np.ndarray, sizes: np.ndarray, traces: int) -> np.ndarray:
-        """The first traces' conjugates in the cells (patches, members, bands), over the bands'
-        sizes: (patches, members, traces, 2, bands)."""
-        lanes = np.empty((*chosen.shape[:2], traces, 2, chosen.shape[2]), np.float32)
-        step, counts = self.waveform.cells.step, np.tile([traces, sizes.shape[1]], (len(sizes), 1))
-        parts = self.spectra.view(np.float32)
-        steer(parts, self.levels, self.lags, step, chosen, sizes, counts, lanes, False)
-        return lanes
+        places = (table.points - centres[:, None])[..., MIDPOINT_AND_OFFSET]
+        lags, self._semblance = window_lags(self._spectra[known], self._levels[known], places, stft)
+        self._lags = lags if transform.steers else np.zeros_like(lags)
+
+    def cells(self, bands: Bands) -> np.ndarray:
+        """Return the traces that were read, steered and scaled to unit energy in each band."""
+        read, step = np.s_[:, : self._spectra.shape[1]], self._transform.stft.step
+        cells = steered(self._spectra, self._levels[read], self._lags[read], step, bands.cells)
+        cells *= (1 / self._band_rms(bands))[:, None, None]
+        return cells
+
+    def systems(
+        self, terms: Sequence[Term], bands: Bands, data: np.ndarray, target_counts: np.ndarray
+    ) -> tuple[Systems, np.ndarray]:
+        """Return the kriging systems for the neighbours' `cells`, and the features of each band."""
+        points, stations = self._table.points, self._table.stations
+        places = points[:, : self._neighbours, MIDPOINT_AND_OFFSET]
+        waves = find_plane_waves(data[:, 0], places, plane_wave_count(terms))
+        counts = target_counts, bands.neighbour_counts
+        return Systems(points, stations, data, waves.wavenumbers, *counts), self._features(
+            bands, waves
+        )
 
     def traces(
-        self,
-        values: np.ndarray,
-        chosen: np.ndarray,
-        sizes: np.ndarray,
-        counts: np.ndarray,
-        length: int,
+        self, values: np.ndarray, bands: Bands, target_counts: np.ndarray, length: int
     ) -> np.ndarray:
-        """The way back, for as many of each patch's targets and bands as `counts` says."""
-        cells, moveout, new = self.waveform.cells, self.waveform.moveout, np.s_[:, self.known :]
-        levels, lags = (np.ascontiguousarray(column[new]) for column in (self.levels, self.lags))
-        spectra = np.zeros((*levels.shape, cells.frequencies), np.complex64)
-        steer(
-            spectra.view(np.float32), levels, lags, cells.step, chosen, sizes, counts, values, True
+        """Turn the kriged values into traces of `length` samples, leaving out the padding."""
+        stft, targets = self._transform.stft, np.s_[:, self._neighbours :]
+        values *= self._band_rms(bands)[:, None, None]
+        levels, lags = self._levels[targets], self._lags[targets]
+        spectra = unsteered(values, levels, lags, stft.step, bands.cells, stft.frequencies)
+        real = np.arange(levels.shape[1]) < target_counts[:, None]
+        offsets = self._table.points[targets][real, OFFSET]
+        delays = self._table.delays[targets][real]
+        return self._nmo.restore(
+            stft.traces(spectra[real]), real.nonzero()[0], offsets, delays, length
         )
-        real = np.arange(levels.shape[1]) < counts[:, :1]
-        offsets, delays = self.table.points[new][real, OFFSET], self.table.delays[new][real]
-        reference = self.reference.repeat(counts[:, 0])
-        return moveout.restore(cells.traces(spectra[real]), reference, offsets, delays, length)
 
-    def sizes(self, chosen: np.ndarray) -> np.ndarray:
-        """The amplitude of each band's first member."""
-        return np.sqrt(self.energy.take(chosen[:, 0] + self.energy[0].size * np.c_[: len(chosen)]))
+    def band_energy(self, bands: Bands) -> np.ndarray:
+        """Return the energy at the first frequency of each band, as (blocks, bands)."""
+        return np.take_along_axis(self.energy.reshape(len(self.energy), -1), bands.cells[:, 0], 1)
 
-    def describe(
-        self, chosen: np.ndarray, sizes: np.ndarray, conjugates: np.ndarray, live: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The chosen cells' plane waves and features, with cells along the last axis. The features
-        are all that the kernels' parameters may depend on."""
-        cells = self.waveform.cells
-        waves, clues = local_waves(conjugates[:, 0], self.table.points, live)
-        window, frequency = np.divmod(chosen[:, 0], cells.frequencies)
+    def _band_rms(self, bands: Bands) -> np.ndarray:
+        return np.sqrt(self.band_energy(bands))
+
+    def _features(self, bands: Bands, waves: PlaneWaves) -> np.ndarray:
+        """Describe each band to the hyperparameter network, as (blocks, features, bands)."""
+        stft = self._transform.stft
+        window, frequency = np.divmod(bands.cells[:, 0], stft.frequencies)
         by_window = self.energy.sum(axis=2)
         whole = by_window.sum(axis=1, keepdims=True)
-        steepness = self.lags[:, : self.known].std(axis=1) * cells.dominant
-        columns = np.array([by_window, by_window.cumsum(axis=1), self.semblance, steepness])
-        in_window, so_far, semblance, steepness = columns[:, np.c_[: len(chosen)], window]
-        shares = np.array([*clues[:, :3].swapaxes(0, 1), semblance]).clip(max=1)
-        features = np.broadcast_arrays(
-            np.log((frequency + 0.5) / (2 * cells.hop * cells.dominant)),
-            frequency / cells.frequencies,
-            np.log(window + 1.0),
-            near_field(self.reference, self.waveform.unit)[:, None],
-            np.log(sizes**2 / in_window + 1e-6),
-            np.log(in_window / whole + 1e-7),
-            (so_far - in_window) / whole,
-            *np.log((shares + 0.03) / (1.003 - shares)),
-            np.log(clues[:, 3] + 0.3),
-            np.log(steepness + 0.02),
+        dip = self._lags[:, : self._neighbours].std(axis=1) * stft.dominant
+        in_window, so_far, semblance, dip = (
+            np.take_along_axis(column, window, 1)
+            for column in (by_window, by_window.cumsum(axis=1), self._semblance, dip)
         )
-        return waves, np.stack(features, axis=1, dtype=np.float32)
+        coherence = np.array([*waves.beam_powers, semblance]).clip(max=1)
+        features = np.broadcast_arrays(
+            np.log((frequency + 0.5) / (2 * stft.hop * stft.dominant)),
+            frequency / stft.frequencies,
+            np.log(window + 1.0),
+            log_offset(self._nmo.references, self._transform.radius)[:, None],
+            np.log(self.band_energy(bands) / in_window + 1e-6),  # the band's share of its window
+            np.log(in_window / whole + 1e-7),  # the window's share of the trace
+            (so_far - in_window) / whole,  # the share that arrived before the window
+            *np.log((coherence + 0.03) / (1.003 - coherence)),
+            np.log(waves.steepness + 0.3),
+            np.log(dip + 0.02),
+        )
+        return np.stack(features, axis=1, dtype=np.float32)
 
 
-def _levels(energy: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Each window's amplitude at each trace, as a power of offset fitted to the neighbours."""
-    known = energy.shape[1]
-    weights = beam_weights(known)
+def _offset_trend(energy: np.ndarray, log_offsets: np.ndarray) -> np.ndarray:
+    """Fit the amplitude of each window as a power of offset, and return it at every trace.
+
+    `energy` is (blocks, neighbours, windows). The trend is not carried beyond their offsets.
+    """
+    neighbours = energy.shape[1]
+    weights = beam_weights(neighbours)
     energy = np.log(energy + 1e-2 * (weights @ energy)[:, None] + _TINY)
-    reach = (reach - (reach[:, :known] @ weights)[:, None]).astype(np.float32)
-    near = reach[:, :known]
-    slope = (near * weights)[:, None] @ energy / ((near**2 @ weights)[:, None, None] + 0.003)
-    reach = reach.clip(near.min(axis=1, keepdims=True), near.max(axis=1, keepdims=True))
-    return np.exp(np.clip(0.5 * slope * reach[..., None], -4, 4))
+    centred = (log_offsets - (log_offsets[:, :neighbours] @ weights)[:, None]).astype(np.float32)
+    known = centred[:, :neighbours]
+    slope = (known * weights)[:, None] @ energy / ((known**2 @ weights)[:, None, None] + 0.003)
+    centred = centred.clip(known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True))
+    return np.exp(np.clip(0.5 * slope * centred[..., None], -4, 4))

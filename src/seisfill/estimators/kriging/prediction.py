@@ -1,111 +1,124 @@
-"""Kriging blocks of targets with what was learnt."""
+"""Kriging blocks of targets with a trained network: the step that makes the traces."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from seisfill.estimators.kriging.lanes import HALF, WIDTH
-from seisfill.estimators.kriging.learning import Kernels
-from seisfill.estimators.kriging.neighbours import OFFSET, Blocks
-from seisfill.estimators.kriging.patches import Patches, Table
-from seisfill.estimators.kriging.site_terms import Witnesses
-from seisfill.estimators.kriging.statics import Sizes
-from seisfill.estimators.kriging.systems import NOTHING, solve_neighbourhoods
-from seisfill.estimators.kriging.waveform import Waveform
-from seisfill.geometry.canonical import Frame
-from seisfill.traces import Positions
+from seisfill.estimators.base import Prediction
+from seisfill.estimators.kriging import _simd, settings
+from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
+from seisfill.estimators.kriging.hyperparameters import HyperparameterNetwork
+from seisfill.estimators.kriging.mutes import live_samples, mute_lengths
+from seisfill.estimators.kriging.neighbours.blocks import Blocks
+from seisfill.estimators.kriging.patches import Bands, Patches
+from seisfill.estimators.kriging.transforms.transform import Transform
+from seisfill.threads import in_parallel
 
-# A cell is left silent if its share of its window, plus so many times its share of the trace, is
-# this far below the error. Judged by the window alone, wave-equation nodes lost 5 dB.
-_LOUD, _NEGLECTED = 30, 0.02
-# Cells whose share equals the error get so many neighbours, and others by this power of theirs.
-# Twelve surveys and lines took a third less time than with all neighbours, and lost about 0.1 dB.
-_DEPTH, _DEEPENING = 42, 0.25
-_LARGEST_ERROR = 0.03  # noise swells it past that of the loud cells; with 0.1, land lost 0.2 dB
+_LEAST_BANDS = 8  # of a block, however faint it is; the kriging variance comes from them
 
 
-@dataclass(frozen=True, eq=False)
-class Parameters:
-    frame: Frame
-    waveform: Waveform
-    has_statics: bool
-    sizes: Sizes
-    site_terms: float  # the share of them to apply
-    kernels: Kernels
-    typical: np.ndarray  # their parameters in a typical cell
-    error: float  # the mean share of a hidden trace's cell that was not predicted
+class Plan(NamedTuple):
+    """Some targets in blocks, and the recorded traces that they draw on.
 
-
-@dataclass(frozen=True, eq=False)
-class Tile:
-    """Some targets, and which of a model's traces each block of them draws on."""
-
-    positions: Positions
-    targets: Table
-    neighbours: Table
-    blocks: list[Blocks]
-    members: int  # frequencies that share their weights
-    gaps: np.ndarray
-    witnesses: Witnesses | None
-
-
-def krige_blocks(
-    learnt: Parameters, samples: np.ndarray, tile: Tile, blocks: Blocks
-) -> tuple[np.ndarray, np.ndarray]:
-    (count, known), size = blocks.neighbours.shape, blocks.targets.shape[1]
-    targets, real = tile.targets.take(blocks.targets), blocks.real
-    reference = targets.points[..., OFFSET].mean(axis=1, where=real)
-    table = tile.neighbours.take(blocks.neighbours).beside(targets)
-    patches = Patches(learnt.waveform, samples, blocks.neighbours, table, known, reference)
-    chosen, depths = _worth_solving(patches.energy, learnt.error, tile.members)
-    live = WIDTH * np.count_nonzero(depths, axis=1)
-    conjugates = patches.gather(chosen, sizes := patches.sizes(chosen), known)
-    waves, features = patches.describe(chosen, sizes, conjugates, live)
-    values = np.zeros((count, chosen.shape[1], size, 2, chosen.shape[2]), np.float32)
-    unexplained = np.zeros((count, size + -size % 4, HALF), np.float32)
-    theta, counts = learnt.kernels.parameters(features), np.column_stack([blocks.counts, live])
-    given = table.points, table.sites, blocks.counts, depths.clip(max=known), theta, waves
-    solve_neighbourhoods(*given, conjugates, values, unexplained, NOTHING)
-    traces = patches.traces(values, chosen, sizes, counts, samples.shape[1])
-    energies = np.square(sizes[:, :HALF]).repeat(blocks.counts, axis=0)
-    return traces, np.average(unexplained[:, :size][real], 1, energies).clip(0, 1)
-
-
-def _worth_solving(energy: np.ndarray, error: float, members: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each patch's bands of cells, the weightiest first; and how many neighbours each set of them
-    is worth, which may be none.
-
-    The bands are (patches, members, bands). The middle frequency comes first, and sets the weights.
+    Attributes:
+        rows: Those traces' rows in the conditioning data.
+        neighbours: Describes them. The blocks number their neighbours by their places in it.
     """
-    count, windows, frequencies = energy.shape
-    steps = np.roll(np.arange(members), -(members // 2))[:, None, None]
-    bands = (steps + np.arange(0, frequencies, members)).clip(max=frequencies - 1)
-    bands = (bands + frequencies * np.arange(windows)[:, None]).reshape(members, -1)
+
+    targets: Table
+    blocks: Blocks
+    rows: np.ndarray
+    neighbours: Table
+
+    @classmethod
+    def of(cls, targets: Table, blocks: Blocks, data: ConditioningData) -> "Plan":
+        """Make it from blocks that number their neighbours by their rows in `data`."""
+        rows, local = np.unique(blocks.neighbours, return_inverse=True)
+        return cls(
+            targets, blocks._replace(neighbours=local), rows, data.table(data.positions[rows])
+        )
+
+    def table(self, blocks: Blocks) -> Table:
+        """Describe the neighbours and then the targets of some of its blocks."""
+        return self.neighbours.take(blocks.neighbours).beside(self.targets.take(blocks.targets))
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """All that was learnt for kriging one block.
+
+    Attributes:
+        error: The mean share of a hidden trace's cell that was not predicted.
+    """
+
+    transform: Transform
+    network: HyperparameterNetwork
+    error: float
+
+    def predict(
+        self, plan: Plan, samples: np.ndarray, band_width: int, left_out: bool = False
+    ) -> Prediction:
+        """Krige the targets of a plan from the `samples` of its rows.
+
+        Both those and the new traces are divided by the transform's amplitude. With `left_out`, the
+        targets are each block's first neighbours, as in `Systems`.
+        """
+        count, length = len(plan.targets.points), samples.shape[1]
+        out = Prediction(np.zeros((count, length), np.float32), np.ones(count))
+        mutes = mute_lengths(samples)
+
+        def krige(blocks: Blocks) -> None:
+            table = plan.table(blocks)
+            traces, variance = self._krige(blocks, table, samples, band_width, left_out)
+            if (muted := mutes[blocks.neighbours]).any():
+                points = np.split(table.points, [muted.shape[1]], axis=1)
+                traces *= live_samples(muted, points[0], points[1], length)[blocks.real]
+            rows = blocks.targets[blocks.real]
+            out.samples[rows], out.variance[rows] = traces, variance
+
+        list(in_parallel(krige, plan.blocks.batches(length)))
+        return out
+
+    def _krige(
+        self, blocks: Blocks, table: Table, samples: np.ndarray, band_width: int, left_out: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the traces of some blocks' targets, and their normalised kriging variances."""
+        neighbours, terms = blocks.neighbours.shape[1], self.network.terms
+        patches = Patches(
+            self.transform, samples, blocks.neighbours, table, neighbours, blocks.centres
+        )
+        bands = bands_worth_solving(patches.energy, self.error, band_width)
+        least = blocks.counts[:, None] + settings.LEFT_OUT_RING if left_out else 1
+        counts = np.maximum(bands.neighbour_counts, least).clip(max=neighbours)
+        bands = Bands(bands.cells, np.where(bands.neighbour_counts, counts, 0))
+        systems, features = patches.systems(terms, bands, patches.cells(bands), blocks.counts)
+        systems = systems._replace(left_out=left_out)
+        values, unexplained = _simd.krige(terms, self.network(features), systems)
+        energy = patches.band_energy(bands)[:, None, : unexplained.shape[2]]
+        variance = np.sum(unexplained * energy, axis=2) / energy.sum(axis=2)
+        traces = patches.traces(values, bands, blocks.counts, samples.shape[1])
+        return traces, variance[blocks.real].clip(0, 1)
+
+
+def bands_worth_solving(energy: np.ndarray, error: float, width: int) -> Bands:
+    """Order each block's bands by their worth, and give each its number of neighbours.
+
+    A band is worth solving as far as its share of the energy exceeds the `error` that kriging
+    leaves anyway. Weak bands use fewer neighbours, and the weakest none.
+    """
+    blocks, windows, frequencies = energy.shape
+    # The middle frequency of a band comes first, since it sets the weights.
+    steps = np.roll(np.arange(width), -(width // 2))[:, None, None]
+    cells = (steps + np.arange(0, frequencies, width)).clip(max=frequencies - 1)
+    cells = (cells + frequencies * np.arange(windows)[:, None]).reshape(width, -1)
     by_window = energy.sum(axis=2, keepdims=True)
     whole = by_window.sum(axis=1, keepdims=True)
-    shares = energy * (1 / (by_window + 1e-5 * whole) + _LOUD / whole)
-    worth = shares.reshape(count, -1)[:, bands].sum(axis=1) / min(error, _LARGEST_ERROR)
-    sets = np.maximum(-(-(worth > _NEGLECTED).sum(axis=1) // WIDTH), 1)
-    # The last set is filled up with the least band: a repeat of any other would overwrite it.
-    order = np.argsort(-worth, kind="stable").take(range(WIDTH * sets.max()), 1, mode="clip")
-    worth = np.take_along_axis(worth, order, 1).reshape(count, -1, WIDTH).mean(axis=2) / members
-    depths = np.ceil(_DEPTH * worth**_DEEPENING).astype(int)
-    depths *= np.arange(sets.max()) < sets[:, None]
-    return np.ascontiguousarray(bands[:, order].swapaxes(0, 1)), depths
-
-
-def carry_mutes(samples: np.ndarray, tile: Tile, new: np.ndarray) -> None:
-    """Silence the start and the end of each new trace as far as its neighbours' are silent."""
-    for known, made in ((samples, new), (samples[:, ::-1], new[:, ::-1])):
-        if known[:, 0].all():
-            continue
-        mutes = (known != 0).argmax(axis=1)
-        for targets, _, rows in tile.blocks:
-            near, wanted = tile.neighbours.points[rows, :3], tile.targets.points[targets, :3]
-            offsets = near[..., OFFSET] - near[..., OFFSET].mean(axis=1, keepdims=True)
-            slope = np.vecdot(offsets, mutes[rows]) / (np.vecdot(offsets, offsets) + 1e-9)
-            apart = wanted[:, :, None] - near[:, None]
-            weights = (np.square(apart) @ [0.1, 0.1, 1] + 1e-6) ** -2
-            votes = mutes[rows][:, None] + slope[:, None, None] * apart[..., OFFSET]
-            ends = np.rint(np.average(votes, axis=2, weights=weights)).ravel()
-            made[targets.ravel()] *= np.arange(new.shape[1]) >= ends[:, None]
+    shares = energy * (1 / (by_window + 1e-5 * whole) + settings.TRACE_SHARE_WEIGHT / whole)
+    worth = shares.reshape(blocks, -1)[:, cells].sum(axis=1) / min(error, settings.LARGEST_ERROR)
+    solved = np.maximum(np.count_nonzero(worth > settings.LEAST_WORTH, axis=1), _LEAST_BANDS)
+    order = np.argsort(-worth, kind="stable")[:, : solved.max()]
+    worth = np.take_along_axis(worth, order, 1) / width
+    counts = 1 + (settings.NEIGHBOURS_AT_UNIT_WORTH * worth**settings.NEIGHBOUR_POWER).astype(int)
+    counts[np.arange(order.shape[1]) >= solved[:, None]] = 0
+    return Bands(np.ascontiguousarray(cells[:, order].swapaxes(0, 1)), counts)

@@ -1,0 +1,141 @@
+"""Leave-one-out residuals: what kriging fails to predict of each recorded trace from the others.
+
+They hold the noise, and also the signal that kriging took for noise. They are worked out one
+district of midpoints at a time, and the latest districts are kept, since adjacent tiles of targets
+need the same ones.
+"""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from seisfill.estimators.kriging import settings
+from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
+from seisfill.estimators.kriging.neighbours.blocks import Blocking
+from seisfill.estimators.kriging.neighbours.lattice import Lattice, box_numbers
+from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
+from seisfill.estimators.kriging.prediction import Kriging, Plan
+from seisfill.geometry.grids.grid import as_xy
+from seisfill.threads import in_parallel
+
+_CACHE_BYTES = 50e6
+
+
+class Residuals(NamedTuple):
+    """Some recorded traces, and how they came back when each was left out.
+
+    Attributes:
+        samples: Each trace less its prediction, divided by the transform's amplitude.
+        variance: The normalised kriging variance of each prediction.
+    """
+
+    table: Table
+    samples: np.ndarray
+    variance: np.ndarray
+
+    def of(self, points: np.ndarray) -> "Residuals":
+        """Return those of the recorded traces at these points."""
+        rows = KDTree(self.table.points).query(points)[1] if len(points) else np.zeros(0, int)
+        return Residuals(self.table.take(rows), self.samples[rows], self.variance[rows])
+
+
+class ResidualCache:
+    """The residuals of the districts that were last used. Threads may share it."""
+
+    def __init__(self) -> None:
+        self._districts: OrderedDict[int, Residuals] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return ResidualCache, ()
+
+    def get(self, district: int) -> Residuals | None:
+        with self._lock:
+            if district in self._districts:
+                self._districts.move_to_end(district)
+            return self._districts.get(district)
+
+    def put(self, district: int, residuals: Residuals) -> None:
+        with self._lock:
+            self._districts[district] = residuals
+            while sum(kept.samples.nbytes for kept in self._districts.values()) > _CACHE_BYTES:
+                self._districts.popitem(last=False)
+
+
+@dataclass(frozen=True, eq=False)
+class LeaveOneOut:
+    """How recorded traces are grouped to be predicted without themselves.
+
+    Attributes:
+        district_boxes: A district is a square of so many boxes a side, at all offsets.
+    """
+
+    blocking: Blocking
+    district_boxes: int
+
+    @classmethod
+    def suited_to(
+        cls, points: np.ndarray, radius: float, covariance: TypicalCovariance
+    ) -> "LeaveOneOut":
+        """Size the blocks and the districts for the recorded `points`."""
+        lattice = Lattice.holding(settings.LEFT_OUT_PER_BLOCK, points, radius, covariance)
+        columns, side = lattice.boxes(points)[:, :2], 1
+        most = max(len(points) / settings.DISTRICT_TRACES, 4)
+        while len(np.unique(box_numbers(columns // side))) > most:
+            side += 1 + side // 4
+        blocking = Blocking(lattice, covariance, settings.LEAST_NEIGHBOURS, settings.LEFT_OUT_BAND)
+        return cls(blocking, side)
+
+    @property
+    def district_size(self) -> float:
+        """The length of a district's diagonal."""
+        return float(np.sqrt(2) * self.district_boxes * self.blocking.lattice.side)
+
+    def residuals(
+        self,
+        midpoints: np.ndarray,
+        reach: float,
+        data: ConditioningData,
+        kriging: Kriging,
+        cache: ResidualCache,
+    ) -> Residuals | None:
+        """Return those of every district that comes within `reach` of some midpoints, if any.
+
+        `data` must hold those districts whole, with the neighbours of their traces.
+        """
+        if not len(midpoints):
+            return None
+        owners = self._districts(data.positions.midpoints)
+        steps = np.linspace(-reach, reach, 2 + int(3 * reach / self.district_size))
+        around = np.unique(midpoints)[:, None, None] + steps[:, None] + 1j * steps
+
+        def of_district(district: int) -> Residuals:
+            if (found := cache.get(district)) is None:
+                found = self._leave_out(np.flatnonzero(owners == district), data, kriging)
+                cache.put(district, found)
+            return found
+
+        districts = np.intersect1d(self._districts(around.ravel()), owners).tolist()
+        if not districts:
+            return None
+        tables, samples, variances = zip(*in_parallel(of_district, districts), strict=True)
+        table = Table(*map(np.concatenate, zip(*tables, strict=True)))
+        return Residuals(table, np.concatenate(samples), np.concatenate(variances))
+
+    def _districts(self, midpoints: np.ndarray) -> np.ndarray:
+        """Return the number of the district that each midpoint lies in."""
+        columns = np.rint((as_xy(midpoints) / self.blocking.lattice.side).clip(-(2**40), 2**40))
+        return box_numbers(columns.astype(np.int64) // self.district_boxes)
+
+    def _leave_out(self, rows: np.ndarray, data: ConditioningData, kriging: Kriging) -> Residuals:
+        table = data.table(data.positions[rows])
+        plan = Plan.of(table, self.blocking.of_recorded(rows, data.search), data)
+        samples = data.traces.read(plan.rows) / np.float32(kriging.transform.amplitude)
+        predicted = kriging.predict(plan, samples, self.blocking.band_width, left_out=True)
+        return Residuals(
+            table, samples[plan.rows.searchsorted(rows)] - predicted.samples, predicted.variance
+        )

@@ -1,0 +1,187 @@
+"""Every tuned number of moveout kriging, with the case that chose it.
+
+The cases are those of docs/benchmarks.md: modelled nodes, streamers, swaths and land surveys,
+three field lines, the Compass line and known geology. A *radius* is the neighbourhood radius, the
+usual distance from a trace to the few dozen that are most like it. The starting values of the
+covariance are in its own table, in covariance.py.
+"""
+
+# ---- Time windows and frequencies (transforms/stft.py)
+
+# Dominant periods in a window. From 4.5 to 10, surveys and field lines move by under 0.5 dB.
+WINDOW_PERIODS = 7.0
+# The share of the energy that may lie above the band that is kept. It limits the SNR to 60 dB.
+ENERGY_ABOVE_BAND = 1e-6
+# With more than this share of the energy above 0.8 of Nyquist, resampling may harm the traces.
+ENERGY_NEAR_NYQUIST = 0.02
+
+# ---- The velocity scan (transforms/velocity.py, transforms/transform.py)
+
+# The traces that are compared with their neighbours, and the most samples that they may hold.
+SCANNED_TRACES, SCANNED_SAMPLES = 150, 100_000
+# The cost, in units of semblance, of moving by one trial velocity from one time to the next.
+VELOCITY_CHANGE_COST = 0.01
+
+# ---- Dips (transforms/dips.py)
+
+# The step and the reach of the trial dips, in dominant periods over the neighbours' spread.
+DIP_STEP, STEEPEST_DIP, STEEPEST_LEFTOVER_MOVEOUT = 0.16, 1.33, 1.0
+# Dips are found up to so many times the dominant frequency, from so many neighbours.
+DIP_BAND, DIP_SCAN_NEIGHBOURS = 2.0, 32
+# Gauss-Newton steps on each dip. Six gain 0.15 dB on a swath.
+DIP_STEPS = 3
+# Steering fades in from this semblance to twice it. With 0 or 0.4, a swath lost 3.5 or 1.2 dB.
+LEAST_SEMBLANCE = 0.2
+# The penalty on a slope along each midpoint axis and along offset. With under half of these, a
+# land survey lost 0.5 dB by the first two, and a crooked line with ground roll 2 to 5 by the last.
+STEEPNESS_PENALTY = (0.6, 0.6, 2.4)
+
+# ---- Plane waves (transforms/plane_waves.py)
+
+# The trial wavenumbers along offset, in radians over the spread of the neighbours' offsets.
+LOWEST_WAVENUMBER, HIGHEST_WAVENUMBER, WAVENUMBER_STEP = -8.0, 12.0, 0.5
+# Regular offsets alias every wave. A beam at this wavenumber counts half, which picks the alias
+# that is nearest to the moveout.
+PREFERRED_WAVENUMBERS = 12.0
+
+# ---- Statics (statics/)
+
+# A station has terms of its own if it has so many traces.
+LEAST_STATION_FOLD = 4
+# Positions within this share of the station interval are one station.
+SAME_STATION = 0.15
+# The groups of traces that are compared. Five times as many bring the statics no nearer.
+GROUPS_PER_STATION, LEAST_GROUPS = 3, 600
+# The partners in a group, and the candidates for the far ones. With 6 and 2 partners, a swath's
+# statics were less exact.
+NEAR_PARTNERS, FAR_PARTNERS, PARTNER_CANDIDATES = 10, 6, 48
+# The earth's slope and curvature over a radius, in units of a pair's noise. The slope need only
+# be large. With three times the curvature, a swath's statics had half as much error again.
+EARTH_SLOPE, EARTH_CURVATURE = 150, 5
+# The scales of the weathering surface, in radii. From 2.5 up, a swath had twice the error.
+WEATHERING_SCALES = (1.8, 3.0, 5.0, 9.0)
+# Rounds of reweighting, the same while the damping is learnt, and LSQR steps in each. Modelled
+# statics come out no nearer with more.
+REGRESSION_ROUNDS, LEARNING_ROUNDS, LSQR_STEPS = 2, 4, 40
+# A station is left out if it correlates with its partners by under this share of the usual.
+LEAST_COHERENCE = 0.45
+
+# ---- Blocks and neighbours (neighbours/)
+
+# The lattice is sized to give a survey about so many blocks, but each holds from the least to
+# the most recorded traces. Smaller blocks are more accurate, and take longer.
+BLOCKS, LEAST_TRACES_PER_BLOCK, MOST_TRACES_PER_BLOCK = 1400, 3.0, 24.0
+# The side of a box of the lattice is at most so many radii.
+WIDEST_BOX = 2.8
+# The weight of offset against midpoint in the lattice. A block has one moveout, so it cannot span
+# all the offsets that are alike. And noise leaves the weights ill determined: with a limit of 10,
+# a noisy land line had three times the blocks for no gain, and with 1 a field line lost 0.2 dB.
+LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.25, 2.0
+# How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
+NEAR_FIELD_WEIGHT = 2.5
+# Neighbours for the smallest and the largest blocks. With 96, nodes gain up to 0.3 dB and take a
+# tenth longer.
+LEAST_NEIGHBOURS, MOST_NEIGHBOURS = 64, 80
+CANDIDATES_PER_NEIGHBOUR = 3
+# The points that stand for the targets of a box: so many judge the candidates, and so many name them.
+PROBES, NAMING_PROBES = 24, 6
+# The least nugget under which neighbours are chosen. With 0.03 a swath loses 0.3 dB, and with
+# 0.15 it loses 2.7 dB.
+SELECTION_NUGGET = 0.005
+# A block that predicts recorded traces, each without itself, holds about so many, and at most so
+# many. Its neighbours are those traces and a ring around them.
+LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT = 16.0, 32
+# Even its weakest cells draw on so many traces of that ring.
+LEFT_OUT_RING = 8
+# A larger survey is learnt on a few districts of it, and searched one region at a time. A region
+# reaches so many radii beyond its targets.
+REGION_TRACES, REGION_MARGIN, DISTRICTS = 40_000, 6.0, 3
+
+# ---- Which cells are solved (prediction.py)
+
+# A cell's worth is its share of its window, plus so many times its share of the trace, over the
+# error of the hidden traces. Judged by the window alone, wave-equation nodes lost 5 dB.
+TRACE_SHARE_WEIGHT = 30
+# Noise swells that error past the error of the loud cells. With 0.1, land lost 0.2 dB.
+LARGEST_ERROR = 0.03
+# A cell of less worth is left silent.
+LEAST_WORTH = 0.01
+# Weak cells use fewer neighbours: this many at a worth of 1, and otherwise by this power of the
+# worth. Twelve surveys and lines took a third less time than with all, and lost about 0.1 dB.
+NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 42, 0.25
+# In blocks of over so many recorded traces, so many frequencies share their weights. On twelve
+# surveys that saved two fifths of the time for about 0.1 dB. Seven cost up to 0.5 dB more.
+LARGE_BLOCK, FREQUENCIES_PER_BAND = 12.0, 5
+# A target so many radii from every recorded trace keeps half its amplitude.
+HORIZON = 8.0
+
+# ---- The training set (hiding.py, training_set.py)
+
+# Hidden traces, and the neighbours of each. With 1,200 of 48 neighbours, the fit is twice as quick
+# and a swath loses up to 1.5 dB. Small field lines gain nothing past the least.
+MOST_EXAMPLES, LEAST_EXAMPLES, EXAMPLE_NEIGHBOURS = 1600, 800, 64
+# Cells drawn from each. Traces of more than so many samples give several examples each.
+CELLS_PER_EXAMPLE, SAMPLES_PER_EXAMPLE = 32, 600
+# The chance of a cell goes as these powers of its share of its window, and of the window's share
+# of the trace.
+CELL_POWER, WINDOW_POWER = 0.7, 0.42
+# The shares of examples that are hidden with their shot, with their receiver, and with both.
+HIDDEN_WITH = (0.7, 0.1, 0.2)
+# The hidden traces on which statics, steering and moveout are tried.
+TRIAL_EXAMPLES = 160
+# Statics must cut the usual error to this share. On modelled land, nodes and swaths they left 0.35
+# to 0.93 of it, and gained 1 to 7 dB. On field lines, wave-equation data and single streamers they
+# left 0.94 to 1.5, and lost up to 9 dB.
+STATICS_PAY = 0.93
+# Wrong dips doubled the usual error on a streamer, and cost it 9 dB. Right ones left up to 1.05.
+STEERING_HARMS = 1.2
+
+# ---- The hyperparameter network and its training (hyperparameters.py, training.py)
+
+# Hidden units. They gain 1 dB on a swath's median trace.
+HIDDEN_UNITS = 12
+# The nugget starts at this share of the variance. Single precision needs the least.
+STARTING_NUGGET, LEAST_NUGGET = 0.01, 1e-5
+PASSES, BATCH = 4, 16
+# Steps between the meetings of two descents. Against one, twelve surveys moved by 0.25 dB at most.
+STEPS_APART = 8
+# Adam's rates for the biases and for the weights, and the weights' decay.
+BIAS_RATE, WEIGHT_RATE, WEIGHT_DECAY = 0.2, 0.04, 0.012
+# A cell with so many times the usual error has half the weight in the loss.
+OUTLIER = 3
+
+# ---- Near offsets over rough ground (rough_ground.py)
+
+# The treatment fades out at this offset, in radii. Further out it cost the median trace 0.5 dB.
+ROUGH_REACH = 1.2
+# Its full strength, and the error of hidden traces at which it is reached.
+ROUGH_STRENGTH, ROUGH_ERROR = 0.7, 0.4
+# The traces of the target's receiver that are consulted, and the partners of each.
+REFERENCES, REFERENCE_PARTNERS = 3, 6
+# Their phase is smoothed over this share of the dominant frequency, and damped by this share of
+# a trace's energy. It gains up to 0.6 dB on some masks of two land lines, and loses 0.4 on others.
+PHASE_SMOOTHING, PHASE_DAMPING = 0.35, 0.3
+# The share taken from the mean of so many traces of the same offset. On six masks of those lines
+# it gains 0.1 to 0.8 dB.
+COMMON_OFFSET_SHARE, COMMON_OFFSET_TRACES = 0.45, 12
+
+# ---- Adding back the lost signal (residuals.py, add_back.py)
+
+LEAST_ERROR_TO_ADD_BACK = 0.003
+DISTRICT_TRACES = 500
+NARROW_FOLD, WIDE_FOLD = 64, 128
+NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.02, 1.7
+STACK_REACH, STACK_TAPER = 1.5, 1
+STRETCH_MUTE = 2.0
+TRUST_WINDOWS, TRUST_FLOOR = 3, 0.5
+GATE, GATE_SMOOTHING = (1.5, 3.0), 1.5
+SMALL_BAND = 1
+LEFT_OUT_BAND = 1
+
+# ---- Reciprocity (reciprocity.py)
+
+# It fails if a reciprocal is so many times further from a trace than kriging comes. Noise alone
+# makes that 2, since both traces of a pair have some.
+RECIPROCITY_FAILS = 3.0
+# A target within so many radii of a recorded trace is never swapped for its reciprocal.
+SWAP_GAP = 0.5
