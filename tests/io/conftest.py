@@ -6,6 +6,16 @@ from seisfill.io.output import check_writable, write_traces
 from seisfill.survey import open_survey
 
 
+@pytest.fixture
+def source(tmp_path):
+    return tmp_path / "in.sgy"
+
+
+@pytest.fixture
+def target(tmp_path):
+    return tmp_path / "out.sgy"
+
+
 @pytest.fixture(scope="session")
 def complete():
     """Open a survey and write it out, each new trace counting up from 1000 + its row."""

@@ -20,16 +20,6 @@ SHOTS = [1, 2, 5, 7, 9]
 PART = int.from_bytes(b"PART")
 
 
-@pytest.fixture
-def source(tmp_path):
-    return tmp_path / "in.sgy"
-
-
-@pytest.fixture
-def target(tmp_path):
-    return tmp_path / "out.sgy"
-
-
 def made(rows, count=12):
     """What the `complete` fixture fills some rows with."""
     return 1000 + np.asarray(rows)[:, None] + np.arange(count)

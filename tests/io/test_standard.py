@@ -20,16 +20,6 @@ SHOTS = [1, 2, 5, 7, 9]
 NO_PLACE = {"sx": 0, "sy": 0, "gx": 0, "gy": 0}
 
 
-@pytest.fixture
-def source(tmp_path):
-    return tmp_path / "in.sgy"
-
-
-@pytest.fixture
-def target(tmp_path):
-    return tmp_path / "out.sgy"
-
-
 def binary(path, byte):
     return struct.unpack_from(">h", path.read_bytes(), byte - 1)[0]
 

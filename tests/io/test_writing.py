@@ -21,16 +21,6 @@ SHOTS = [1, 2, 5, 7, 9]
 FORM = "".join(f"C{row:2} CLIENT{row:<30} COMPANY{row:<28}".ljust(80) for row in range(1, 41))
 
 
-@pytest.fixture
-def source(tmp_path):
-    return tmp_path / "in.sgy"
-
-
-@pytest.fixture
-def target(tmp_path):
-    return tmp_path / "out.sgy"
-
-
 def raw_traces(path, count):
     """With the sequence numbers blanked, since an output counts its own."""
     traces = np.fromfile(path, "u1", offset=3600).reshape(count, -1)
