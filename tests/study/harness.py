@@ -19,7 +19,6 @@ TINY = {
     "band": [8, 24],
     "sampling": {"sources_removed": 0.5},
     "rank": {"frequencies": [10, 20], "candidates": [1, 3]},
-    "further": {"methods": []},
 }
 
 
@@ -36,19 +35,26 @@ def merged(config, *changes):
 
 
 def settings_with(*changes):
-    return read_settings(merged(read_yaml(ROOT / "config" / "config.yaml"), *changes), [])
+    return read_settings(merged(read_yaml(ROOT / "config" / "config.yaml"), *changes))
 
 
 def tiny_experiment(*changes):
     settings = settings_with(TINY, *changes)
     dataset = Dataset.generated(settings.plain("synthetic"), settings.band)
-    kept = dataset.geometry.decimated(settings.seed, settings.plain("sampling"))
-    return Experiment(dataset, kept)
+    return Experiment(dataset, settings.plain("sampling"), settings.seed)
 
 
-def snakemake(folder, configfile, *arguments, fails=False, **environment):
+def write_yaml(path, *configs):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(yaml.safe_dump(merged(*configs), sort_keys=False))
+    return path
+
+
+def snakemake(
+    folder, configfile, *arguments, fails=False, snakefile=ROOT / "Snakefile", **environment
+):
     """Run the workflow in `folder`, and return all that it printed."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
+    command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile]
     command += ["--configfile", configfile, *arguments]
     result = subprocess.run(
         command,

@@ -6,58 +6,70 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seisfill.study.assembly import coherent_energy
 from seisfill.study.claims import Repeated, claims_table
-from seisfill.study.race import FRUGAL, costs_to_reach
+from seisfill.study.race import costs_to_reach
 
-METHODS, SEEDS, HERTZ = ("primal-dual", "lr-bpdn"), (0, 1, 2), (14, 59)
+SEEDS, HERTZ = (0, 1, 2), (14, 59)
+RIVAL = "lr-bpdn-published"
 
 
-def history(method, seed, frequency, snr, seconds, passes, calls=9000):
-    """SNR and the costs all grow in proportion, over ten steps."""
+def history(method, seed, frequency, snr, seconds, passes=30):
+    """Make ten steps over which SNR and the costs all grow in proportion."""
     share = np.arange(1, 11) / 10
-    labels = {"method": method, "seed": seed, "frequency": frequency, "inner_iterations": None}
-    costs = {"seconds": seconds * share, "passes": passes * share, "operator_calls": calls * share}
-    return pd.DataFrame(labels | costs | {"snr_whole": snr * share, "snr_removed": snr * share})
+    labels = {"method": method, "seed": seed, "frequency": frequency, "inner_iterations": 100}
+    labels |= {"rank": frequency, "iteration": 10 * share, "misfit": 0.03, "status": "converged"}
+    costs = {"seconds": seconds * share, "passes": passes * share, "operator_calls": 900 * share}
+    return pd.DataFrame(labels | costs | {"snr_whole": snr * share, "snr": snr * share})
 
 
 def evidence(agrees):
     def pick(if_agreeing, otherwise):
         return if_agreeing if agrees else otherwise
 
-    finals = {  # SNR, seconds and passes
-        ("primal-dual", 14): (pick(19, 20), 1, 30),
-        ("primal-dual", 59): (pick(21, 16), 1, pick(30, 60)),
-        ("lr-bpdn", 14): (20, pick(3, 1), 100),
-        ("lr-bpdn", 59): (20, pick(3, 1), pick(200, 100)),
+    finals = {  # SNR and seconds
+        ("primal-dual", 14): (pick(19, 20), 1),
+        ("primal-dual", 59): (pick(21, 16), pick(1, 2)),
+        (RIVAL, 14): (20, pick(3, 1)),
+        (RIVAL, 59): (20, pick(6, 1)),
     }
-    variants = {"geometric": 20, "printed": 9, "none": 20, "spare": pick(20, 17)}
-    variants |= {"sx-sy": pick(0, 19), "none-cut-short": pick(9, 20)}
+    for hertz in HERTZ:
+        finals["primal-dual-fixed", hertz] = finals["primal-dual", hertz]
+        finals["lr-bpdn", hertz] = (20, 1)
+    variants = {"geometric": 20, "none": pick(9, 20), "sx-sy": pick(0, 19), "sx-rx": 20}
+    variants |= {"spare-geometric": pick(20, 17), "spare-none": pick(9, 17)}
     decay = {"full": 0.5, "subsampled": pick(0.9, 0.1)}
-    return dict(  # noqa: C408
-        scores=pd.DataFrame({"method": METHODS, "snr_whole": 20, "status": "converged"}),
-        gather_scores=pd.DataFrame({"method": METHODS, "snr_late": 15, "late_from": 2.0}).assign(
-            coherent_loss=[0, pick(0.009, 0.011)], coherent_loss_late=[pick(0.09, 0.11), 0]
+    windows = [(False, 0.99), (True, pick(0.97, 0.9)), (True, pick(0.96, 0.8))]
+    return {
+        "amplitudes": pd.DataFrame(
+            {"method": method, "seed": seed, "late": late, "amplitude": amplitude}
+            for method, seed in [*product(["primal-dual"], SEEDS), ("lr-bpdn", 0)]
+            for late, amplitude in windows
         ),
-        rank_scan=pd.DataFrame(
-            {"method": "primal-dual", "frequency": [5, 70], "rank": [30, 100], "snr_whole": 20}
+        "rank_scan": pd.DataFrame({"frequency": [5, 70], "rank": [30, 100]}).assign(
+            method="primal-dual", snr_whole=20, status="converged"
         ),
-        variants=pd.DataFrame(
+        "variants": pd.DataFrame(
             {"variant": name, "seed": seed, "frequency": hertz, "snr_removed": snr}
-            | {"rank": 100 if name == "spare" else 30, "steps": 19}
+            | {"rank": 60 if "spare" in name else 30}
             for (name, snr), seed, hertz in product(variants.items(), SEEDS, HERTZ)
         ),
-        singular_values=pd.concat(
+        "singular_values": pd.concat(
             pd.DataFrame({"value": (0.95 if layout == "sx-sy" else rate) ** np.arange(50)}).assign(
                 matricization=layout, sampling=name, frequency=9
             )
             for layout, (name, rate) in product(("sx-sy", "sx-rx"), decay.items())
         ),
-        histories=pd.concat(
+        "histories": pd.concat(
             [history(method, n, f, *final) for (method, f), final in finals.items() for n in SEEDS],
             ignore_index=True,
         ),
-    )
+    }
+
+
+def verdict_on(words, tables):
+    claims = claims_table(**tables)
+    (verdict,) = claims.verdict[claims.claim.str.contains(words)]
+    return verdict
 
 
 @pytest.mark.parametrize(("agrees", "verdict"), [(True, "holds"), (False, "does not hold")])
@@ -76,26 +88,44 @@ def test_a_difference_within_its_scatter_decides_nothing():
     assert verdicts == ["holds", "not testable here", "does not hold"]
 
 
-def test_costs_are_compared_at_the_same_snr():
-    histories = [history("primal-dual", 0, 9, 20, 2, 30), history("lr-bpdn", 0, 9, 40, 10, 500)]
-    costs = costs_to_reach(pd.concat(histories)).set_index(["margin", "method"])
-    assert costs.seconds[0.5].to_dict() == pytest.approx({"primal-dual": 1.95, "lr-bpdn": 4.875})
-    assert costs.passes[10].to_dict() == pytest.approx({"primal-dual": 15, "lr-bpdn": 125})
+def test_costs_are_compared_at_the_same_snr_and_are_empty_for_a_solve_that_falls_short():
+    solves = [("primal-dual", 20, 2, 30), (RIVAL, 40, 10, 500), ("mine", 15, 1, 30)]
+    histories = pd.concat(history(method, 0, 9, *final) for method, *final in solves)
+    costs = costs_to_reach(histories).set_index(["margin", "method"])
+    expected = {"primal-dual": 1.95, RIVAL: 4.875, "mine": np.nan}
+    assert costs.seconds[0.5].to_dict() == pytest.approx(expected, nan_ok=True)
+    assert costs.passes[10].to_dict() == pytest.approx({"primal-dual": 15, RIVAL: 125, "mine": 20})
 
 
-def test_dense_operations_are_counted_at_the_fewest_inner_iterations():
-    made_up = evidence(True)
-    frugal = [history(FRUGAL, 0, hertz, 20, 1, 30, calls=2000) for hertz in HERTZ]
-    claims = claims_table(**made_up | {"histories": pd.concat([made_up["histories"], *frugal])})
-    (speed,) = claims.measurement[claims.claim.str.contains("twice")]
-    assert "1900 for primal-dual at its fewest" in speed
+def test_snrs_are_not_compared_at_unequal_misfit():
+    tables = evidence(True)
+    tables["histories"].loc[lambda steps: steps.method == RIVAL, "misfit"] = 0.04
+    assert verdict_on("better at high", tables).endswith("did not end at equal misfit")
 
 
-def test_a_weakened_event_is_coherent_loss_and_noise_as_strong_is_not():
-    rng = np.random.default_rng(0)
-    x, y, time = np.ogrid[:20, :20, :200]
-    truth, removed = np.sin(0.6 * time - 0.3 * x + 0.2 * y)[None], rng.random((1, 20, 20)) < 0.8
-    weakened, noisy = 0.7 * truth, truth + 0.3 * truth.std() * rng.standard_normal(truth.shape)
-    lost, events = coherent_energy(truth, weakened, removed, 0.004)
-    assert lost.sum() / events.sum() == pytest.approx(0.09)
-    assert coherent_energy(truth, noisy, removed, 0.004)[0].sum() / events.sum() < 0.001
+def test_a_gain_that_spare_rank_undoes_is_said_to_depend_on_the_rank():
+    tables = evidence(True)
+    tables["variants"].loc[lambda rows: rows.variant == "spare-none", "snr_removed"] = 19.8
+    assert verdict_on("Relaxing", tables).startswith("depends: it holds at the study's ranks")
+
+
+def test_a_lead_that_only_the_rivals_slow_stopping_gives_is_said_to_depend_on_that():
+    tables = evidence(True)
+    steps = tables["histories"]
+    steps.loc[steps.method == RIVAL, "snr"] = 20  # it is there at its first step, and runs on
+    assert verdict_on("twice", tables) == "depends: on where the solves are stopped"
+
+
+def test_solves_that_cannot_reach_eta_give_no_verdict():
+    tables = evidence(False)
+    tables["histories"]["status"] = "eta-not-reached"
+    verdicts = claims_table(**tables).verdict
+    assert verdicts[3:].str.startswith("not testable here: eta is out of reach in 6 of 6").all()
+
+
+def test_the_table_says_where_the_papers_size_gives_another_verdict():
+    published = {"Relaxing eta helps": "holds", "Extra rank does not overfit": "does not hold"}
+    published["Late arrivals are preserved"] = "not testable here: no volume was reconstructed"
+    claims = claims_table(**evidence(True), at_the_papers_size=published).set_index("claim")
+    differing = claims.differs_at_the_papers_size
+    assert differing[differing != ""].to_dict() == {"Extra rank does not overfit": "does not hold"}

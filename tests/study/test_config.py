@@ -10,10 +10,10 @@ from snakemake.common.configfile import load_configfile
 from study.harness import ROOT, read_yaml, settings_with
 
 from seisfill.errors import SeisfillError
-from seisfill.study.config_file import readable_config
+from seisfill.study.config_file import check_config_file, command_line_overrides
 from seisfill.study.preflight import check_study
 from seisfill.study.provenance import conda_environment
-from seisfill.study.settings import read_settings
+from seisfill.study.settings import Settings, read_settings
 
 SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
 
@@ -26,12 +26,20 @@ def disk(monkeypatch):
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
-def test_the_shipped_configs_pass_their_checks(path, tmp_path):
+def test_the_shipped_configs_pass_their_checks(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    check_config_file(path)
     check_study(settings_with(read_yaml(path)), tmp_path / "results" / "study")
 
 
-def test_the_paper_config_has_the_papers_size():
-    paper = settings_with(read_yaml(ROOT / "config" / "paper.yaml"))
+def test_the_file_of_defaults_agrees_with_the_code():
+    written = read_yaml(ROOT / "config" / "config.yaml")
+    assert written | {"name": "default"} == Settings().plain()
+
+
+@pytest.mark.parametrize("name", ["paper.yaml", "paper-slices.yaml"])
+def test_the_paper_configs_have_the_papers_size(name):
+    paper = settings_with(read_yaml(ROOT / "config" / name))
     synthetic = paper.synthetic
     assert (synthetic.sources, synthetic.receivers) == ((40, 40), (101, 101))
     assert (synthetic.spacing, synthetic.samples, synthetic.dt) == (25, 1024, 0.004)
@@ -64,13 +72,28 @@ def test_the_paper_config_has_the_papers_size():
         ({"options": {"primal-dual": {"rank": 3}}}, "rank is not a method's own option"),
         ({"options": {"primal-dual": {"matricization": "midpoint-offset"}}}, "does not fit"),
         ({"options": {"primal_dual": {}}}, "Did you mean 'primal-dual'"),
-        ({"further": {"methods": ["lr-bpdn"]}}, "always run"),
+        ({"further": {"methods": ["primal-dual"]}}, "always run"),
+        ({"race": {"methods": ["lr-bpdn"]}}, "always run"),
+        ({"race": {"methods": ["krigging"]}}, "In race.methods: .* Did you mean 'kriging'"),
+        ({"options": {"lr-bpdn": {"precondition": "false"}}}, "precondition is 'false'"),
+        ({"options": {"lr-bpdn": {"precondition": "flase"}}}, "precondition is 'flase'"),
+        ({"options": {"lr-bpdn-published": {"precondition": True}}}, "option 'precondition'"),
+        ({"options": {"kriging": {"denoise": "no"}}}, "denoise is 'no'"),
+        ({"volume": {"methods": ["lr-bpdn"]}}, "lacks primal-dual"),
+        ({"volume": {"methods": ["primal-dual", "mean"]}}, "Move it .* to race.methods"),
+        ({"volume": {"segy": ["kriging"]}}, "Add it to volume.methods"),
+        ({"volume": {"segy": ["primal-dual"]}, "limits": {"disk_gb": 2}}, "leave volume.segy out"),
+        ({"solvers": {"kriging": "mine.py"}}, "one of ours"),
+        ({"solvers": {"../mine": "mine.py"}}, "names files and curves"),
+        ({"solvers": {"mine": "absent.py"}}, "absent.py does not exist"),
+        ({"sampling": {"mask": "absent.txt"}}, "'absent.txt', which does not exist"),
+        ({"view": {"frequency": 100}}, "view.frequency holds 100"),
         ({"view": {"receiver": [31, 0]}}, r"below \[31, 31\]"),
         ({"view": {"late": 2}}, "view.late is 2 s"),
         ({"repeats": 1}, "repeats is 1"),
         ({"wave_equation": {"enabled": True}, "synthetic": {"noise": 0.1}}, "take no .* noise"),
         ({"wave_equation": {"file": "v.npy", "axes": "zx", "spacing": [5, 5]}}, "enabled: true"),
-        ({"sweep": {"vary": {"eta": [0.1]}, "methods": ["moveout-kriging"]}}, "all the traces"),
+        ({"race": {"methods": ["mean"]}, "synthetic": {"samples": 1024}}, "all the traces"),
         ({"batches": 100}, "the band holds 68 frequencies"),
         ({"name": "../elsewhere"}, "names a folder"),
         ({"name": "published"}, "names a folder"),
@@ -91,6 +114,42 @@ def test_a_mistake_is_named_before_any_work(change, message, tmp_path):
         check_study(settings_with(change), tmp_path)
 
 
+ETAS = {"vary": {"eta": [0.1, 0.2]}}
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [
+        ({"data": {"read": {"dt": 0.004}}}, "data.read.dt"),
+        ({"wave_equation": {"depth": 500}}, "wave_equation.depth"),
+        ({"sweep": {"seeds": [4, 5]}}, "sweep.seeds"),
+        ({"options": {"low-rank": {"dtype": "complex128"}}}, "options.low-rank.dtype"),
+        ({"options": {"lr-bpdn": {"denoise": True}}}, "options.lr-bpdn.denoise"),
+        ({"options": {"primal-dual": {"sweeps": 9, "tolerance": 1}}}, "tolerance"),
+        (
+            {"options": {"primal-dual": {"subproblem": "closed-form", "inner_iterations": 9}}},
+            "inner_iterations",
+        ),
+        ({"volume": {"methods": []}, "view": {"late": 0.5}}, "view.late"),
+        ({"further": {"methods": [], "eta": 0.01}}, "further.eta"),
+        ({"sweep": ETAS, "eta": 0.05}, "eta"),
+        ({"sweep": ETAS, "seed": 3}, "seed"),
+        ({"sweep": ETAS, "further": {"methods": ["kriging"]}}, "further.methods"),
+        ({"sweep": ETAS | {"methods": ["kriging"]}}, "eta"),
+        ({"sweep": ETAS, "rank": {"fixed": 5, "candidates": [2, 3]}}, "rank.candidates"),
+        ({"sweep": {"vary": {"options.kriging.dtype": ["complex128"]}}}, "options.kriging.dtype"),
+    ],
+)
+def test_a_key_that_can_have_no_effect_is_refused_by_name(change, key, tmp_path):
+    with pytest.raises(SeisfillError, match=f"{key} has no effect, since"):
+        check_study(settings_with(change), tmp_path)
+
+
+def test_a_sweep_over_two_spellings_of_one_value_is_refused(tmp_path):
+    with pytest.raises(SeisfillError, match="mean the same"):
+        check_study(settings_with({"sweep": {"vary": {"rank.fixed": [5, [5, 5]]}}}), tmp_path)
+
+
 def test_a_full_disk_is_noticed_before_any_work(disk, tmp_path):
     disk.free = 1e6
     with pytest.raises(SeisfillError, match=r"1\.0 MB is free"):
@@ -106,6 +165,8 @@ def test_a_study_is_named_after_its_file_unless_it_says_otherwise():
     config = read_yaml(ROOT / "config" / "config.yaml")
     assert read_settings(config, []).name == "default"
     assert read_settings(config, [Path("studies/mine.yaml")]).name == "mine"
+    assert read_settings(config, [ROOT / "config" / "config.yaml"]).name == "default"
+    assert read_settings(config, [Path("noisy/config.yaml")]).name == "noisy"
     assert read_settings(config | {"name": 2016}, [Path("mine.yaml")]).name == "2016"
     assert read_settings(config, [Path("e\N{COMBINING ACUTE ACCENT}tude.yaml")]).name == "étude"
 
@@ -116,7 +177,7 @@ def test_every_key_is_documented():
     )
     keys = []
     for key, value in settings_with().plain().items():
-        is_section = isinstance(value, dict) and key != "options"
+        is_section = isinstance(value, dict) and key not in ("options", "solvers")
         keys += [f"{key}.{inner}" for inner in value] if is_section else [key]
     assert sorted(documented) == sorted(keys)
 
@@ -141,19 +202,35 @@ def test_a_copy_of_the_conda_environment_still_finds_the_checkout(tmp_path, monk
     assert shlex.split(*from_pip["pip"]) == ["--editable", f"{checkout}[study,wave]"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_a_config_is_read_however_it_was_saved(encoding, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("mine.yaml").write_bytes("# Étude de López\r\neta:\xa00.1\r\n".encode(encoding))
-    readable = readable_config(Path("mine.yaml"))
-    assert (readable.name, load_configfile(readable)) == ("mine.yaml", {"eta": 0.1})
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_config_that_passes_the_check_is_read_alike_by_snakemake(encoding, tmp_path):
+    path = tmp_path / "mine.yaml"
+    path.write_bytes("# Étude de López\r\neta: 0.1\r\n".encode(encoding))
+    check_config_file(path)
+    assert load_configfile(path) == {"eta": 0.1}
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"name: \xe9tude", "Save as UTF-8"), (b"rank:\n\tfixed: 3", "line 2"), (b"", "no keys")],
+    [
+        (b"name: \xe9tude", "Save it as UTF-8"),
+        ("eta: 0.1".encode("utf-16"), "Save it as UTF-8"),
+        ("eta: 0.1".encode("utf-16-be"), "save it as UTF-8"),
+        ("seed: 1\neta:\xa00.1".encode(), "line 2 has a no-break space"),
+        (b"rank:\n\tfixed: 3", "line 2"),
+        (b"", "no keys"),
+        (b"rank: {fixed: 3}\neta: 0.1\nrank: {}", "gives rank twice, on lines 1 and 3"),
+        (b"rank:\n  fixed: 3\n  fixed: 4", "gives rank.fixed twice"),
+    ],
 )
-def test_an_unreadable_config_gets_its_cure(content, message, tmp_path):
+def test_a_config_that_would_be_misread_gets_its_cure(content, message, tmp_path):
     (tmp_path / "mine.yaml").write_bytes(content)
     with pytest.raises(SeisfillError, match=message):
-        readable_config(tmp_path / "mine.yaml")
+        check_config_file(tmp_path / "mine.yaml")
+
+
+def test_keys_on_the_command_line_are_found_and_a_repeated_flag_is_refused():
+    words = ["snakemake", "-C", "eta=0.1", "seed=2", "--cores", "2"]
+    assert command_line_overrides(words) == ["eta=0.1", "seed=2"]
+    with pytest.raises(SeisfillError, match="--configfile is given twice"):
+        command_line_overrides(["--configfile", "a.yaml", "--configfiles=b.yaml"])

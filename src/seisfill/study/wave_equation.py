@@ -12,9 +12,8 @@ from seisfill.errors import SeisfillError
 from seisfill.files import atomic
 from seisfill.geometry.grids.layout import Spacing
 from seisfill.io.arrays.variables import list_variables
-from seisfill.io.contents import open_contents
+from seisfill.io.in_memory import read
 from seisfill.io.inputs import Input, list_inputs
-from seisfill.io.scan import Scan
 from seisfill.study import Map
 from seisfill.study.dataset import Geometry, stored_slices
 from seisfill.study.settings import Settings, WaveEquation
@@ -87,7 +86,7 @@ def velocity_grid(path: Path, settings: Settings) -> None:
 
 
 def read_velocity(wave: WaveEquation) -> tuple[np.ndarray, np.ndarray]:
-    """The user's velocities in m/s as (z, x) or (z, x, y), and their spacing."""
+    """Read the user's velocities in m/s as (z, x) or (z, x, y), with their spacing."""
     assert wave.file and wave.axes and wave.spacing
     path = Path(wave.file).expanduser()
     source, count = list_inputs([path])[0], len(wave.axes)
@@ -110,6 +109,7 @@ def read_velocity(wave: WaveEquation) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _array(source: Input, count: int, variable: str | None) -> np.ndarray:
+    """Load the one array of a NumPy or MATLAB file that has `count` axes, or the named one."""
     variables = list_variables(source)[1]
     fitting = [n for n, v in variables.items() if len(v.shape) == count and min(v.shape) > 1]
     names = [name for name in fitting if variable in (name, None)]
@@ -122,12 +122,10 @@ def _array(source: Input, count: int, variable: str | None) -> np.ndarray:
 
 
 def _columns(path: Path, axes: int) -> np.ndarray:
-    """A SEG-Y file as (trace, sample), or (inline, crossline, sample)."""
-    scan = open_contents([path])
-    assert isinstance(scan, Scan)
-    count = len(scan.acquisition.live)
-    columns = scan.store.read_samples(np.arange(count))
-    numbers = [scan.acquisition.numbers.get(key, [0] * count) for key in ("inline", "crossline")]
+    """Read a SEG-Y file as (trace, sample), or (inline, crossline, sample)."""
+    traces = read(path)
+    columns, count = traces.samples, len(traces.samples)
+    numbers = [traces.headers[key] for key in ("inline", "crossline")]
     shape = [len(np.unique(values)) for values in numbers]
     is_cube = min(shape) > 1 and math.prod(shape) == count
     if is_cube != (axes == 3):
@@ -142,7 +140,7 @@ def _columns(path: Path, axes: int) -> np.ndarray:
 def _resampled(
     values: np.ndarray, spacing: np.ndarray, cell: float, *zxy: np.ndarray
 ) -> np.ndarray:
-    """The middle of a model, averaged in slowness over each cell and continued past its edges."""
+    """Sample the middle of a model, averaged in slowness over a cell and continued outwards."""
     places = zxy if values.ndim == 3 else (zxy[0], zxy[1] + _SWEEP * zxy[2])
     middle = [0, *(np.subtract(values.shape[1:], 1) / 2)]
     indices = [p / step + m for p, step, m in zip(places, spacing, middle, strict=True)]

@@ -78,7 +78,7 @@ class SyntheticSurvey:
         return Spacing((self.spacing,) * 2, (self.spacing,) * 2, tuple(shift.tolist()))
 
     def signal(self, frequency: float) -> np.ndarray:
-        """The noise-free slice (sx, sy, rx, ry)."""
+        """Compute the noise-free slice (sx, sy, rx, ry)."""
         return self._gathers(frequency, np.argwhere(np.ones(self.sources))).reshape(self.shape)
 
     def recording(self, frequency: float, fired: np.ndarray | bool = True) -> np.ndarray:

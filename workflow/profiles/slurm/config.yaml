@@ -9,6 +9,8 @@ default-resources:
   # slurm_account: my-account
   # slurm_partition: my-partition
 latency-wait: 60
-# A job that runs out of time or is pre-empted resumes at the frequency where it stopped.
+# Snakemake submits a job again if it fails or runs out of time. It leaves a pre-empted one to
+# Slurm, which must be allowed to requeue it. Either way it resumes where it stopped.
 retries: 2
+slurm-requeue: true
 rerun-incomplete: true
