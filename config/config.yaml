@@ -14,7 +14,7 @@ synthetic:
   spacing: 25
   dt: 0.004
   samples: 256
-  gain: 0.7
+  gain: 10
   noise: 0
   statics: 0
   scatter: 0

@@ -5,7 +5,10 @@ synthetic:
   samples: 1024
 
 rank:
-  candidates: [5, 10, 20, 50, 70, 100, 140]
+  candidates: [10, 20, 30, 70, 100, 140]
+
+race:
+  frequency_count: 2
 
 volume:
   methods: []

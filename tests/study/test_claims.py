@@ -105,7 +105,7 @@ def test_snrs_are_not_compared_at_unequal_misfit():
 
 def test_a_gain_that_spare_rank_undoes_is_said_to_depend_on_the_rank():
     tables = evidence(True)
-    tables["variants"].loc[lambda rows: rows.variant == "spare-none", "snr_removed"] = 19.8
+    tables["variants"].loc[lambda rows: rows.variant == "spare-none", "snr_removed"] = 20
     assert verdict_on("Relaxing", tables).startswith("depends: it holds at the study's ranks")
 
 

@@ -126,10 +126,7 @@ ETAS = {"vary": {"eta": [0.1, 0.2]}}
         ({"options": {"low-rank": {"dtype": "complex128"}}}, "options.low-rank.dtype"),
         ({"options": {"lr-bpdn": {"denoise": True}}}, "options.lr-bpdn.denoise"),
         ({"options": {"primal-dual": {"sweeps": 9, "tolerance": 1}}}, "tolerance"),
-        (
-            {"options": {"primal-dual": {"subproblem": "closed-form", "inner_iterations": 9}}},
-            "inner_iterations",
-        ),
+        ({"options": {"primal-dual+smooth": {"inner_iterations": 9}}}, "inner_iterations"),
         ({"volume": {"methods": []}, "view": {"late": 0.5}}, "view.late"),
         ({"further": {"methods": [], "eta": 0.01}}, "further.eta"),
         ({"sweep": ETAS, "eta": 0.05}, "eta"),

@@ -129,7 +129,7 @@ def test_each_weighted_slice_draws_on_the_one_below_in_chains_side_by_side(tmp_p
     assert chains == [[5, 6, 7, 8], [9, 10, 11, 12]]
 
     prior = None
-    for bin in range(7, 13):  # the second chain is led in by two slices
+    for bin in range(8, 13):  # the second chain is led in by one slice
         observed, options = experiment.observed(bin), SOLVER | weighted | {"rank": 3}
         expected = complete_slice(observed, experiment.mask, prior=prior, **options)
         prior = expected.factors
@@ -155,7 +155,7 @@ def test_gathers_and_segy_from_factors_equal_the_whole_volume(tmp_path, monkeypa
         spectra = np.stack(slices, axis=-1) * band_taper(geometry)
         return to_traces(spectra, np.array(geometry.bins), 128)
 
-    noisy = SyntheticSurvey((8, 7), (5, 6), sample_count=128, noise=0.05, gain=0.7)
+    noisy = SyntheticSurvey((8, 7), (5, 6), sample_count=128, noise=0.05, gain=10)
     hertz = np.divide(geometry.bins, 0.512)
     observed = [noisy.recording(f) * mask for f in hertz]
     truth = tapered([replace(noisy, noise=0).recording(f) for f in hertz])

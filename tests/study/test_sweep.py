@@ -41,7 +41,7 @@ def test_the_figure_shows_the_spread_the_cost_and_where_eta_was_missed(values, t
 
 
 def test_scatter_costs_binned_low_rank_far_more_than_kriging_at_true_positions(tmp_path):
-    survey = {"sources": [12, 12], "receivers": [5, 5], "scatter": 8, "gain": 0}
+    survey = {"sources": [12, 12], "receivers": [5, 5], "scatter": 8, "gain": 1}
     sweep = {"frequencies": [20], "methods": ["primal-dual", "moveout-kriging"]}
     settings = settings_with(TINY, {"synthetic": survey, "rank": {"fixed": 6}, "sweep": sweep})
     binned, at_true_positions = run_point(settings, tmp_path, map).snr_removed

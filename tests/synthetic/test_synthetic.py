@@ -96,3 +96,9 @@ def test_scattered_stations_record_what_a_grid_through_their_positions_does(monk
     assert np.sqrt(np.square(skids[1] - skids[0]).sum(axis=-1).mean()) == pytest.approx(4, rel=0.05)
     monkeypatch.setattr(ScatteredSpread, "_moved", lambda self, grid, stream: 1.2 * grid)
     assert snr(wider.signal(40), scattered.signal(40)) > 55
+
+
+def test_gain_strengthens_the_late_arrivals_and_leaves_the_first(gathers):
+    gained = replace(SURVEY, gain=10).shot_gathers()
+    assert snr(gathers[..., :60], gained[..., :60]) > 40
+    assert 5 < gained[..., 400:].std() / gathers[..., 400:].std() <= 10

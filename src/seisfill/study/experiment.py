@@ -17,8 +17,9 @@ from seisfill.study.dataset import Dataset
 from seisfill.study.masks import make_mask
 from seisfill.study.methods import Monitor, complete, entry_point, is_own, load, works_on_traces
 
-# The slices that are solved below a lone one of the weighted method, only for their subspaces.
-LEAD_IN = 2
+# So many slices are solved below the first of the weighted method, only for their subspaces.
+# Nearly all its gain comes with the first weighted slice.
+LEAD_IN = 1
 
 
 def clock_for(solver: Solver) -> Callable[[], float]:

@@ -15,9 +15,7 @@ from seisfill.study.experiment import Experiment, logged
 from seisfill.study.methods import takes_rank, works_on_traces
 
 _RANK_FACTORS = (1, 1.4, 2)  # a closer fit can use more rank than the study's
-# So small an eta takes Algorithm 2 thousands of iterations, to the answer that the closed form
-# gives at once. Twenty of the sweeps tighten eta to 0.001, and the rest let the factors settle.
-_CLOSE_FIT = {"subproblem": "closed-form", "sweeps": 40}
+_SWEEPS = 40  # twenty tighten eta to 0.001, and the rest let the factors settle
 
 
 def baseline(
@@ -50,9 +48,14 @@ def further_method(
 
 
 def _closely(solver: Solver) -> Solver:
-    """Set the primal-dual methods up for a small eta, except where the config's options differ."""
-    is_primal_dual = solver["method"] in (PRIMAL_DUAL, SMOOTH, WEIGHTED)
-    return _CLOSE_FIT | solver if is_primal_dual else solver
+    """Set the primal-dual methods up for a small eta, except where the config's options differ.
+
+    Algorithm 2 would take thousands of iterations to the answer that the closed form gives at once.
+    """
+    if solver["method"] not in (PRIMAL_DUAL, SMOOTH, WEIGHTED):
+        return solver
+    subproblem = "primal-dual" if solver.get("inner_iterations") else "closed-form"
+    return {"subproblem": subproblem, "sweeps": _SWEEPS} | solver
 
 
 def means(trials: pd.DataFrame) -> pd.DataFrame:

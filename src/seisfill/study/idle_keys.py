@@ -101,8 +101,6 @@ def _idle_options(settings: Settings) -> Iterator[tuple[str, str]]:
             yield prefix, f"this study does not run {method}"
         if method in settings.solvers:
             continue
-        if solver.get("subproblem") == "closed-form":
-            yield f"{prefix}.inner_iterations", "the subproblems are solved in closed form"
         if method == SMOOTH and solver.get("smoothness") != 0:
             conjugate = f"{prefix}.inner_iterations"
             yield conjugate, "smooth factors are found by conjugate gradients"

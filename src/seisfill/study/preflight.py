@@ -198,6 +198,8 @@ def _check_options(settings: Settings, method: str, given: Mapping[str, Any]) ->
         accepted -= _SET_BY_THE_STUDY | ({"precondition"} if method == PUBLISHED_RIVAL else set())
         for key in sorted(options.keys() - accepted):
             raise unknown(f"{method} option", key, sorted(accepted))
+        if method == FIXED_COUNTS and options.get("subproblem") == "closed-form":
+            raise SeisfillError("The closed form has no iterations to count. Leave subproblem out.")
         low_rank_solver(method, **{k: value for k, value in options.items() if value is not None})
     else:
         make_method(method, **options)

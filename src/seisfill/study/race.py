@@ -92,7 +92,9 @@ def fewest_counts(
     goals = [curve.snr_removed.iloc[-1] - FINISH_DB / 2 for curve in curves]
     needed = [curve.iteration[curve.snr >= curve.snr.iloc[-1] - TIE_DB].min() for curve in curves]
     counts = {"sweeps": solver.get("sweeps") or max(int(max(needed)), 1)}
-    for count in [solver["inner_iterations"]] if "inner_iterations" in solver else INNER_ITERATIONS:
+    for count in (
+        [solver["inner_iterations"]] if solver.get("inner_iterations") else INNER_ITERATIONS
+    ):
         counts["inner_iterations"] = count
         solvers = [solver | counts | {"rank": rank} for rank in ranks.values()]
         trials = list(workers(experiment.trial, ranks, solvers))

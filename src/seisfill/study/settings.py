@@ -131,9 +131,9 @@ class Synthetic(Section):
     spacing: Positive = 25
     dt: Positive = 0.004
     samples: Count = 256
-    # It puts 5 % of the default's energy in the later half of the record, and 1 % at the paper's
-    # size, where an eta of 0.03 may leave out 0.09 %. At 1 the solves take twice as long.
-    gain: Annotated[Amount, Field(le=3)] = 0.7
+    # At the paper's size the later half of the record has 0.02 % of the energy without it, which
+    # an eta of 0.03 may leave out whole. Much more than 10 puts eta out of reach at 70 Hz.
+    gain: Annotated[Positive, Field(le=100)] = 10
     noise: Amount = 0
     statics: Annotated[Amount, Field(le=0.05)] = 0
     scatter: Amount = 0
@@ -328,7 +328,7 @@ class Settings(Section):
         if takes_rank(solver):
             solver["eta"] = self.eta
         if method == FIXED_COUNTS:  # it is primal-dual in all but its counts
-            solver |= self.options.get(PRIMAL_DUAL, {})
+            solver |= self.options.get(PRIMAL_DUAL, {}) | {"subproblem": "primal-dual"}
         return solver | self.options.get(method, {})
 
     def replaced(self, changes: Mapping[str, Any]) -> "Settings":

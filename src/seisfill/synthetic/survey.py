@@ -34,8 +34,8 @@ class SyntheticSurvey:
 
     `noise` is the RMS of random noise as a fraction of the signal's, at every frequency. `statics`
     is the standard deviation, in seconds, of each node's own delay; its gain varies in proportion.
-    Stations stand `scatter` metres RMS from their grid points. Reflections are strengthened in
-    proportion to their time to the power `gain`; at 0 the direct wave has nearly all the energy.
+    Stations stand `scatter` metres RMS from their grid points. Reflectors are strengthened with
+    depth, up to `gain` times for the last in the record; at 1 the direct wave has nearly all the energy.
     """
 
     sources: tuple[int, int] = (40, 40)
@@ -47,7 +47,7 @@ class SyntheticSurvey:
     statics: float = 0.0
     seed: int = 0
     scatter: float = 0.0
-    gain: float = 0.0
+    gain: float = 1.0
 
     @property
     def shape(self) -> tuple[int, int, int, int]:

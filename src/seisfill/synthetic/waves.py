@@ -113,11 +113,11 @@ class Reflections:
 
     Rays are traced through the flat earth. By Fermat's principle, structure then delays each one
     by the relief under its midpoint times twice its vertical slowness there, and by the overburden
-    under its two ends. Each arrival is scaled by its time, over the time to cross the water, to
-    the power `gain`.
+    under its two ends. Each reflector is stronger than the one above by one factor, so that the
+    last in the record is `gain` times as strong as the earth makes it.
     """
 
-    def __init__(self, earth: Earth, spread: Spread, duration: float, gain: float = 0) -> None:
+    def __init__(self, earth: Earth, spread: Spread, duration: float, gain: float = 1) -> None:
         self.spread = spread
         offsets, where = np.unique(spread.offset_map().round(spread.decimals), return_inverse=True)
         self.offset_index = where.reshape(spread.offset_map().shape)
@@ -129,7 +129,7 @@ class Reflections:
         # Each of these is (reflector, bounce, offset).
         self.time, self.sediment_time, spreading, slowness = np.moveaxis(rays[heard], 2, 0)
         self.amplitude = spreading * _reverberation()[:, None] * fade(self.time, duration)
-        self.amplitude *= (self.time * rock.WATER_VELOCITY / rock.WATER_DEPTH) ** gain
+        self.amplitude *= np.geomspace(1, gain, len(heard))[:, None, None]
         self.takeoff_cosine = np.sqrt(1 - (slowness * rock.WATER_VELOCITY) ** 2)
 
         velocity = np.array([rock.sediment_velocity(z) for z in depths])[heard, None]
