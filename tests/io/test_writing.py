@@ -93,7 +93,7 @@ def test_new_headers_are_those_the_removed_traces_had(
         offset=np.abs(node - shot) * (sign * np.sign(node.real - shot.real) if axes == 1 else 1),
         cdp=2 * (shot.real + node.real) + 50,
         selev=4 * shot.real + 2 * shot.imag,
-        gelev=np.cos(node.real) * 300,
+        gelev=np.cos(node.real) * 100,
         sdepth=60,
         scalel=-10,
         scalco=scalar,

@@ -175,6 +175,7 @@ def _load_matlab_hdf5(source: Input, name: str, index: tuple = ()) -> np.ndarray
 def _dense(matrix: Any) -> np.ndarray:
     if math.prod(matrix.shape) > _MOST_SPARSE_CELLS:
         raise ValueError(f"a sparse matrix has the shape {matrix.shape}")
+    matrix = matrix.tocsc()  # SciPy 1.15 loads another format
     matrix.check_format()
     return matrix.toarray()
 
