@@ -1,4 +1,5 @@
-"""Every method on single slices of the paper's size, beside the dense forms and the floor."""
+"""The grid methods: on whole lines, and on single slices of the paper's size beside the dense
+forms and the floor."""
 
 import warnings
 from pathlib import Path
@@ -7,11 +8,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.dense import algorithm_2
-from benchmarks.measuring import in_fresh_process, outside, timed
+from benchmarks.measuring import command, in_fresh_process, outside, timed
+from benchmarks.peers import load, on_grid
 from seisfill import complete_slice
 from seisfill.geometry.sampling import keep_stations
 from seisfill.lowrank.matricization import matricize
-from seisfill.snr import energy, snr
+from seisfill.snr import decibels, energy, snr
 from seisfill.synthetic.survey import SyntheticSurvey
 
 SETTINGS = {
@@ -24,14 +26,54 @@ SETTINGS = {
     "primal-dual+smooth": {"method": "primal-dual+smooth"},
     "lr-bpdn": {"method": "lr-bpdn"},
     "kriging": {"method": "kriging"},
+    "low-rank": {"method": "low-rank"},
     "auto": {"method": "auto"},
 }
 SWEEPS, DENSE_ITERATIONS = 15, 10
 INNER_ITERATIONS, SAME_SNR = (20, 30, 40, 50, 60, 70, 85, 100, 150, 200), 0.2
 
+# The runs on whole lines: the data, the method and its flags.
+LINE_RUNS = (
+    ("compass", "primal-dual", "--rank=16"),
+    ("compass", "primal-dual+weighted", "--rank=16"),
+    ("compass", "kriging"),
+    ("soda-lakes", "primal-dual"),
+    ("soda-lakes", "primal-dual+weighted"),
+    ("soda-lakes", "primal-dual+smooth"),
+    ("soda-lakes", "kriging"),
+)
+BANDS_HZ = ((0, 5), (5, 10), (10, 15), (15, 25), (25, 35), (35, 50), (50, 100), (100, 500))
+
+
+def measure_lines(runs=LINE_RUNS):
+    """Run the command on one worker. The version whose src folder `SEISFILL_TEST_BASELINE` names
+    runs `primal-dual` on soda-lakes too."""
+    baseline = outside("SEISFILL_TEST_BASELINE")
+    for name, method, *flags in runs if outside("SEISFILL_TEST_DATA") else ():
+        yield {"data": name, "method": method, **_fill_line(name, method, flags)}
+        if baseline and (name, method) == ("soda-lakes", "primal-dual"):
+            row = _fill_line(name, method, flags, baseline)
+            yield {"data": name, "method": f"{method}, baseline", **row}
+
+
+def _fill_line(name, method, flags, source=None):
+    """Return the cost, and the SNR of the removed traces: in all, and band by band."""
+    truth, _, removed, dt = load(name)
+    with TemporaryDirectory() as scratch:
+        files = outside("SEISFILL_TEST_DATA") / f"lines/{name}-sparse.sgy", Path(scratch, "out.sgy")
+        flags = [f"--method={method}", "--jobs=1", *flags]
+        _, cost = command("interpolate", *files, *flags, source=source)
+        truth, made = truth[removed], on_grid(files[1])[0][removed]
+    signal, error = (energy(np.fft.rfft(part), axis=0) for part in (truth, truth - made))
+    hertz, row = np.fft.rfftfreq(truth.shape[1], dt), {"snr": snr(truth, made), **cost}
+    for low, high in BANDS_HZ:
+        if (band := (hertz >= low) & (hertz < high)).any():
+            row[f"snr_{low}_{high}_hz"] = float(decibels(signal[band].sum(), error[band].sum()))
+    return row
+
 
 def measure():
-    """Slices are .npz files of `truth`, `observed`, `mask`, `rank` and `eta`."""
+    """Run every method on .npz files of `truth`, `observed`, `mask`, `rank` and `eta`."""
     with TemporaryDirectory() as scratch:
         for path in _slices(Path(scratch)):
             for name in SETTINGS:
@@ -75,7 +117,7 @@ def _slices(scratch):
 def _solve(path, name, emptied=(), **extra):
     warnings.simplefilter("ignore")
     case, options = np.load(path), SETTINGS[name] | extra
-    if options["method"] not in ("kriging", "auto"):
+    if options["method"] not in ("kriging", "low-rank", "auto"):
         options |= {"rank": int(case["rank"]), "eta": float(case["eta"])}
     mask = case["mask"]
     for line in emptied:

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from wavefields import gaussian
 
-from seisfill.estimators.grid.slices.covariance import Covariance
+from seisfill.estimators.grid.slices.covariance import Covariance, is_on_lattice
 from seisfill.estimators.grid.slices.gathers import Gathers
 from seisfill.estimators.grid.slices.receivers import extrapolate, shifted
 from seisfill.estimators.grid.slices.systems import plan, solve
@@ -83,3 +83,11 @@ def test_extrapolation_continues_aliased_plane_waves_at_both_ends():
     extrapolate(gathers, covered, ~covered)
     assert covered.all()
     assert snr(truth, gathers) > 25
+
+
+def test_a_lattice_holds_the_skipped_stations_of_its_own_lines_only():
+    stations = np.array([[1, 0], [1, 2], [3, 0], [5, 4], [7, 2]])
+    targets = np.array([[3, 2], [2, 2], [3, 1], [9, 6]])
+    assert is_on_lattice(targets, stations).tolist() == [True, False, False, True]
+    along_a_line = np.array([[1, 0], [4, 0], [10, 0]])
+    assert is_on_lattice(np.array([[7, 0], [8, 0]]), along_a_line).tolist() == [True, False]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from wavefields import gaussian
 
-from seisfill.estimators.grid.methods import METHODS, PREDICTORS, make_method
+from seisfill.estimators.grid.methods import METHODS, make_method
 from seisfill.estimators.grid.slices.stacking import stack
 
 
@@ -24,11 +24,6 @@ def test_a_predictor_that_was_faint_in_validation_is_not_amplified():
 def test_noise_gets_no_weight():
     truth, first, second = gaussian(np.random.default_rng(0), 3, 4000)
     assert sum(stack(truth, {"a": 0.1 * first, "b": 0.1 * second}).values()) < 0.2
-
-
-def test_a_wrapper_keeps_the_properties_of_its_base():
-    factorising = [one.name for one in PREDICTORS if one.factorises]
-    assert factorising == ["low-rank", "low-rank+balance", "low-rank+terms"]
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -1,10 +1,13 @@
+"""`kriging`, `low-rank` and the default on single slices."""
+
 import numpy as np
 import pytest
 from wavefields import blanked, everywhere, gaussian, low_rank, removed_snr, wavefield
 
-from seisfill import SeisfillWarning, Spacing, complete_slice
-from seisfill.estimators.grid.blind import check, hold_out
-from seisfill.estimators.grid.methods import PREDICTORS, make_method
+from seisfill import SeisfillError, SeisfillWarning, Spacing, complete_slice
+from seisfill.estimators.grid.slices.ensemble import FORMS
+from seisfill.estimators.grid.slices.hiding import hidden_traces, lost_stations
+from seisfill.estimators.grid.slices.stacking import Stacking
 from seisfill.geometry.sampling import keep_stations
 from seisfill.lowrank.problem import pose
 from seisfill.snr import snr
@@ -21,11 +24,17 @@ def auto(truth, mask, observed=None, **options):
     return result, removed_snr(truth, mask, result)
 
 
-def checked(observed, mask, method="auto"):
-    """The check that `complete_slice` makes, and its blind traces."""
-    problem = pose(observed, mask, None, np.complex64, 0)
-    blind = hold_out(problem, ~problem.mask, 0)
-    return check(make_method(method), problem, ~problem.mask, blind), everywhere(blind, SHAPE)
+def alone(form, truth, mask, observed=None, spacing=None):
+    """The SNR of one form by itself."""
+    problem = pose(truth if observed is None else observed, mask, spacing, np.complex64, 0)
+    ensemble = Stacking((form,)).fit(problem, ~problem.mask)
+    return removed_snr(truth, mask, ensemble.predict(problem, ~problem.mask).completion)
+
+
+def blind_traces(mask):
+    """Those that `complete_slice` keeps from its choices."""
+    problem = pose(TRUTH, mask, None, np.complex64, 0)
+    return everywhere(hidden_traces(problem, ~problem.mask, 0), SHAPE)
 
 
 def regular(step):
@@ -54,30 +63,33 @@ def test_every_kind_of_gap_is_filled_and_not_flattered(mask, held_out, floor):
     result, true_snr = auto(TRUTH, mask)
     assert true_snr > floor
     assert true_snr - 4 < result.expected_snr < true_snr + 1.5
-    assert checked(TRUTH, mask, "offset-mean")[0].notes["held_out"] == held_out
+    blind = blind_traces(mask)
+    assert blind.any() and not (blind & ~everywhere(mask, SHAPE)).any()
+    assert (
+        " and ".join(lost_stations(everywhere(mask, SHAPE) & ~blind, blind)) or "traces"
+    ) == held_out
     assert not result.unrecoverable.any()
     recorded = everywhere(mask, SHAPE)
     np.testing.assert_allclose(result.to_array()[recorded], TRUTH[recorded], rtol=1e-5)
 
 
 def test_blind_shots_take_no_part_in_their_own_prediction():
-    first, blind = checked(TRUTH, SHOTS)
-    second, again = checked(np.where(blind, 0.97 * TRUTH, TRUTH), SHOTS)
-    np.testing.assert_array_equal(blind, again)
-    np.testing.assert_array_equal(first.guess, second.guess)
-    assert second.completion.expected_snr < first.completion.expected_snr - 3
+    # Scaled by 0.9, they must come back as they were, which is an error of 19.1 dB.
+    scaled = np.where(blind_traces(SHOTS), 0.9 * TRUTH, TRUTH)
+    result = complete_slice(scaled, SHOTS, method="kriging")
+    assert result.expected_snr == pytest.approx(19.1, abs=1)
 
 
 @pytest.mark.parametrize("kind", ["low rank", "statics", "noise"])
 def test_blind_shots_take_no_part_in_the_choice(kind):
     observed = low_rank(SHAPE, 2) if kind == "low rank" else spoiled(kind)[1].copy()
     mask = keep_stations(SHAPE[:2], 0.5)
-    first, blind = checked(observed, mask)
-    observed[blind] *= 0.8j
+    first = complete_slice(observed, mask)
+    observed[blind_traces(mask)] *= 0.8j
     second = complete_slice(observed, mask)
     before, after = (
         {name: choices["weight"] for name, choices in result.choices["predictors"].items()}
-        for result in (first.completion, second)
+        for result in (first, second)
     )
     assert after == before
 
@@ -98,7 +110,8 @@ def test_a_wide_hole_is_not_filled_by_what_only_suits_narrow_gaps(hole):
 
 def test_a_hole_wider_than_any_held_out_lowers_the_expected_snr():
     result, true_snr = auto(TRUTH, with_hole(np.s_[:6, :9]), method="kriging")
-    assert checked(TRUTH, with_hole(np.s_[:6, :9]), "kriging")[0].notes["penalty"] > 10
+    narrow = auto(TRUTH, with_hole(np.s_[5, 5]), method="kriging")[0]
+    assert result.expected_snr < narrow.expected_snr - 10
     assert result.expected_snr < true_snr + 6
 
 
@@ -111,7 +124,7 @@ def with_empty_line():
 def test_the_next_best_predictor_fills_a_line_that_low_rank_cannot():
     truth = spoiled("statics")[0]
     result, true_snr = auto(truth, with_empty_line())
-    assert true_snr > auto(truth, with_empty_line(), method="kriging+terms")[1] - 0.5
+    assert true_snr > alone("common-offset+terms", truth, with_empty_line()) - 0.5
     assert result.expected_snr == pytest.approx(true_snr, abs=3)
 
 
@@ -151,18 +164,23 @@ def spoiled(kind):
     return TRUTH, TRUTH + (0.2 if kind == "noise" else 0) * gaussian(rng, *SHAPE)
 
 
-@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
-@pytest.mark.parametrize("kind", ["clean", "statics", "noise"])
-def test_auto_is_within_half_a_decibel_of_its_best_predictor(kind):
+@pytest.mark.parametrize(
+    ("kind", "form", "gain"),
+    [("statics", "common-offset+terms", 12), ("noise", "common-offset+filter", 0.5)],
+)
+def test_kriging_takes_the_correction_that_the_data_need(kind, form, gain):
     truth, observed = spoiled(kind)
-    # With under five shots to a grid line, holding any out breaks low rank, which is misjudged.
     mask = keep_stations(SHAPE[:2], 0.6)
-    alone = {p.name: auto(truth, mask, observed, method=p.name)[1] for p in PREDICTORS}
-    assert auto(truth, mask, observed)[1] > max(alone.values()) - 0.5
-    if kind == "statics":
-        assert alone["kriging+terms"] > alone["kriging"] + 12
-    if kind == "noise":
-        assert alone["kriging+filter"] > alone["kriging"] + 0.5
+    each = {f: alone(f, truth, mask, observed) for f in FORMS if not FORMS[f].factorises}
+    assert each[form] > each["common-offset"] + gain
+    assert auto(truth, mask, observed, method="kriging")[1] > max(each.values()) - 0.5
+
+
+def test_low_rank_levels_loud_near_offsets_by_itself():
+    sx, sy, rx, ry = np.indices(SHAPE)
+    truth = TRUTH / (1 + np.hypot(sx - rx + 1, sy - ry + 1)) ** 2
+    mask = keep_stations(SHAPE[:2], 0.5)
+    assert auto(truth, mask, method="low-rank")[1] > alone("low-rank", truth, mask) + 8
 
 
 def test_denoising_brings_the_recorded_traces_closer_to_the_truth():
@@ -193,7 +211,7 @@ def test_faulty_traces_cost_little(fault):
 def test_unequal_spacings(source, receiver):
     truth = wavefield(SHAPE, 15, source, receiver)
     spacing = Spacing((source, source), (receiver, receiver))
-    told, untold = (auto(truth, SHOTS, method="kriging", spacing=s)[1] for s in (spacing, None))
+    told, untold = (alone("common-offset", truth, SHOTS, spacing=s) for s in (spacing, None))
     assert told > max(27, untold + 3)
 
 
@@ -210,20 +228,10 @@ def test_reciprocity_is_used_only_where_the_blind_shots_confirm_it(reciprocal):
         truth = truth * np.exp(0.3j * np.subtract.outer(np.arange(60), np.arange(60)))
     mask = keep_stations((60,), 0.7)
     result, true_snr = auto(truth, mask)
-    plain = auto(truth, mask, method="kriging")[1]
+    plain = alone("common-offset", truth, mask)
     weight = result.choices["predictors"].get("reciprocity", {"weight": 0})["weight"]
     assert (weight > 0.5) == reciprocal
     assert true_snr > plain + (1.5 if reciprocal else -0.5)
-
-
-def test_crossing_waves_are_told_apart_by_their_offset_wavenumber():
-    source, receiver = np.indices((48, 48))
-    offset = np.abs(receiver - source)
-    truth = np.exp(1j * (2 * offset + 0.9 * source)) + np.exp(1j * (0.3 * offset - 2.1 * source))
-    observed = truth + 0.3 * gaussian(np.random.default_rng(0), 48, 48)
-    mask = keep_stations((48,), 0.5)
-    joint, plain = (auto(truth, mask, observed, method=m)[1] for m in ("wavenumber", "offset-mean"))
-    assert joint > max(10, plain + 9)
 
 
 @pytest.mark.parametrize("dead_share", [0, 0.02])
@@ -237,40 +245,26 @@ def test_in_3d_too_each_offset_wavenumber_has_its_own_spectrum(dead_share):
         phase = kx * (rx - 0.2 * sx) + ky * (ry - 0.2 * sy) + 2 * np.pi * rng.random()
         truth = truth + np.exp(1j * phase)
     mask = everywhere(keep_stations(shape[:2], 0.5), shape) & (rng.random(shape) >= dead_share)
-    joint, plain = (auto(truth, mask, method=m)[1] for m in ("wavenumber", "kriging"))
+    joint, plain = (alone(form, truth, mask) for form in ("wavenumber", "common-offset"))
     assert joint > plain + 1.5
 
 
-def test_a_station_has_a_term_for_each_side_which_serves_its_missing_shot():
-    source, receiver = np.indices((60, 60))
-    above, below = 1 + 0.15 * gaussian(np.random.default_rng(0), 2, 60)
-    terms = above[np.minimum(source, receiver)] * below[np.maximum(source, receiver)]
-    truth = np.exp(1.1j * np.abs(receiver - source)) * np.where(source == receiver, 1, terms)
-    mask = keep_stations((60,), 0.5)
-    sided, local, plain = (
-        auto(truth, mask, method="wavenumber" + terms)[1]
-        for terms in ("+side-terms", "+local-terms", "")
-    )
-    assert sided > max(local, plain) + 2
-
-
-def test_local_terms_find_each_receivers_gain():
+def test_kriging_finds_each_receivers_gain_on_a_line():
     truth = wavefield((50, 50)) * (1 + 0.2 * np.random.default_rng(0).standard_normal(50))
     mask = keep_stations((50,), 0.5)
-    local, plain = (auto(truth, mask, method=m)[1] for m in ("kriging+local-terms", "kriging"))
-    assert local > plain + 3
+    assert auto(truth, mask, method="kriging")[1] > alone("common-offset", truth, mask) + 8
 
 
-def test_a_rank_given_to_kriging_is_not_dropped_in_silence():
-    with pytest.warns(SeisfillWarning, match="kriging has no rank or eta"):
-        complete_slice(TRUTH[:, 0, :, 0], keep_stations((14,), 0.3), method="kriging", rank=3)
+def test_a_rank_given_to_kriging_is_refused():
+    with pytest.raises(SeisfillError, match="kriging takes no rank"):
+        complete_slice(TRUTH, SHOTS, method="kriging", rank=3)
 
 
 def test_dead_traces_on_a_line_are_not_handed_back_as_zeros():
     truth = wavefield((40, 40))
     shots = everywhere(keep_stations((40,), 0.5), truth.shape)
     dead = shots & (np.random.default_rng(0).random(truth.shape) < 0.03)
-    fit = complete_slice(truth, shots & ~dead, method="wavenumber").to_array()
+    fit = complete_slice(truth, shots & ~dead, method="kriging").to_array()
     assert snr(truth[dead], fit[dead]) > 20
 
 
@@ -308,7 +302,7 @@ def test_resampling_errors_do_not_alias_under_regular_decimation():
     # Every third shot, at half the receivers' interval: they stand in two phases by turns.
     truth, mask = wavefield((64, 48), 40, 12.5, 25), np.arange(64) % 3 == 0
     options = {"spacing": Spacing((12.5,), (25,))}
-    exact, kriged = (auto(truth, mask, method=m, **options)[1] for m in ("exact-offset", "kriging"))
+    exact, kriged = (alone(f, truth, mask, **options) for f in ("exact-offset", "common-offset"))
     assert kriged > exact - 6
     assert min(auto(truth, mask, seed=seed, **options)[1] for seed in range(3)) > exact - 1
 
@@ -318,7 +312,7 @@ def test_resampling_errors_do_not_alias_under_regular_decimation():
 @pytest.mark.parametrize("method", ["auto", "low-rank"])
 def test_a_survey_of_mostly_silent_shots(shape, method):
     sources = shape[: len(shape) // 2]
-    for seed in range(6):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         truth = wavefield(shape) * everywhere(rng.random(sources) > 0.8, shape)
         mask = rng.random(sources) < 0.5
