@@ -247,3 +247,9 @@ def test_columns_that_a_loose_eta_killed_come_back_when_little_is_missing(subpro
     result = complete_slice(truth, mask, method="primal-dual", rank=8, subproblem=subproblem)
     assert result.status == Status.CONVERGED
     assert result.factors.left.shape == (120, 8)
+
+
+def test_an_unrelaxed_eta_out_of_reach_keeps_single_precision_on_a_scattered_mask():
+    truth, options = gaussian(np.random.default_rng(0), *SHAPE), {"schedule": "none", "sweeps": 2}
+    result = complete_slice(truth, MASKS["scatter"], method="primal-dual", rank=4, **options)
+    assert result.factors.left.dtype == np.complex64 and 0.5 < result.misfit < 1

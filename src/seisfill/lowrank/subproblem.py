@@ -43,7 +43,7 @@ class Subproblem:
 
     @cached_property
     def _search_range(self) -> tuple[float, float]:
-        largest = self.eigenvalues.max()
+        largest = float(self.eigenvalues.max())  # a NumPy scalar would widen single precision
         return largest * float(np.finfo(self.basis.dtype).eps), largest * 1e9
 
     def misfit_at(self, multiplier: float) -> float:

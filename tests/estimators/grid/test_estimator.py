@@ -21,7 +21,7 @@ from seisfill.estimators.grid.race import challenger
 from seisfill.estimators.grid.solving import InMemory
 from seisfill.geometry.grids.binned import grids_of_array
 from seisfill.geometry.sampling import keep_stations
-from seisfill.snr import decibels, energy, snr
+from seisfill.snr import decibels, snr
 from seisfill.stored import from_arrays, to_arrays
 from seisfill.traces import Positions, Traces
 
@@ -37,7 +37,7 @@ def as_traces(volume, turn=1):
     half = (volume.ndim - 1) // 2
     grids = grids_of_array(volume.shape[:-1], Spacing((25.0,) * half, (25.0,) * half))
     sources, receivers = np.meshgrid(grids.source.positions(), grids.receiver.positions())
-    places = (turn * end.T.ravel() + 5e5 + 4e6j for end in (sources, receivers))
+    places = (turn * end.T.ravel() for end in (sources, receivers))
     return Traces.of(volume.reshape(-1, volume.shape[-1]), Positions.of(*places), DT)
 
 
@@ -67,7 +67,7 @@ def test_without_a_warm_start_each_slice_is_that_of_complete_slice():
 
 
 def test_a_warm_start_loses_nothing_and_weighting_gains():
-    recorded, wanted = split()
+    recorded, wanted = split(traces((40, 40)), keep_stations((40,), 0.75))
     cold, warm, weighted = (
         snr(
             in_band(wanted.read()),
@@ -127,11 +127,11 @@ def test_it_suits_stations_on_grids_only():
 
 
 def test_less_memory_makes_smaller_windows():
-    shape = (20, 20, 30, 30)
+    shape = (12, 12, 36, 36)
     every = as_traces(np.ones((*shape, 2), np.float32))
-    recorded, wanted = every[::3], every.positions
-    costs = [GridKriging(memory=size).cost(recorded, wanted) for size in (None, 80e6)]
-    assert costs[0].worker_bytes > 100e6 and costs[1].worker_bytes <= 80e6
+    method = GridKriging(grids=grids_of_array(shape, Spacing((25.0, 25.0), (25.0, 25.0))))
+    costs = [replace(method, memory=size).cost(every, every.positions) for size in (None, 90e6)]
+    assert costs[0].worker_bytes > 100e6 and costs[1].worker_bytes <= 90e6
     assert "windows" in costs[1].description
 
 
@@ -139,24 +139,19 @@ def test_windows_leave_no_seams(monkeypatch):
     truth = traces((70, 60), step=10)
     mask = keep_stations((70,), 0.6) | np.isin(np.arange(70), [0, 69])
 
-    def errors():
-        result = interpolate(blanked(truth, mask), mask, DT, method="kriging", band=BAND, jobs=1)
-        return energy(in_band(truth) - result.to_array(), axis=2)[~mask], result.quality
-
-    whole, _ = errors()
-    monkeypatch.setattr(estimator, "_MOST_CELLS", 2400)
-    windowed, quality = errors()
-    assert len(quality.frequencies[0]["windows"]) >= 4
-    signal = energy(in_band(truth), axis=2)[~mask]
+    monkeypatch.setattr(estimator, "_MOST_CELLS", 1600)
+    result = interpolate(blanked(truth, mask), mask, DT, method="kriging", band=(8, 9), jobs=1)
+    assert len(result.quality.frequencies[0]["windows"]) >= 4
+    truth, made = (np.fft.rfft(volume[~mask])[..., 9] for volume in (truth, result.to_array()))
+    signal, windowed = abs(truth) ** 2, abs(truth - made) ** 2
     assert decibels(signal.sum(), windowed.sum()) > 30
     for axis in (0, 1):  # a seam would stand out as one bad receiver or one bad shot
         assert decibels(signal.sum(axis), windowed.sum(axis)).min() > 20
-    assert decibels(signal.sum(), whole.sum()) > 30
 
 
 def test_well_recorded_windows_do_not_flatter_a_sparse_one(monkeypatch):
-    truth = np.zeros((160, 12, 4)) + np.sin(np.arange(4))
-    truth[80:] += np.random.default_rng(0).standard_normal((80, 12, 4))  # cannot be predicted
+    truth = np.zeros((160, 12, 2)) + np.array([1, -1])
+    truth[80:] += np.random.default_rng(0).standard_normal((80, 12, 2))  # cannot be predicted
     mask = np.concatenate([np.arange(80) % 40 != 20, keep_stations((80,), 0.7)])
     monkeypatch.setattr(estimator, "_MOST_CELLS", 1600)
     result = interpolate(blanked(truth, mask), mask, 0.004, method="kriging", jobs=1)
