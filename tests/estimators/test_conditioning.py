@@ -126,6 +126,19 @@ def test_a_bias_and_a_trend_leave_the_residuals_and_spare_the_mutes(size):
     assert not residuals[~live].any()
 
 
+@pytest.mark.parametrize("lenders", ["neighbours", "receiver"])
+def test_new_traces_take_their_trends_from_the_traces_that_share_them(lenders):
+    recorded, wanted = crooked_line(40, 16)
+
+    def trends(at):
+        erratic, smooth = np.sin(1e3 * at.receivers.real), at.midpoints.real / 100
+        return np.outer(erratic if lenders == "receiver" else smooth, 1 + TIMES / LENGTH)
+
+    traces = Traces.of((reflections(recorded) + trends(recorded)).astype("f4"), recorded, DT)
+    drift = candidate_drifts(traces)[0]
+    assert snr(trends(wanted), drift.at(wanted, traces, drift.tree(recorded))) > 30
+
+
 def test_a_conditioned_model_survives_tiles_pickling_and_storage():
     samples = reflections(SHOT) + np.outer(5 + X / 100, 1 + TIMES / LENGTH).astype("f4")
     samples[30, 50] = 1e20

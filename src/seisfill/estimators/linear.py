@@ -6,19 +6,24 @@ import numpy as np
 from scipy.spatial import KDTree
 
 _NEAREST = 8
+_PLANE = 300.0  # the weight of a squared term in the variogram, which stands for a random tilt
 _SAME_PLACE = 1e-6  # in the unit of the points, which may be the metre or the trace spacing
 _PROBES = 2.0 ** np.arange(7)  # in distances from a target to the point nearest it
 
 
 def linear_weights(
-    tree: KDTree, targets: np.ndarray, withheld: Sequence[Sequence[int]] | None = None
+    tree: KDTree,
+    targets: np.ndarray,
+    withheld: Sequence[Sequence[int]] | None = None,
+    planar: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of the points around each target, and weights for them that sum to one.
 
     This is ordinary kriging under a linear variogram, which along a line gives straight lines
     between the points, and beyond its ends the last value. The rows that are `withheld` from a
     target are not used for it, unless there are no others. By default those are the points that
-    lie at the target itself.
+    lie at the target itself. With `planar` the weights also follow a plane almost exactly, even
+    a little way beyond the points.
     """
     if withheld is None:
         withheld = tree.query_ball_point(targets, _SAME_PLACE)
@@ -45,8 +50,10 @@ def linear_weights(
     repeated = np.diff(rows, prepend=-1) == 0
     size = rows.shape[1]
     system = np.ones((len(targets), size + 1, size + 1))
-    system[:, :size, :size] = np.linalg.norm(apart[:, None] - apart[:, :, None], axis=-1)
+    between = np.linalg.norm(apart[:, None] - apart[:, :, None], axis=-1)
+    tilt = _PLANE if planar else 0.0
+    system[:, :size, :size] = between + tilt * between**2
     system[:, range(size), range(size)] = np.where(repeated, -1e9, -1e-7)  # nuggets
     system[:, size, size] = 0
-    wanted = np.column_stack([distances, np.ones(len(targets))])
+    wanted = np.column_stack([distances + tilt * distances**2, np.ones(len(targets))])
     return rows, np.linalg.solve(system, wanted[..., None])[:, :size, 0]

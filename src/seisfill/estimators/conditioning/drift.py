@@ -5,6 +5,7 @@ background that all traces share is none of that. Geostatistics calls such a mea
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -26,6 +27,10 @@ TREND_CONTRAST, LEAST_TREND = 20.0, 1e-6
 MOST_LEFT = 0.5
 GROUPS, STRETCH = 4, 32  # of traces by offset and position; and in samples
 LEAST_BACKGROUND = 1e-3  # of the usual trace's energy, in those stretches
+TREND_TRIALS = 40  # traces, whose trends are foretold from the others in each way
+_RECEIVER_WEIGHT = 100.0
+
+Lenders = Literal["none", "neighbours", "receiver"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +40,13 @@ class Drift:
     Attributes:
         common: One trace that is subtracted from all of them.
         own_trends: Whether each trace then loses a trend of its own.
-        smooth_trends: Whether neighbours have like trends, so that new traces take theirs from
-            them. Otherwise the trends are biases of single channels, and new traces get none.
+        lenders: The traces that a new one takes its trend from: those of like midpoint and
+            offset, those of its own receiver, or none if the trends are too erratic.
     """
 
     common: np.ndarray
     own_trends: bool = False
-    smooth_trends: bool = False
+    lenders: Lenders = "none"
 
     def __bool__(self) -> bool:
         return self.own_trends or bool(self.common.any())
@@ -59,19 +64,30 @@ class Drift:
         return residuals.astype(np.float32)
 
     def at(self, targets: Positions, recorded: Traces, tree: KDTree) -> np.ndarray:
-        """Return the drift of new traces. `tree` holds the `points_of` the recorded ones."""
-        rows, weights = linear_weights(tree, points_of(targets))
+        """Return the drift of new traces. `tree` is that of the recorded ones."""
+        rows, weights = linear_weights(tree, self.points(targets), planar=True)
         used, local = np.unique(rows, return_inverse=True)
         samples = recorded.read(used)
         live = _live(samples)
         drift = np.tile(self.common, (len(targets), 1))
-        if self.smooth_trends:
+        if self.lenders != "none":
             trends = _trends(samples - self.common, live)
             for column, weight in zip(local.T, weights.T, strict=True):
                 drift += weight[:, None] * trends[column]
         first, last = (np.vecdot(weights, end[local])[:, None] for end in _live_ends(samples))
         times = np.arange(recorded.sample_count)
         return (drift * ((times > first - 0.5) & (times < last + 0.5))).astype(np.float32)
+
+    def points(self, positions: Positions) -> np.ndarray:
+        """Return coordinates in which a trace lies near those that lend it their trends."""
+        if self.lenders == "receiver":
+            return positions.coordinates() * [1, 1, *[_RECEIVER_WEIGHT] * 3]
+        midpoints, offsets = positions.midpoints, positions.receivers - positions.sources
+        return np.c_[midpoints.real, midpoints.imag, offsets.real, offsets.imag, positions.depths]
+
+    def tree(self, recorded: Positions) -> KDTree:
+        """Return a tree of the `points` of the recorded traces."""
+        return KDTree(self.points(recorded), 64, balanced_tree=False)
 
     def describe(self) -> str:
         """Say in a few words what is taken out."""
@@ -92,12 +108,6 @@ class _Residuals:
 
     def read_samples(self, traces: np.ndarray) -> np.ndarray:
         return self.drift.residuals(self.store.read_samples(traces))
-
-
-def points_of(positions: Positions) -> np.ndarray:
-    """Return coordinates in which traces of like midpoint and offset are near each other."""
-    midpoints, offsets = positions.midpoints, positions.receivers - positions.sources
-    return np.c_[midpoints.real, midpoints.imag, offsets.real, offsets.imag, positions.depths]
 
 
 def sampled_rows(recorded: Traces, most: int) -> np.ndarray:
@@ -123,7 +133,7 @@ def candidate_drifts(recorded: Traces) -> list[Drift]:
     drifts = [_with_own_trends(common, samples, recorded, rows)]
     rest = drifts[0].residuals(samples).astype(float)
     if _may_share_background(rest, live):
-        level = (samples - common) * live if drifts[0].smooth_trends else rest
+        level = (samples - common) * live if drifts[0].lenders != "none" else rest
         drifts.append(_with_own_trends(common + _shared(level, live), samples, recorded, rows))
     return drifts
 
@@ -136,12 +146,14 @@ def _with_own_trends(
     live = _live(samples)
     if not _has_trend((samples - common) * live):
         return Drift(common)
-    tree = KDTree(points_of(recorded.positions), 64, balanced_tree=False)
-    some = slice(None, None, len(rows) // 40 + 1)
-    own = _trends(samples[some] - common, live[some])
-    lent = Drift(common, True, True).at(recorded.positions[rows[some]], recorded, tree) - common
-    error, energy = (np.sum((part * live[some]) ** 2) for part in (own - lent, own))
-    return Drift(common, own_trends=True, smooth_trends=bool(error < energy))
+    some = slice(None, None, len(rows) // TREND_TRIALS + 1)
+    own = common + _trends(samples[some] - common, live[some])
+
+    def error(drift: Drift) -> float:
+        lent = drift.at(recorded.positions[rows[some]], recorded, drift.tree(recorded.positions))
+        return float(np.sum(((own - lent) * live[some]) ** 2))
+
+    return min((Drift(common, True, lenders) for lenders in get_args(Lenders)), key=error)
 
 
 def _live_ends(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -165,11 +177,13 @@ def _trend_terms(samples: np.ndarray, live: np.ndarray) -> np.ndarray:
     """Fit each trace's live samples with the polynomials, and return (traces, terms)."""
     terms = _polynomials(samples.shape[1])
     products = (terms[:, None] * terms).reshape(-1, terms.shape[1])
-    normal = (live @ products.T).reshape(-1, len(terms), len(terms))
+    # A taper keeps the events that the ends of the record cut short out of the trend.
+    weights = live * (np.hanning(samples.shape[1]) + 1e-3)
+    normal = (weights @ products.T).reshape(-1, len(terms), len(terms))
     # Damping keeps the trend of a short live stretch from running wild in the mutes.
     muted = np.sum(~live, axis=1)[:, None, None]
-    normal += 1e-4 * muted * np.diag(np.arange(len(terms)) ** 2 + 1e-3)
-    return np.linalg.solve(normal, ((samples * live) @ terms.T)[..., None])[..., 0]
+    normal += 1e-5 * muted * np.diag(np.arange(len(terms)) ** 2 + 1e-3)
+    return np.linalg.solve(normal, ((samples * weights) @ terms.T)[..., None])[..., 0]
 
 
 def _trends(samples: np.ndarray, live: np.ndarray) -> np.ndarray:

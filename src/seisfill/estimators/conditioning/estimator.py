@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
-from seisfill.estimators.conditioning.drift import Drift, candidate_drifts, points_of, sampled_rows
+from seisfill.estimators.conditioning.drift import Drift, candidate_drifts, sampled_rows
 from seisfill.estimators.conditioning.screening import bad_traces
 from seisfill.estimators.linear import linear_weights
 from seisfill.threads import blockwise
@@ -71,7 +71,7 @@ class ConditionedModel:
     def near(self, targets: Positions) -> "ConditionedModel":
         rows = np.zeros(0, int)
         if self.drift and len(targets):
-            points = points_of(targets)
+            points = self.drift.points(targets)
             rows = np.unique(blockwise(lambda at: linear_weights(self._tree, at)[0], points))
         return replace(self, recorded=self.recorded[rows], inner=self.inner.near(targets))
 
@@ -97,7 +97,7 @@ class ConditionedModel:
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(points_of(self.recorded.positions), 64, balanced_tree=False)
+        return self.drift.tree(self.recorded.positions)
 
 
 def _screened(recorded: Traces) -> tuple[Traces, Positions]:
