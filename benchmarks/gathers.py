@@ -1,4 +1,4 @@
-"""Single field gathers and a stack, through the command's default."""
+"""Single field gathers, a field stack and a modelled cube, through the command's default."""
 
 import json
 from pathlib import Path
@@ -18,13 +18,23 @@ GATHERS = {
     "viking-alternate": None,
     "viking-random": None,
 }
+# A deep-water shot, whose files also hold the result of PINNslope (DeepWave-KAUST/PINNslope).
+SPARSE = ("gom-one-in-5", "gom-one-in-7")
 
 
 def measure():
+    """Yield a row for each gather. Only the cube needs no outside data."""
+    yield {"data": "cube", **score_cube()}
     if not (folder := outside("SEISFILL_TEST_DATA")):
         return
     for name, published in GATHERS.items():
         yield {"data": name, **score(*load(name)), "published_psnr": published}
+    for name in SPARSE:
+        with np.load(folder / f"hard/{name}.npz") as arrays:
+            truth, kept = arrays["data"].astype(np.float32), arrays["mask"].astype(bool)
+            row = score(truth, kept, float(arrays["dt"]), "--delay", float(arrays["delay"]))
+            published = snr(truth[~kept], arrays["published"][~kept])
+        yield {"data": name, **row, "published_snr": published}
     for path in sorted(folder.glob("gathers/yilmaz/*"), key=lambda path: int(path.suffix[1:])):
         yield {"data": f"yilmaz-{path.suffix[1:]}", **score(*load_shot(path))}
 
@@ -43,8 +53,29 @@ def load_shot(path):
     return data / np.sqrt(np.mean(data**2, axis=1, keepdims=True)), kept, contents.dt()
 
 
-def score(truth, kept, dt):
-    filled, quality, cost = through_command(truth * kept[:, None], dt)
+def score_cube():
+    """Fill a fifth of a stacked cube of 100 × 100 × 64 samples, with two reflectors and some noise.
+    The version that SEISFILL_TEST_BASELINE names, if any, is timed beside this one."""
+    (x, y), rng = 12.5 * np.indices((100, 100))[..., None], np.random.default_rng(0)
+    dipping, folded = 0.05 + 4e-5 * x + 2e-5 * y, 0.18 + 0.02 * np.sin(x / 90) * np.cos(y / 120)
+    phases = (np.pi * 25 * (0.004 * np.arange(64) - np.array([dipping, folded]))) ** 2
+    truth = np.tensordot([1, -0.7], (1 - 2 * phases) * np.exp(-phases), 1)
+    lost = rng.random((100, 100)) < 0.2
+    data = ((truth + rng.normal(0, 0.01, truth.shape)) * ~lost[..., None]).astype(np.float32)
+    options = data, 0.004, "--axes", "inline,crossline,t"
+    filled, quality, cost = through_command(*options)
+    row = {"snr": snr(truth[lost], filled[lost]), "expected_snr": quality["expected_snr"]}
+    row["cpu_seconds"] = cost["cpu_seconds"]
+    if baseline := outside("SEISFILL_TEST_BASELINE"):
+        filled, _, cost = through_command(*options, source=baseline)
+        row["baseline_snr"] = snr(truth[lost], filled[lost])
+        row["baseline_cpu_seconds"] = cost["cpu_seconds"]
+    return row
+
+
+def score(truth, kept, dt, *flags):
+    """Fill the traces that are not `kept`, and score them beside linear interpolation."""
+    filled, quality, cost = through_command(truth * kept[:, None], dt, *flags)
     places = np.arange(len(truth))
     linear = np.array([np.interp(places, places[kept], row[kept]) for row in truth.T]).T
     return {
@@ -57,10 +88,11 @@ def score(truth, kept, dt):
     }
 
 
-def through_command(data, dt):
+def through_command(data, dt, *flags, source=None):
     """The array with its traces of zeros filled, the quality figures, and what the run cost."""
     with TemporaryDirectory() as folder:
         sparse, dense = Path(folder, "sparse.npy"), Path(folder, "dense.npy")
         np.save(sparse, data)
-        said, cost = command("interpolate", sparse, dense, "--dt", dt, "--jobs", 1, "--json")
+        flags = "--dt", dt, "--jobs", 1, "--json", *flags
+        said, cost = command("interpolate", sparse, dense, *flags, source=source)
         return np.load(dense), json.loads(said), cost
