@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from segy_files import FILL, UTM, Traces, fixed_spread, line, stations, write_segy
+from wavefields import ricker
 
 SHOTS = [1, 2, 5, 7, 9]
 TRUTH = line(turn=50)
@@ -163,7 +164,9 @@ def test_scores_by_time_and_offset_and_against_the_mean(run, tmp_path):
     def snr(part):
         return pytest.approx(-10 * np.log10(np.mean(part**2)), abs=1e-3)
 
-    assert found["by_time"][0] == {"start": 0, "end": 0.008, "snr": snr(errors[:, :8])}
+    first = found["by_time"][0]
+    assert (first["start"], first["end"], first["snr"]) == (0, 0.008, snr(errors[:, :8]))
+    assert first["amplitude_kept"] == pytest.approx(1 + errors[:, :8].mean())
     assert found["by_time"][-1]["snr"] == snr(errors[:, 8:])
     assert [found["by_offset"][at]["snr"] for at in (0, -1)] == [snr(errors[0]), snr(errors[6])]
     mean = 10 * np.log10(np.mean(samples[new] ** 2))
@@ -189,3 +192,38 @@ def test_a_gather_as_arrays(score, tmp_path):
     assert (
         score(tmp_path / "t.npy", tmp_path / "r.npy", "--input", tmp_path / "s.npy") == expected()
     )
+
+
+def test_nrms_between_vintages_takes_every_trace_in_common(run, truth, tmp_path):
+    rng = np.random.default_rng(0)
+    later = replace(TRUTH, samples=1.2 * TRUTH.samples + rng.normal(0, 0.1, TRUTH.samples.shape))
+    cells = np.arange(63)
+    monitor = write_segy(tmp_path / "m.sgy", later.having(trid=1 + (cells == 4))[:60].shuffled())
+    common = (cells < 60) & (cells != 4)
+
+    def nrms(axis):
+        base, other = TRUTH.samples[common], later.samples[common]
+        a, b, gap = (np.sqrt(np.mean(x**2, axis)) for x in (base, other, base - other))
+        return 200 * gap / (a + b)
+
+    found = figures(run, truth, monitor, "--vintages")
+    assert (found["traces"], found["absent"]) == (59, 4)
+    assert found["nrms_percent"] == pytest.approx(nrms(None), rel=1e-5)
+    assert found["median_trace_nrms_percent"] == pytest.approx(np.median(nrms(1)), rel=1e-5)
+    assert f"NRMS: {nrms(None):.1f} %" in run("compare", truth, monitor, "--vintages").output
+    assert "--vintages" in run("compare", truth, monitor, fails=True).output
+    refusal = run("compare", truth, monitor, "--vintages", "--input", truth, fails=True)
+    assert "Leave out --input" in refusal.output
+
+
+def test_the_amplitude_kept_is_not_lowered_by_the_noise_of_the_truth(run, tmp_path):
+    full, rng = line(30, 30, 100), np.random.default_rng(0)
+    signal = ricker(np.hypot(0.25, abs(full.sources - full.receivers) / 3000), 100)
+    noisy = replace(full, samples=signal + rng.normal(0, 0.2, signal.shape))
+    new = full.fields["fldr"] % 2 == 0
+    made = replace(full, samples=np.where(new[:, None], 0.8 * signal, noisy.samples))
+    result = write_segy(tmp_path / "r.sgy", made.having(flag=FILL * new))
+    found = figures(run, write_segy(tmp_path / "t.sgy", noisy), result)
+    assert found["snr_db"] < 3 and found["amplitude_kept"] == pytest.approx(0.8, abs=0.03)
+    assert found["stack_gain_db"] > 5
+    assert found["stack_correlation"] > found["recorded_stack_correlation"]

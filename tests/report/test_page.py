@@ -3,7 +3,6 @@ import os
 import shutil
 import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +17,8 @@ from seisfill.validation.forecast import forecast
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;'.sgy"
 EVERY = {"Map", "Fold", "Blind", "A section", "A time slice", "f-k", "Expected SNR"}
+PRESTACK, OF_NEW_TRACES = {"Stacks", "NMO-corrected"}, {"Amplitude", "Spectra"}
+EVERY |= PRESTACK | OF_NEW_TRACES
 
 
 def page_of(traces, folder, **wanted):
@@ -30,11 +31,12 @@ def page_of(traces, folder, **wanted):
     learnt = replace(model.learnt("m"), facts={"velocity": MARKUP}, screened=recorded.positions[:2])
     quality = assess([expected], method="mean", learnt=learnt)
 
-    def fill(rows):
-        assert (np.diff(rows) > 0).all() and not plan.recorded[rows].any()
-        return model.predict(plan.positions[rows]).samples
+    def read(rows):
+        assert (np.diff(rows) > 0).all()
+        return model.predict(targets[rows]).samples
 
-    return render(survey, expected, quality, learnt, fill, Path(MARKUP), f"</script> {MARKUP}")
+    rows, command = np.flatnonzero(~plan.recorded), f"</script> {MARKUP}"
+    return render(survey, rows, read, expected, learnt, quality, folder / MARKUP, command)
 
 
 def thinned(traces):
@@ -51,9 +53,9 @@ def cube():
 @pytest.mark.parametrize(
     ("traces", "wanted", "absent"),
     [
-        (thinned(line(1, 40)), {}, {"A time slice"}),
-        (thinned(cube()), {}, set()),
-        (line(2, 6), {}, {"Blind", "Expected SNR"}),
+        (thinned(line(1, 40)), {}, {"A time slice", *PRESTACK}),
+        (thinned(cube()), {}, PRESTACK),
+        (line(2, 6), {}, OF_NEW_TRACES),
         (
             fixed_spread(stations([5, 5], 50), stations([5, 5], 50) + 25j),
             {"bins": (50,), "offset_classes": 100},
@@ -64,7 +66,8 @@ def cube():
 )
 def test_every_layout_gets_the_pictures_that_it_can_have(traces, wanted, absent, tmp_path):
     page = page_of(traces, tmp_path, **wanted)
-    assert {words for words in EVERY if f'alt="{words}' in page} >= EVERY - absent
+    assert {words for words in EVERY if f'alt="{words}' in page} == EVERY - absent
+    assert str(tmp_path) not in page
 
 
 def browse(page, profile, expression):

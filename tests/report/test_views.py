@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from seisfill.report.views import Pool, Views
-from seisfill.traces import Positions, Traces
+from seisfill.report.pools import Pool, Pools
+from seisfill.report.views import Views
+from seisfill.traces import Positions
+
+
+def pool(at):
+    return Pool(at, lambda rows: (at[rows].coordinates() + 1).astype("f4"))
 
 
 def views_of(survey, missing):
-    recorded, new = survey[~missing], survey[missing]
-    samples = recorded.coordinates().astype(np.float32) + 1
-    return Views(Traces.of(samples, recorded, 0.004), Pool(new, lambda r: new[r].coordinates() + 1))
+    before, made = pool(survey[~missing]), pool(survey[missing])
+    return Views(Pools(before, made, before.joined(made, 5), 0.004 * np.arange(5), False), 0.004)
 
 
 def test_the_section_follows_a_crooked_line_at_one_offset_and_shows_its_gaps():

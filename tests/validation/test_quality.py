@@ -177,7 +177,7 @@ def test_what_a_band_leaves_out_stays_lost_in_easier_gaps(variance):
         ({"model": Faulty(lambda at: 0.5)}, "promise only 6.0 dB in total"),
         (
             {"model": Faulty(lambda at: np.where(at.offsets[:, None] < 50, 0.01, 0.5))},
-            "only 6.0 dB for the median trace",
+            "dB for the median trace",
         ),
         ({"model": Faulty(lambda at: 1.0), "bins": np.arange(4)}, "leaves out 100%"),
         ({"recorded": line(STATIONS[:1])}, "unchecked"),

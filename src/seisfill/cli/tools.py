@@ -51,6 +51,7 @@ def targets(
 ) -> None:
     """List the traces that `interpolate` would write, to look at or to edit for --targets."""
     from seisfill.io.contents import open_contents
+    from seisfill.summary import summary
     from seisfill.survey import Survey
     from seisfill.tools.target_list import write_target_list
 
@@ -58,7 +59,7 @@ def targets(
     survey = Survey(open_contents(inputs, reading), wanted, distances=True)
     check_output(output, survey.paths, force=force)
     write_target_list(survey, output)
-    click.echo("\n".join([*survey.summary(), f"Wrote {output}."]))
+    click.echo("\n".join([*summary(survey), f"Wrote {output}."]))
 
 
 @click.command()
@@ -99,32 +100,26 @@ def decimate(inputs: Files, output: Path, force: bool, reading: ReadOptions, **h
 @click.argument("truth", type=Path)
 @click.argument("result", type=Path)
 @click.option("--input", "sparse", metavar="FILE", type=Path, help="What RESULT was made from.")
+@click.option("--vintages", is_flag=True, help="Compare every trace that the two files share.")
 @json_flag
 @reading_options
 def compare(
-    truth: Path, result: Path, sparse: Path | None, as_json: bool, reading: ReadOptions
+    truth: Path,
+    result: Path,
+    sparse: Path | None,
+    vintages: bool,
+    as_json: bool,
+    reading: ReadOptions,
 ) -> None:
-    """Score the new traces of RESULT against TRUTH.
+    """Score the new traces of RESULT against TRUTH, or give the NRMS of two vintages.
 
     Traces are matched by position. The reading flags describe TRUTH. Give --input if RESULT does
     not mark its new traces.
     """
     from seisfill.tools import comparison
+    from seisfill.tools.comparison_text import in_words
 
-    score = comparison.compare(truth, result, sparse, reading)
-    if as_json:
-        click.echo(json.dumps(score, indent=2))
-        return
-    lines = ["removed traces: {traces:,}", "total SNR: {snr_db:z.2f} dB"]
-    lines += ["median-trace SNR: {median_trace_snr_db:z.2f} dB"]
-    lines += ["dead in the result, scored as zeros: {dead:,}"] * bool(score["dead"])
-    lines += ["absent from the result, not scored: {absent:,}"] * bool(score["absent"])
-    if score["gain_over_mean_db"] is not None:
-        gain = "{gain_over_mean_db:+z.2f} dB (it gives {plain_mean_snr_db:z.2f} dB)"
-        lines.append(f"gain over the plain mean: {gain}")
-    for axis in ("time", "offset"):
-        lines += [f"SNR by {axis}:"] * bool(rows := score[f"by_{axis}"])
-        for start, end, snr in (row.values() for row in rows):
-            figure = "silent" if snr is None else f"{snr:z6.2f} dB"
-            lines.append(f"{start:9.5g} to {end:<9.5g}{figure}")
-    click.echo("\n".join(lines).format(**score))
+    if vintages and (sparse or reading.mask):
+        raise click.UsageError("--vintages compares every trace. Leave out --input and --mask.")
+    score = comparison.compare(truth, result, sparse, reading, vintages)
+    click.echo(json.dumps(score, indent=2) if as_json else "\n".join(in_words(score, vintages)))

@@ -1,8 +1,9 @@
 """The verdict on a whole run, from what its jobs made and how their blind traces came back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Filled:
     forecast: Forecast
     learnt: Learnt
     bins: np.ndarray | None
+
+
+class Made(Protocol):
+    @property
+    def rows(self) -> list[np.ndarray]:
+        """For each component, the ascending rows of the plan that its targets are."""
 
 
 def expect(evidence: Evidence, component: Component, tiles: StoredTiles) -> Forecast:
@@ -72,14 +79,24 @@ def report_page(
     survey: Survey,
     parts: Sequence[Filled],
     quality: Quality,
-    fill: Callable[[np.ndarray], np.ndarray],
+    made: Made,
     output: Path,
     command: str,
 ) -> str:
-    """Return the quality report as HTML. `fill` gives the traces made for rows of the plan."""
+    """Return the quality report as HTML. Its pictures are of the first component."""
     from seisfill.report.page import render  # Matplotlib is slow to load
 
-    return render(survey, parts[0].forecast, quality, parts[0].learnt, fill, output, command)
+    first = parts[0]
+    return render(
+        survey,
+        made.rows[0],
+        first.tiles.read,
+        first.forecast,
+        first.learnt,
+        quality,
+        output,
+        command,
+    )
 
 
 def _denoised_share(part: Filled) -> float:

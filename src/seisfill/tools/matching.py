@@ -6,21 +6,28 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.errors import SeisfillError, warn
-from seisfill.geometry.grids.grid import as_xy
+from seisfill.geometry.grids.grid import Geometry, Grid, as_xy
 from seisfill.geometry.stations.acquisition import Acquisition
-from seisfill.io.arrays.array_file import ArrayFile
 from seisfill.io.contents import Contents
-from seisfill.io.scan import Kind, Scan
+from seisfill.io.samples import Kind
 from seisfill.survey import Survey
 from seisfill.traces import Positions
 
 # In station intervals: the corner of a cell, and the miss that is worth a warning.
 _REACH, _LARGE_MISS = 0.71, 0.3
+_BETWEEN_COMPONENTS = 1e8  # a distance that no trace is matched across
 
 
 class Listing:
-    """The traces of a file, on the map of the `truth` if that is another. `keys` tell where they
-    are, the surest first: on the map, or by header numbers laid out as if they were positions."""
+    """The traces of a file, on the map of the `truth` if that is another file.
+
+    Attributes:
+        keys: Where the traces are, the surest way first: on the map, or by header numbers that are
+            laid out as if they were positions.
+        live, seismic, new: Masks of the traces that are live, not auxiliary, and made by seisfill.
+        codes: The trace code of each, which tells components apart if the file `is_mixed`.
+        is_placed: Whether the file says where its traces are. A bare array does not.
+    """
 
     def __init__(self, contents: Contents, truth: "Listing | None" = None) -> None:
         self.contents, self.store, self.new = contents, contents.store, contents.new
@@ -29,31 +36,34 @@ class Listing:
         self.seismic = found.seismic if found else np.ones_like(self.live)
         self.codes, self.is_placed = np.ones(len(self.live)), True
         if found:
-            code = max([1, *contents.seen["trace-code"]]) if isinstance(contents, Scan) else 1
-            self.keys, self.codes = _keys(found), found.numbers.get("trace-code", code * self.codes)
-        elif isinstance(contents, ArrayFile):
-            self.keys = _cells(contents)
-            self.is_placed = contents.prestack and contents.geometry().mapped
+            self.keys = _keys(found)
+            self.codes = found.numbers.get("trace-code", contents.trace_code * self.codes)
+        else:
+            grids = contents.stations() if contents.prestack else None
+            self.keys = _cells(contents, grids)
+            self.is_placed = isinstance(grids, Geometry) and grids.mapped
             if truth and not (self.is_placed and truth.is_placed):
-                traces = truth.as_array(contents.shape, contents.name)
+                traces = truth.as_array(contents.shape or (), contents.name)
                 self.seismic, self.codes = traces >= 0, truth.codes[traces]
                 self.keys = {key: places[traces] for key, places in truth.keys.items()}
-        onto = truth and truth.contents  # each file has its own projection
-        if isinstance(contents, Scan) and isinstance(onto, Scan) and (at := self.keys.get("map")):
+        if truth and contents.files and "map" in self.keys:  # each file has its own projection
+            at, onto = self.keys["map"], truth.contents
             ends = [onto.as_lengths(contents.as_stored(end)) for end in (at.sources, at.receivers)]
-            self.keys["map"] = Positions(ends[0], ends[1], at.depths)
+            self.keys["map"] = Positions(ends[0], ends[1], at.depths) if onto.files else at
         self.is_mixed = len(np.unique(self.codes[self.live])) > 1
 
     def as_array(self, shape: tuple[int, ...], name: str) -> np.ndarray:
         """The trace in each cell, if the file were written as an array with no coordinates."""
         traces = np.arange(len(self.live))
-        if not isinstance(self.contents, Scan):
-            own = self.contents.shape
-        elif shape == (own := (plan := Survey(self.contents).plan).shape or (len(plan),)):
-            traces = np.full(math.prod(shape), -1)
-            traces[slice(None) if plan.cells is None else plan.cells] = plan.origins
-        elif shape == traces.shape:  # a list of targets
-            own = shape
+        own = self.contents.shape
+        if own is None:
+            plan = Survey(self.contents).plan
+            own = plan.shape or (len(plan),)
+            if shape == own:
+                traces = np.full(math.prod(shape), -1)
+                traces[slice(None) if plan.cells is None else plan.cells] = plan.origins
+            elif shape == traces.shape:  # a list of targets
+                own = shape
         if own != shape:
             raise SeisfillError(
                 f"{name} has {shape} traces and the truth {own}. "
@@ -76,10 +86,12 @@ def match(
         return twins, "", slack
     one, two = comparable(truth.keys[key][ours], other.keys[key][theirs])
     intervals = np.minimum(_intervals(one), _intervals(two)) if key == "map" else np.ones(2)
-    here, there, mixed = one.coordinates(), two.coordinates(), truth.is_mixed or other.is_mixed
-    here[:, -1] += 1e8 * mixed * truth.codes[ours]
+    here, there = one.coordinates(), two.coordinates()
+    if truth.is_mixed or other.is_mixed:
+        here[:, -1] += _BETWEEN_COMPONENTS * truth.codes[ours]
+        there[:, -1] += _BETWEEN_COMPONENTS * other.codes[theirs]
     # A dead trace yields to a live one in its very place, but never to a neighbour.
-    there[:, -1] += 1e8 * mixed * other.codes[theirs] + 1e-4 * intervals.min() * ~other.live[theirs]
+    there[:, -1] += 1e-4 * intervals.min() * ~other.live[theirs]
     apart, nearest = KDTree(there, 64, balanced_tree=False).query(here)
     closest, margin = np.full(len(theirs), np.inf), 0.1 * intervals.min()
     np.minimum.at(closest, nearest, apart)
@@ -107,6 +119,7 @@ def comparable(*both: Positions) -> list[Positions]:
 
 
 def _keys(found: Acquisition) -> dict[str, Positions]:
+    """Every way in which the headers tell the traces apart, the surest first."""
     names = "receiver-elevation", "offset", "midpoint", "inline", "crossline", "cdp"
     blank, keys = np.zeros(len(found.live)), {}
     heights, offsets, bins, inline, crossline, cdp = (found.numbers.get(n, blank) for n in names)
@@ -118,18 +131,21 @@ def _keys(found: Acquisition) -> dict[str, Positions]:
     elif ends:
         keys["map"] = Positions(found.sources, found.receivers, -heights.astype(np.float32))
     for key, number in (("bin", inline + 1j * crossline), ("cdp", cdp)):
-        keys |= {key: Positions.of(number, number + offsets)} if number.any() else {}
+        if number.any():
+            keys[key] = Positions.of(number, number + offsets)
     for key, number in (("offset", offsets), ("channel", found.channels)):
-        keys |= {key: Positions.of(found.records, found.records + number)} if number.any() else {}
+        if number.any():
+            keys[key] = Positions.of(found.records, found.records + number)
     return keys
 
 
-def _cells(array: ArrayFile) -> dict[str, Positions]:
+def _cells(array: Contents, grids: Geometry | Grid | None) -> dict[str, Positions]:
+    """Where an array's traces lie: on its `grids` if it is prestack, and otherwise by index."""
     cells = np.arange(array.trace_count)
-    if not array.prestack:
-        places = cells % array.shape[-1] + 1j * (cells // array.shape[-1])
-        return {"cells": Positions.of(places, places)}
-    shot, station = (grids := array.geometry()).stations(cells)
+    if not isinstance(grids, Geometry):
+        rows, columns = np.divmod(cells, (array.shape or (1,))[-1])
+        return {"cells": Positions.of(columns + 1j * rows, columns + 1j * rows)}
+    shot, station = grids.stations(cells)
     ends = grids.source.positions()[shot], grids.receiver.positions()[station]
     return {"map": Positions.of(*ends)}
 

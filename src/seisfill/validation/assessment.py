@@ -8,10 +8,12 @@ import numpy as np
 
 from seisfill.estimators.base import Learnt
 from seisfill.snr import decibels
+from seisfill.traces import Rows
+from seisfill.validation.breakdown import Breakdown
 from seisfill.validation.cautions import cautions
 from seisfill.validation.forecast import Forecast
 from seisfill.validation.quality import Quality
-from seisfill.validation.scores import ERROR, KEPT, SIGNAL, Row, Scores
+from seisfill.validation.scores import ERROR, SIGNAL, Row, Scores
 from seisfill.validation.stacks import HalfStacks, StackFigures
 
 Stations = tuple[np.ndarray, tuple[int, ...]]  # the cell of each trace's source; the grid's shape
@@ -89,47 +91,31 @@ def _amplitudes_and_stacks(forecasts: Sequence[Forecast], scores: Scores) -> dic
     much as the wanted traces fade in their own gaps.
     """
     stacks = HalfStacks.joined([(part.evidence.stacks, part.unit) for part in forecasts])
-    whole = stacks.figures() if stacks else StackFigures()
+    figures = Breakdown.of(stacks, scores)
     signal = np.concatenate([part.energies[SIGNAL] for part in forecasts])
-    faded = signal * np.concatenate([part.fading for part in forecasts])
+    fading = np.concatenate([part.fading for part in forecasts])
     classes = scores.offset_classes(np.concatenate([part.offsets for part in forecasts]))
-    fading = float(faded.sum() / (signal.sum() or 1))
 
-    def amplitude(stacked: StackFigures, energies: np.ndarray, fading: float) -> float | None:
-        if whole.snr is not None:
-            return None if stacked.amplitude is None else stacked.amplitude * fading
-        return float(energies[KEPT] / energies[SIGNAL]) if energies[SIGNAL] > 0 else None
+    def faded(amplitude: float | None, rows: Rows = slice(None)) -> float | None:
+        if amplitude is None or figures.whole.snr is None:  # the forecast has faded those itself
+            return amplitude
+        return float(amplitude * (signal[rows] @ fading[rows]) / (signal[rows].sum() or 1))
 
-    def row(old: Row, stacked: StackFigures, energies: np.ndarray, fading: float) -> Row:
-        kept = amplitude(stacked, energies, fading)
-        return {**_expected(old), "amplitude_kept": kept, "stack_gain": stacked.gain}
+    def row(old: Row, new: StackFigures, rows: Rows = slice(None)) -> Row:
+        kept = faded(new.amplitude, rows)
+        return {**_expected(old), "amplitude_kept": kept, "stack_gain": new.gain}
 
-    times, offsets = [], []
-    for number, old in enumerate(scores.by_time()):
-        stacked = stacks.figures(window=number) if stacks else whole
-        times.append(row(old, stacked, scores.in_time[:, number], fading))
-    for number, old in enumerate(scores.by_offset()):
-        stacked = (
-            stacks.figures(scores.offset_classes(stacks.offsets) == number) if stacks else whole
-        )
-        own_fading = faded[classes == number].sum() / (signal[classes == number].sum() or 1)
-        offsets.append(row(old, stacked, scores.in_offset[:, number], float(own_fading)))
-
-    fields = {
-        "times": times,
-        "offsets": offsets,
-        "amplitude_kept": amplitude(whole, scores.in_offset.sum(axis=1), fading),
-    }
-    if not stacks:
-        return fields
-    weak = stacks.weak_amplitude()
-    return fields | {
-        "weak_amplitude_kept": None if weak is None else weak * fading,
-        "stack_snr": whole.snr,
-        "recorded_stack_snr": whole.recorded_snr,
-        "stack_gain": whole.gain,
-        "stack_correlation": float(stacks.correlations[0]),
-        "recorded_stack_correlation": float(stacks.correlations[1]),
+    by_offset = enumerate(zip(scores.by_offset(), figures.by_offset, strict=True))
+    return {
+        "times": list(map(row, scores.by_time(), figures.by_time)),
+        "offsets": [row(old, new, classes == number) for number, (old, new) in by_offset],
+        "amplitude_kept": faded(figures.whole.amplitude),
+        "weak_amplitude_kept": faded(stacks.weak_amplitude()) if stacks else None,
+        "stack_snr": figures.whole.snr,
+        "recorded_stack_snr": figures.whole.recorded_snr,
+        "stack_gain": figures.whole.gain,
+        "stack_correlation": float(stacks.correlations[0]) if stacks else None,
+        "recorded_stack_correlation": float(stacks.correlations[1]) if stacks else None,
     }
 
 

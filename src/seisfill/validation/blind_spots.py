@@ -8,8 +8,6 @@ estimated from what the data do show, and the user is told.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
 from seisfill.holdout import TrialPlan
@@ -21,8 +19,8 @@ from seisfill.traces import Positions, Traces
 _CROSS_DIP = np.pi / 2
 _NOTICEABLE_ALIAS = 0.01  # of the energy; less is as likely to be the witness's own mistake
 _MOST_READ, _MOST_SAMPLES = 400, 400_000  # recorded traces that are looked at, and their samples
-_FLAT_TOP = 3  # equal samples in a row at a trace's extreme; a sampled peak can give two
-_SPLINE_SHORTFALL = 2.0  # a spline restores about half of the energy of a deeply clipped wavelet
+_FLAT_TOP = 3  # samples of one lobe at a trace's extreme; a sampled peak can give two
+_DEEPEST_CLIP = 4.5  # times the ceiling; the samples cannot tell a higher lobe from this
 _NEAREST_SHARE, _STEEPEST = 0.15, -4.0  # of the traces that give the trend; its power of offset
 
 
@@ -83,19 +81,26 @@ def _lost_to_clipping(recorded: Traces, tree: KDTree, wanted: Positions) -> np.n
 
 
 def _cut_off(trace: np.ndarray) -> float:
-    """The energy between a trace's flat tops and a spline through its other samples."""
-    top = np.abs(trace).max()
-    at_top = np.abs(trace) >= top * (1 - 1e-6)
-    inner = at_top[
-        at_top.argmin() : len(trace) - at_top[::-1].argmin()
-    ]  # a spline needs both sides
-    if at_top.mean() > 0.5 or len(inner) < _FLAT_TOP:
+    """The energy that clipping took from a trace.
+
+    Each lobe between two zero crossings is taken for half a sine wave. The share of its length that
+    lies at the ceiling then gives its height.
+    """
+    ceiling = np.abs(trace).max()
+    at_ceiling = np.abs(trace) >= ceiling * (1 - 1e-6)
+    crossings = np.flatnonzero(np.signbit(trace[:-1]) != np.signbit(trace[1:]))
+    if len(crossings) < 2 or at_ceiling.mean() > 0.5:
         return 0.0
-    if not sliding_window_view(inner, _FLAT_TOP).all(axis=1).any():
+    before, after = trace[crossings], trace[crossings + 1]
+    lengths = np.diff(crossings + before / np.where(before == after, 1, before - after))
+    flat = np.diff(np.cumsum(at_ceiling)[crossings])
+    if flat.max() < _FLAT_TOP:
         return 0.0
-    spline = CubicSpline(np.flatnonzero(~at_top), trace[~at_top], extrapolate=False)
-    restored = np.nan_to_num(spline(np.flatnonzero(at_top)))
-    return _SPLINE_SHORTFALL * float(energy((np.abs(restored) - top).clip(0)))
+    lengths = lengths[flat > 0]
+    angles = np.minimum(np.pi / 2 * flat[flat > 0] / lengths, np.arccos(1 / _DEEPEST_CLIP))
+    # The integral of (cos x / cos a - 1)² from -a to a.
+    excess = angles / np.cos(angles) ** 2 - 3 * np.tan(angles) + 2 * angles
+    return float(ceiling**2 * lengths @ excess / np.pi)
 
 
 def _growth_near_source(recorded: Traces, offsets: np.ndarray) -> np.ndarray:

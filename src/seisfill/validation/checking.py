@@ -8,18 +8,20 @@ the wanted ones. Only traces that the fit never saw are scored.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from seisfill.estimators.base import Estimator, Model, Prediction
+from seisfill.estimators.conditioning.screening import bad_traces
 from seisfill.estimators.mean import PlainMean
 from seisfill.geometry.nearest import Nearest, spacing
-from seisfill.holdout import Seen, blind_traces, plan_trials
+from seisfill.holdout import Seen, blind_traces, lone_traces, plan_trials
 from seisfill.holdout.sampling import MOST_SCORED
 from seisfill.holdout.trials import Trial
 from seisfill.snr import energy
 from seisfill.threads import in_parallel, together
-from seisfill.traces import Positions, Traces, batches
+from seisfill.traces import Positions, Rows, Traces, batches
 from seisfill.validation.aliasing import Probes
 from seisfill.validation.blind_spots import BlindSpots
 from seisfill.validation.evidence import BlindGather, BlindTraces, Evidence
@@ -28,7 +30,11 @@ from seisfill.validation.selection import Selector, gathers_to_show
 from seisfill.validation.stacks import half_stacks
 from seisfill.validation.station_errors import static_errors, wild_traces
 
-_MOST_IN_A_DUG_GROUP = 500  # scored traces
+# Scored traces. Single ones lie scattered and so cost the most, but are independent of each other.
+_MOST_IN_A_DUG_GROUP, _MOST_SINGLE = 500, 250
+_MOST_SCREENED, _SCREENED_AROUND = 20_000, 6  # traces; of a larger survey, so many about each one
+# So few single blind traces easily miss where the error gathers, such as a gather's ends and apex.
+_FEW = 48
 _FAR = 3  # times as far from the data as nine in ten blind traces
 
 Predict = Callable[[Positions], Prediction]
@@ -79,50 +85,83 @@ def check(
     """Test a model that draws on all the recorded traces but a mask of `blind` ones."""
     if not blind.any():
         return unchecked(recorded, wanted)
-    positions = recorded.positions
-    plan = plan_trials(positions, wanted, blind, seed, only_one=_solves_whole_survey(model))
+    positions, is_costly = recorded.positions, _solves_whole_survey(model)
+    plan = plan_trials(positions, wanted, blind, seed, only_one=is_costly)
     first, *others = plan.trials
-    rest = recorded[~first.removed]
-    nearest = Nearest(rest.positions)
+    rest, hidden = recorded[~first.removed], first.groups[0].rows
     if not np.array_equal(first.removed, blind):
         model = model.with_traces(rest)
-    hidden, bins = first.groups[0].rows, Bins.of(positions, plan.spacing)
+    nearest, bins = Nearest(rest.positions), Bins.of(positions, plan.spacing)
+
     selector = Selector(positions, hidden, np.random.default_rng([seed, 2]))
+    are_single = first.groups[0].name == "traces"
     scored, stands_for, groups = _sample(first, selector, bins.numbers(positions[hidden]))
-    hidden = np.sort(hidden)
-    shown = [hidden[rows] for rows in gathers_to_show(positions[hidden])]
+    is_sound = _screened(recorded, first.removed, scored, nearest)
+    shown = gathers_to_show(positions, scored if are_single else hidden)
     probes = Probes.among(wanted, nearest.tree, recorded.sample_count)
-
-    # Some models pay dearly for each call, so all that this one is to predict goes in one.
+    is_few = are_single and len(hidden) < _FEW and not is_costly
+    peers = rest[:0]
+    if is_few:
+        peers = recorded[is_sound & ~first.removed]
+        peers = peers[lone_traces(peers.positions, seed, 1, _FEW)]
     rows = np.unique(np.concatenate([scored, *shown]))
-    targets = Positions.joined(positions[rows], probes.positions)
-    made = ready(model, targets)(targets)
-    at = rows.searchsorted(scored)
-    made_there = Prediction(made.samples[at], made.variance[at])
-    parts = [_score(recorded[scored], made_there, rest, groups, stands_for)]
-    parts += [_run(trial, model, recorded, selector, ready) for trial in others]
-
-    sound = (parts[0].stands_for > 0) & (groups == 0)
-    aliased = probes.error_share(rest, made.samples[len(rows) :])
-    stacks, spots = together(
-        partial(half_stacks, recorded[scored[sound]], made_there.samples[sound], rest, bins),
-        partial(BlindSpots.of, rest, nearest.tree, wanted, plan, aliased),
+    at_rows, at_probes, at_peers = _predict_together(
+        model, ready, positions[rows], probes.positions, peers.positions
     )
-    return Evidence(
-        plan.kind,
-        recorded.times,
-        recorded.dt,
-        BlindTraces.joined(parts),
-        wanted,
-        plan.wanted_groups,
-        *_reach(nearest, positions[scored], wanted),
-        spots,
-        stacks,
-        tuple(
-            BlindGather(positions[some], recorded.read(some), made.samples[rows.searchsorted(some)])
-            for some in shown
+
+    made = _part(at_rows, rows.searchsorted(scored))
+    as_they_lie = _score(recorded[scored], made, rest, groups, stands_for * is_sound[scored])
+    dug = [_run(trial, model, recorded, is_sound, selector, ready) for trial in others]
+    sound = (as_they_lie.stands_for > 0) & (groups == 0)
+    stacks, spots = together(
+        partial(half_stacks, recorded[scored[sound]], made.samples[sound], rest, bins),
+        lambda: BlindSpots.of(
+            rest, nearest.tree, wanted, plan, probes.error_share(rest, at_probes.samples)
         ),
     )
+    reach, far = _reach(nearest, positions[scored], wanted)
+    ones = np.ones(len(peers), int)
+    return Evidence(
+        kind=plan.kind,
+        times=recorded.times,
+        dt=recorded.dt,
+        blind=BlindTraces.joined([as_they_lie, *dug]),
+        wanted=wanted,
+        wanted_groups=plan.wanted_groups,
+        reach=reach,
+        far=far,
+        blind_spots=spots,
+        stacks=stacks,
+        self_test=_score(peers, at_peers, rest, 0 * ones, ones) if len(peers) else None,
+        gathers=tuple(
+            BlindGather(positions[one], recorded.read(one), at_rows.samples[rows.searchsorted(one)])
+            for one in shown
+        ),
+    )
+
+
+def _screened(
+    recorded: Traces, removed: np.ndarray, scored: np.ndarray, rest: Nearest
+) -> np.ndarray:
+    """A mask of the traces that are fit to be scored. No new trace is faint, spiking or cut short,
+    so a blind one that is says nothing of them. `rest` holds the traces that are not `removed`."""
+    rows, is_sound = np.arange(len(recorded)), np.ones(len(recorded), bool)
+    if len(recorded) > _MOST_SCREENED:
+        around = rest.within(recorded.positions[scored], np.inf, _SCREENED_AROUND)
+        rows = np.union1d(scored, rows[~removed][around])
+    is_sound[rows] = ~bad_traces(recorded[rows])
+    return is_sound
+
+
+def _predict_together(model: Model, ready: Ready, *parts: Positions) -> list[Prediction]:
+    """Predict several sets of targets in one call, since some models pay dearly for each."""
+    targets, ends = Positions.joined(*parts), np.cumsum([0, *map(len, parts)])
+    made = ready(model, targets)(targets)
+    return [_part(made, slice(start, end)) for start, end in pairwise(ends)]
+
+
+def _part(made: Prediction, rows: Rows) -> Prediction:
+    return Prediction(made.samples[rows], made.variance[rows])
 
 
 def _solves_whole_survey(model: object) -> bool:
@@ -141,7 +180,9 @@ def _sample(trial: Trial, selector: Selector, bins: np.ndarray | None = None) ->
     """
     samples = []
     for group in trial.groups:
-        if group.number == 0:
+        if group.name == "traces":
+            rows, stands_for = selector.sample(group.rows, _MOST_SINGLE)
+        elif group.number == 0:
             rows, stands_for = selector.sample(group.rows, MOST_SCORED, bins)
         else:
             rows, stands_for = selector.sample(group.rows, _MOST_IN_A_DUG_GROUP)
@@ -150,13 +191,18 @@ def _sample(trial: Trial, selector: Selector, bins: np.ndarray | None = None) ->
 
 
 def _run(
-    trial: Trial, model: Model, recorded: Traces, selector: Selector, ready: Ready
+    trial: Trial,
+    model: Model,
+    recorded: Traces,
+    is_sound: np.ndarray,
+    selector: Selector,
+    ready: Ready,
 ) -> BlindTraces:
     """Take a trial's traces out of the conditioning data, and score the blind ones among them."""
     rows, stands_for, groups = _sample(trial, selector)
     rest, targets = recorded[~trial.removed], recorded.positions[rows]
     made = ready(model.with_traces(rest), targets)(targets)
-    return _score(recorded[rows], made, rest, groups, stands_for)
+    return _score(recorded[rows], made, rest, groups, stands_for * is_sound[rows])
 
 
 def _score(

@@ -36,6 +36,9 @@ class BlindTraces:
     def __len__(self) -> int:
         return len(self.positions)
 
+    def __getitem__(self, rows: np.ndarray) -> "BlindTraces":
+        return BlindTraces(*(column[rows] for column in vars(self).values()))
+
     @classmethod
     def none(cls, positions: Positions, sample_count: int) -> "BlindTraces":
         silence, empty = np.zeros((0, sample_count), np.float32), np.zeros(0)
@@ -68,6 +71,8 @@ class Evidence:
         far: Which of the wanted traces lie out of that reach.
         blind_spots: The errors to expect that no blind trace can show.
         stacks: None if no two blind shots share a midpoint, as in a single gather or a stack.
+        self_test: Where the blind traces are few, some of the others, each predicted without
+            itself. The fit saw them, so they can only lower the forecast.
     """
 
     kind: str | None
@@ -80,4 +85,5 @@ class Evidence:
     far: np.ndarray
     blind_spots: BlindSpots
     stacks: HalfStacks | None = None
+    self_test: BlindTraces | None = None
     gathers: tuple[BlindGather, ...] = ()

@@ -5,7 +5,7 @@ greater or smaller the model's own variance is at those, and the blind spots are
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,6 +69,22 @@ class Forecast:
 
 def forecast(evidence: Evidence, variance: np.ndarray) -> Forecast:
     """`variance` is the model's at each wanted trace, when it draws on all the recorded ones."""
+    found, blind = _forecast(evidence, variance), evidence.blind
+    if not evidence.self_test:
+        return found
+    witnesses = BlindTraces.joined([evidence.self_test, blind[blind.groups > 0]])
+    second = _forecast(replace(evidence, blind=witnesses), variance)
+    if not len(evidence.wanted) or not second.energies.any() or _total(second) > _total(found):
+        return found
+    lowered = ("energies", "in_time", "in_frequency", "unit")
+    return replace(found, **{name: getattr(second, name) for name in lowered})
+
+
+def _total(found: Forecast) -> float:
+    return float(decibels(found.energies[SIGNAL].sum(), found.energies[ERROR].sum()))
+
+
+def _forecast(evidence: Evidence, variance: np.ndarray) -> Forecast:
     blind, spots = evidence.blind, evidence.blind_spots
     offsets, groups = evidence.wanted.offsets, evidence.wanted_groups
     stranded = evidence.far & (variance > FAINT)
@@ -78,8 +94,10 @@ def forecast(evidence: Evidence, variance: np.ndarray) -> Forecast:
     unchecked = (groups < 0) | (spots.aside >= 1)
     shares = np.where(groups < 0, 1, spots.shares)
 
+    # Group 0 also speaks for any whose own blind traces all turned out to be bad.
+    groups = np.where(np.isin(groups, blind.groups[blind.stands_for > 0]), groups, 0)
     tally = _Tally(blind, len(offsets))
-    for these, those in _classes(blind, offsets, groups.clip(0)):
+    for these, those in _classes(blind, offsets, groups):
         tally.carry_over(these, those, variance[those])
         tally.allow_for(these, those, shares[those], spots.energies[those])
     unit = tally.energies[SIGNAL].sum() / max(tally.weights.sum(), 1) or 1
@@ -172,7 +190,22 @@ class _Tally:
         # What is poorly predicted is mostly noise, which no narrower gap removes.
         steps = np.maximum(steps, -1 - _MOST_GAINED * decibels(signal, error).clip(0))
         static = shares @ self.blind.static_error[these] / (error or 1)
-        return steps + _FORGIVEN * 10 * np.log10(1 - np.clip(static, 0, 0.99))
+        steps += _FORGIVEN * 10 * np.log10(1 - np.clip(static, 0, 0.99))
+        return steps + self._margin(self.blind.groups[these[0]])
+
+    def _margin(self, group: int) -> float:
+        """The standard error of a group's SNR in dB, which is taken off it. A few blind shots, or a
+        few single traces, may well be the lucky ones."""
+        rows = np.flatnonzero((self.blind.groups == group) & (self.blind.stands_for > 0))
+        ends = self.blind.positions.sources[rows], self.blind.positions.receivers[rows]
+        stations = [np.unique(end, return_inverse=True)[1] for end in ends]
+        station = min((of for of in stations if of.any()), key=np.max, default=rows * 0)
+        weighted = self.blind_energies[:KEPT, rows] * self.blind.stands_for[rows]
+        signal, error = (np.bincount(station, values) for values in weighted)
+        if len(signal) < 2 or not (signal.any() and error.any()):
+            return 0.0
+        scatter = np.std(error / error.sum() - signal / signal.sum(), ddof=1)
+        return float(10 * np.log10(1 + scatter * np.sqrt(len(signal))))
 
     def _kept_over_undug(self, these: np.ndarray) -> float:
         """The amplitude that these blind traces keep in their dug gaps, over what those of like

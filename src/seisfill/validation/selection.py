@@ -47,19 +47,21 @@ class Selector:
         return rows[taken], 1 / (in_bins + (1 - in_bins) * chances[taken])
 
 
-def gathers_to_show(blind: Positions) -> list[np.ndarray]:
-    """The rows of blind shots that are evenly spread, and so not picked for their looks.
+def gathers_to_show(recorded: Positions, hidden: np.ndarray) -> list[np.ndarray]:
+    """The rows of `hidden` shots that are evenly spread, and so not picked for their looks.
 
     Of a long one, only the run around its nearest trace is taken. Traces that form no gather stand
     side by side.
     """
+    hidden = np.sort(hidden)
+    blind = recorded[hidden]
     shots = np.unique(blind.sources, return_inverse=True)[1]
     counts = np.bincount(shots)
     if counts.max() < _A_GATHER:
-        return [np.arange(len(blind))[:_LONGEST_SHOWN]]
+        return [hidden[:_LONGEST_SHOWN]]
     full, shown = np.flatnonzero(counts >= 0.75 * counts.max()), []
     for some in np.array_split(full, min(len(full), _MOST_SHOWN)):
         rows = np.flatnonzero(shots == some[len(some) // 2])
         first = min(blind[rows].offsets.argmin() - _LONGEST_SHOWN // 2, len(rows) - _LONGEST_SHOWN)
-        shown.append(rows[max(first, 0) :][:_LONGEST_SHOWN])
+        shown.append(hidden[rows[max(first, 0) :][:_LONGEST_SHOWN]])
     return shown

@@ -15,6 +15,7 @@ the same formula, which gives the SNR before interpolation.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -27,9 +28,11 @@ from seisfill.validation.scores import window_starts
 ACTUAL, PREDICTED, RECORDED = range(3)  # the rows and columns of the products
 _FEWEST_BINS = 8  # with two or more shots; from fewer, no standard error can be had
 _MOST_SAMPLES, _FULLEST = 8_000_000, 96  # of the other recorded traces; and of those in one bin
-# An event is weak if it peaks below this many times the rms noise around it. On known geology that
-# takes in the diffractions and the steep event, and leaves out the layers.
-_WEAK, _NOISE_WINDOW = 1.5, 8  # the window is in dominant periods
+# An event is weak if it peaks below so many times the rms noise around it, in the prediction and in
+# the recorded traces' stack. On known geology that takes in diffractions and a steep event, and
+# leaves out the layers, also at offsets where AVO dims them.
+_WEAK, _WEAK_IN_THE_STACK = 1.5, 2.5
+_NOISE_WINDOW = 8  # dominant periods
 _SIGNIFICANT = 3  # standard errors, by which the signal must stand out for a figure to be given
 _ROUGHEST = 0.2  # the standard error beyond which an amplitude is not worth giving
 _FAINTEST = 0.01  # the least ρ² that is told from none: an SNR of −20 dB
@@ -59,6 +62,7 @@ class HalfStacks:
         bins: The bin of each trace, counted from zero.
         products: (trace, time window, 3, 3), between the actual trace, its prediction and the
             stack of the other recorded traces.
+        recorded_noise: (trace, time window), the noise in that stack, from its traces' scatter.
         weak: (trace, 2). The products d · d and p · d, away from events that stand above the noise.
         correlations: Of the stack of the actual traces with that of their predictions, and with
             that of the other recorded traces.
@@ -68,6 +72,7 @@ class HalfStacks:
     offsets: np.ndarray
     bins: np.ndarray
     products: np.ndarray
+    recorded_noise: np.ndarray
     weak: np.ndarray
     correlations: np.ndarray
     moveout: Moveout
@@ -84,26 +89,29 @@ class HalfStacks:
             offsets=np.concatenate([stacks.offsets for stacks, _ in known]),
             bins=np.concatenate([stacks.bins for stacks, _ in known]),
             products=np.concatenate([stacks.products / unit for stacks, unit in known]),
+            recorded_noise=np.concatenate([stacks.recorded_noise / unit for stacks, unit in known]),
             weak=np.concatenate([stacks.weak / unit for stacks, unit in known]),
             correlations=np.mean([stacks.correlations for stacks, _ in known], axis=0),
         )
 
     def figures(self, traces: np.ndarray | None = None, window: int | None = None) -> StackFigures:
         """Over a mask of the traces and one time window, or over all of either."""
-        products = self.products.sum(axis=1) if window is None else self.products[:, window]
         rows = slice(None) if traces is None else traces
-        sums = self._by_bin(products[rows], self.bins[rows])
+        windows = slice(None) if window is None else slice(window, window + 1)
+        sums = self._by_bin(self.products[rows, windows].sum(axis=1), self.bins[rows])
+        noise = float(self.recorded_noise[rows, windows].sum())
         if not _stands_out(sums[:, ACTUAL, ACTUAL]):
             return StackFigures()
         amplitude = _ratio(sums[:, PREDICTED, ACTUAL], sums[:, ACTUAL, ACTUAL])
         has_recorded = sums[:, RECORDED, RECORDED].any()
-        before = _stack_snr(sums, RECORDED) if has_recorded else None
+        before = _stack_snr(sums, RECORDED, noise) if has_recorded else None
         return StackFigures(amplitude, _stack_snr(sums, PREDICTED), before)
 
     def weak_amplitude(self) -> float | None:
         """The amplitude kept of the events that are too weak to see on a single trace."""
         signal, kept = self._by_bin(self.weak, self.bins).T
-        return _ratio(kept, signal) if _stands_out(signal) else None
+        is_known = _stands_out(signal) and self.figures().snr is not None
+        return _ratio(kept, signal) if is_known else None
 
     @staticmethod
     def _by_bin(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
@@ -130,14 +138,14 @@ def _ratio(kept: np.ndarray, signal: np.ndarray) -> float | None:
     return ratio if _standard_error(kept - ratio * signal) < _ROUGHEST * signal.sum() else None
 
 
-def _stack_snr(sums: np.ndarray, of: int) -> float:
+def _stack_snr(sums: np.ndarray, of: int, noise: float = 0.0) -> float:
     """The error is what the best multiple of a stack leaves of the signal. It is never taken to be
-    less than can be measured."""
+    less than can be measured, nor than the `noise` that the stack is known to hold."""
     signal, own = sums[:, ACTUAL, ACTUAL], sums[:, of, of]
     shared = (sums[:, ACTUAL, of] + sums[:, of, ACTUAL]) / 2
     scale = max(shared.sum(), 0) / own.sum() if own.sum() > 0 else 0.0
     errors = signal - 2 * scale * shared + scale**2 * own
-    share = max(errors.sum(), _standard_error(errors)) / signal.sum()
+    share = max(errors.sum(), _standard_error(errors), scale**2 * noise) / signal.sum()
     share = float(np.clip(share, 1e-10, 1 - _FAINTEST))
     return float(decibels(1 - share, share))
 
@@ -156,20 +164,22 @@ def half_stacks(
     scanned = (others, other_numbers) if len(others) > len(actual) else (actual, numbers)
     moveout = Moveout.scanned(*scanned)
     other_rows = _thinned(others.positions, other_numbers, shared)
-    parts = []
+    parts, whole = [], np.zeros((3, 3))
     samples_a_bin = actual.sample_count * (len(other_rows) + 4 * len(actual)) // len(shared)
     for some in batches(shared, samples_a_bin):
         rows = np.flatnonzero(np.isin(numbers, some))
         beside = other_rows[np.isin(other_numbers[other_rows], some)]
-        stack, scatter = _stack(others[beside], other_numbers[beside], some, moveout)
+        stack = _stack(others[beside], other_numbers[beside], some, moveout)
         gathers = _Gathers(actual[rows], predicted[rows], numbers[rows], stack, moveout)
-        parts.append((rows, gathers.products(), gathers.weak(scatter), gathers.stack_products()))
-    rows, products, weak, of_stacks = map(np.concatenate, zip(*parts, strict=True))
-    whole = of_stacks.sum(axis=0)
+        parts.append((rows, gathers.products(), gathers.recorded_noise(), gathers.weak()))
+        whole += gathers.stack_products()
+    rows, *sums = map(np.concatenate, zip(*parts, strict=True))
     sizes = np.sqrt(np.diag(whole)) + 1e-150
     correlations = (whole[ACTUAL] / sizes / sizes[ACTUAL])[[PREDICTED, RECORDED]]
     offsets, of_trace = actual.positions.offsets[rows], shared.searchsorted(numbers[rows])
-    return HalfStacks(offsets, of_trace, products, weak, correlations, moveout, abs(bins.step))
+    return HalfStacks(
+        offsets, of_trace, sums[0], sums[1], sums[2], correlations, moveout, abs(bins.step)
+    )
 
 
 def _shots_in_bins(positions: Positions, numbers: np.ndarray) -> np.ndarray:
@@ -203,16 +213,21 @@ def _corrected(
     return moveout.correct(samples - samples.mean(axis=1, keepdims=True, dtype=float), offsets)
 
 
-def _stack(
-    traces: Traces, numbers: np.ndarray, bins: np.ndarray, moveout: Moveout
-) -> tuple[np.ndarray, np.ndarray]:
-    """The stack in each bin, and the variance of the traces about it."""
+class _Stack(NamedTuple):
+    """Each is (bin, time). The scatter is the variance of the traces about their mean."""
+
+    mean: np.ndarray
+    scatter: np.ndarray
+    fold: np.ndarray
+
+
+def _stack(traces: Traces, numbers: np.ndarray, bins: np.ndarray, moveout: Moveout) -> _Stack:
     samples = traces.read() if len(traces) else np.zeros((0, len(moveout.times)))
     flat, live = _corrected(samples, traces.positions.offsets, moveout)
     sums = stacker(numbers, bins)
     fold = sums @ live
-    stack = sums @ flat / np.maximum(fold, 1)
-    return stack, (sums @ flat**2 - fold * stack**2).clip(0) / np.maximum(fold - 1, 1)
+    mean = sums @ flat / np.maximum(fold, 1)
+    return _Stack(mean, (sums @ flat**2 - fold * mean**2).clip(0) / np.maximum(fold - 1, 1), fold)
 
 
 class _Gathers:
@@ -223,41 +238,54 @@ class _Gathers:
         actual: Traces,
         predicted: np.ndarray,
         numbers: np.ndarray,
-        stack: np.ndarray,
+        stack: _Stack,
         moveout: Moveout,
     ) -> None:
-        offsets, self.period = actual.positions.offsets, moveout.period
+        offsets, self.period, self.stack = actual.positions.offsets, moveout.period, stack
         bins, self.bin = np.unique(numbers, return_inverse=True)
         shot = _shots_in_bins(actual.positions, numbers)
         flat, self.live = _corrected(actual.read(), offsets, moveout)
         guess = _corrected(predicted, offsets, moveout)[0]
-        self.traces = np.array([flat, guess, stack[self.bin] * self.live])
+        self.traces = np.array([flat, guess, stack.mean[self.bin] * self.live])
         self.by_bin, by_shot = stacker(numbers, bins), stacker(shot, np.unique(shot))
 
         def of_other_shots(values: np.ndarray) -> np.ndarray:
             return (self.by_bin @ values)[self.bin] - (by_shot @ values)[shot]
 
         fold = of_other_shots(self.live)
-        weights = np.where(fold > 0, 1 / np.maximum(fold, 1), 0)
+        self.is_paired = self.live & (fold > 0)
+        weights = self.is_paired / np.maximum(fold, 1)
         self.other_half = np.array([of_other_shots(values) * weights for values in self.traces])
 
     def products(self) -> np.ndarray:
         products = np.einsum("int,jnt->ntij", self.traces, self.other_half)
         return np.add.reduceat(products, window_starts(products.shape[1]), axis=1)
 
-    def weak(self, scatter: np.ndarray) -> np.ndarray:
-        """The prediction says where the strong events are, since its noise is not the actual
-        traces'. The noise is measured on these traces or on the others, whichever have more."""
-        actual, predicted, _ = self.traces
+    def recorded_noise(self) -> np.ndarray:
+        noise = (self.stack.scatter / np.maximum(self.stack.fold, 1))[self.bin] * self.is_paired
+        return np.add.reduceat(noise, window_starts(noise.shape[1]), axis=1)
+
+    def weak(self) -> np.ndarray:
+        """The energy of the signal, and its product with the prediction, away from strong events.
+
+        Under the noise, a few actual traces tell the signal's energy poorly. The other recorded
+        traces are many, and their stack serves as the second half-stack for it.
+        """
+        actual, predicted, others = self.traces
+        scatter, fold = self.stack.scatter[self.bin], self.stack.fold[self.bin]
+        powers = np.array([(actual - predicted) ** 2, scatter])
         window = int(_NOISE_WINDOW * self.period) + 1
-        powers = np.array([(actual - predicted) ** 2, scatter[self.bin]])
         noise = np.sqrt(ndimage.uniform_filter1d(powers, window).max(axis=0).clip(0))
-        peaks = ndimage.maximum_filter1d(np.abs(predicted), 2 * int(self.period) + 1)
-        partners = self.other_half[ACTUAL] * (peaks < _WEAK * noise)
-        return np.column_stack([np.vecdot(actual, partners), np.vecdot(predicted, partners)])
+        sizes = np.maximum(np.abs(predicted) / _WEAK, np.abs(others) / _WEAK_IN_THE_STACK)
+        peaks = ndimage.maximum_filter1d(sizes, 2 * int(self.period) + 1)
+        is_weak = self.is_paired & (peaks < noise)
+
+        by_others = (actual * others + others**2 - scatter / np.maximum(fold, 1)) / 2
+        signal = np.where(fold > 1, by_others, actual * self.other_half[ACTUAL])
+        return np.sum([signal, predicted * self.other_half[ACTUAL]], axis=2, where=is_weak).T
 
     def stack_products(self) -> np.ndarray:
-        """(bin, 3, 3), between the three whole stacks. Each sample counts by its fold."""
+        """(3, 3), between the three whole stacks. Each sample counts by its fold."""
         weights = 1 / np.sqrt(np.maximum(self.by_bin @ self.live, 1))
         stacks = np.array([self.by_bin @ values * weights for values in self.traces])
-        return np.einsum("ibt,jbt->bij", stacks, stacks)
+        return np.einsum("ibt,jbt->ij", stacks, stacks)
