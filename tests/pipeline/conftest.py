@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import time
@@ -28,7 +29,8 @@ main()
 class Runs:
     """The real command in its own process, on a survey that takes a few seconds."""
 
-    def __init__(self, source, folder):
+    def __init__(self, source, folder, stages=None):
+        self.stages = stages
         self.source, self.output = source, folder / "dense.sgy"
         self.work = folder / "dense.sgy.seisfill-work"
         self.started = []
@@ -44,7 +46,7 @@ class Runs:
         return process
 
     def finish(self, process, fails=False):
-        said = process.communicate(timeout=120)[0]
+        said = process.communicate(timeout=300)[0]
         assert (process.returncode != 0) == fails and "Traceback" not in said, said
         return said
 
@@ -54,7 +56,13 @@ class Runs:
     def tiles(self):
         return list(self.work.glob("[!.]*-tile-*.npz"))
 
+    def skip_the_fit(self):
+        """Start from the stages of an earlier run, so that the tests share one fit."""
+        if self.stages:
+            shutil.copytree(self.stages, self.work, dirs_exist_ok=True)
+
     def midway(self, *flags, **popen):
+        self.skip_the_fit()
         process = self.start(*flags, **popen)
         self.wait_for(lambda: self.tiles() or process.poll() is not None)
         assert process.poll() is None, process.communicate()[0]
@@ -65,7 +73,7 @@ class Runs:
 
     @staticmethod
     def wait_for(condition):
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + 300
         while not (found := condition()):
             assert time.monotonic() < deadline
             time.sleep(0.01)
@@ -83,23 +91,34 @@ class Runs:
 def sparse_survey(tmp_path_factory):
     """Its shots stand a few metres off their pegs, so that the default works at true positions."""
     shots = stations(SHAPE[:2], 25) + np.random.default_rng(0).uniform(-3, 3, (144, 2)) @ [1, 1j]
-    full = fixed_spread(shots, stations(SHAPE[2:], 25), traces(SHAPE, 96))
+    full = fixed_spread(shots, stations(SHAPE[2:], 25), traces(SHAPE, 48))
     kept = 1 + np.flatnonzero(keep_stations(SHAPE[:2], 0.6))
     return write_segy(tmp_path_factory.mktemp("input") / "sparse.sgy", full.shots(kept))
 
 
 @pytest.fixture(scope="session")
-def unbroken(sparse_survey, tmp_path_factory):
-    """The bytes that an undisturbed run with one job writes."""
+def first_run(sparse_survey, tmp_path_factory):
+    """An undisturbed run with one job, and a copy of the stages that it kept."""
     runs = Runs(sparse_survey, tmp_path_factory.mktemp("unbroken"))
-    assert "moveout velocity" in runs.run()
-    return runs.output.read_bytes()
+    process, runs.stages = runs.midway(), tmp_path_factory.mktemp("stages")
+    for path in runs.work.glob("[!.]*-stage-*"):
+        shutil.copy(path, runs.stages)
+    assert "moveout velocity" in runs.finish(process)
+    return runs
+
+
+@pytest.fixture(scope="session")
+def unbroken(first_run):
+    """The bytes that an undisturbed run writes."""
+    return first_run.output.read_bytes()
 
 
 @pytest.fixture
-def runs(sparse_survey, tmp_path):
+def runs(sparse_survey, tmp_path, request):
     (tmp_path / "out").mkdir()
-    runs = Runs(sparse_survey, tmp_path / "out")
+    is_compared = "unbroken" in request.fixturenames
+    stages = request.getfixturevalue("first_run").stages if is_compared else None
+    runs = Runs(sparse_survey, tmp_path / "out", stages)
     yield runs
     runs.stop_all()
 

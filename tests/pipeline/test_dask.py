@@ -92,11 +92,11 @@ def test_workers_may_come_late_singly_and_without_the_files(
 
 
 def test_workers_choose_their_own_neighbours(runs, run, unbroken, address, monkeypatch):
-    job = ["interpolate", runs.source]
+    runs.skip_the_fit()
     start_worker(runs, address)
     searched, near = [], KrigingModel.near
     monkeypatch.setattr(KrigingModel, "near", lambda m, at: searched.append(len(at)) or near(m, at))
-    said = run(*job, runs.output, "--scheduler", address).stdout
+    said = run("interpolate", runs.source, runs.output, "--scheduler", address).stdout
     assert parts(said) == (8, 0) and 5504 // 8 not in searched  # the traces of a tile
     assert runs.output.read_bytes() == unbroken
     assert runs.left() == ["dense.sgy"]

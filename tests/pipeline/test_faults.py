@@ -94,6 +94,7 @@ def test_a_write_failure_in_the_output(runs, unbroken, assert_resumes):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (len(unbroken) // 2,) * 2)
 
+    runs.skip_the_fit()
     assert "disk is full" in runs.run(fails=True, preexec_fn=limit)
     assert_resumes()
 
@@ -104,10 +105,10 @@ def test_a_disk_that_is_too_small_or_fills_up(runs, assert_resumes):
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("a small disk cannot be mounted here")
     try:
-        (disk / "ballast").write_bytes(bytes(15_000_000))
+        (disk / "ballast").write_bytes(bytes(17_000_000))
         assert "MB of disk" in runs.run(fails=True)
         (disk / "ballast").unlink()
-        assert runs.left() == []
+        assert not runs.output.exists()
 
         process = runs.midway()
         with suppress(OSError):

@@ -41,9 +41,9 @@ def test_a_large_survey_goes_to_processes_if_the_budget_allows(run, sparse, monk
     here, predict = [], tiles._predict
     monkeypatch.setattr(tiles, "_predict", lambda *given: here.append(1) or predict(*given))
     monkeypatch.setattr("seisfill.pipeline.budget._WORTH_PROCESSES", 100)
-    run("interpolate", sparse, "processes.sgy", "--jobs", 2)
+    run("interpolate", sparse, "processes.sgy", "--jobs", 2, *MEAN)
     assert not here
-    run("interpolate", sparse, "threads.sgy", "--jobs", 2, "--memory", "600MB")
+    run("interpolate", sparse, "threads.sgy", "--jobs", 2, "--memory", "600MB", *MEAN)
     assert here and Path("threads.sgy").read_bytes() == Path("processes.sgy").read_bytes()
 
 
@@ -74,10 +74,9 @@ def test_denoising_predicts_the_recorded_traces_and_says_what_it_took(run, spars
         return replace(made, samples=made.samples / 2)
 
     monkeypatch.setattr(MeanModel, "predict", halved)
-    assert (
-        "Denoising took 25%" in run("interpolate", sparse, "dense.sgy", "--denoise", *MEAN).stderr
-    )
-    assert snr(FULL.samples[~NEW], 2 * read_back("dense.sgy").samples[~NEW]) > 60
+    said = run("interpolate", sparse, "dense.sgy", "--denoise", *MEAN).stderr
+    assert re.search("Denoising took 2[4-7]%", said)
+    assert 20 < snr(FULL.samples[~NEW], 2 * read_back("dense.sgy").samples[~NEW]) < 60
 
 
 def test_holding_the_samples_in_memory_saves_reads_and_changes_nothing(

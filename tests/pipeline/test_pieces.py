@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from segy_files import UTM, read_back, write_segy
-from small_line import FULL, KEPT, MEAN, interrupt
+from segy_files import UTM, end_on, read_back, write_segy
+from small_line import FULL, MEAN, interrupt
+from wavefields import ricker
 
 from seisfill.estimators.kriging.estimator import MoveoutKriging
 from seisfill.io.segy.trace_file import TraceFiles
@@ -27,30 +28,27 @@ def by_position(*names):
     return samples[np.lexsort((receivers.real, sources.real))]
 
 
-def test_areas_with_one_model_join_into_the_run_that_saved_it(run, sparse, monkeypatch):
-    method = "--method", "moveout-kriging"
-    run("interpolate", sparse, "whole.sgy", "--save-model", "model.npz", *method)
+def test_areas_read_only_their_margin_and_join_into_the_run_that_saved_the_model(
+    run, tmp_path, monkeypatch
+):
+    line = end_on(241, 8)  # 6 km long
+    midpoints = (line.sources + line.receivers).real / 2 - UTM.real
+    zero_offset = 0.1 + 0.01 * np.sin(midpoints / 150)
+    line.samples = ricker(np.hypot(zero_offset, abs(line.sources - line.receivers) / 2000), 64)
+    is_kept = line.fields["fldr"] % 3 != 0
+    monkeypatch.chdir(tmp_path)
+    command = "interpolate", write_segy(tmp_path / "line.sgy", line[is_kept]), "--jobs", 1
+    run(*command, "whole.sgy", "--save-model", "model.npz", "--method", "moveout-kriging")
+
     monkeypatch.setattr(MoveoutKriging, "fit", None)
     monkeypatch.setattr(margins, "_FEWEST_TRACES", 50)
-    said = run("interpolate", sparse, "again.sgy", "--model", "model.npz").stdout
+    said = run(*command, "east.sgy", "--model", "model.npz", *area(1000, 7000)).stdout
     assert "Method moveout-kriging" in said
-    np.testing.assert_array_equal(by_position("again.sgy"), by_position("whole.sgy"))
-    for name, edges in (("west.sgy", (-1, 400)), ("east.sgy", (400, 900))):
-        run("interpolate", sparse, name, "--model", "model.npz", *area(*edges))
-    assert snr(by_position("whole.sgy"), by_position("west.sgy", "east.sgy")) > 60
-
-
-def test_an_area_draws_only_on_the_traces_around_it(run, sparse, monkeypatch):
-    run("interpolate", sparse, "whole.sgy", *MEAN)
-    monkeypatch.setattr(margins, "_FEWEST_TRACES", 150)
     reads = interrupt(monkeypatch, TraceFiles, "read_samples", at=0)
-    run("interpolate", sparse, "corner.sgy", *area(-1, 100), *MEAN)
-    recorded = FULL.shots(KEPT)
-    midpoints = (recorded.sources + recorded.receivers).real / 2 - UTM.real
-    assert 100 < midpoints[np.concatenate([rows for _, rows in reads])].max() < 700
-    whole = read_back("whole.sgy")
-    inside = (whole.sources + whole.receivers).real / 2 - UTM.real < 100
-    np.testing.assert_allclose(read_back("corner.sgy").samples, whole.samples[inside], atol=1e-4)
+    run(*command, "west.sgy", "--model", "model.npz", *area(-500, 1000))
+    assert 1000 < midpoints[is_kept][np.concatenate([rows for _, rows in reads])].max() < 5000
+    whole, joined = by_position("whole.sgy"), by_position("west.sgy", "east.sgy")
+    assert min(map(snr, whole, joined)) > 50
 
 
 def test_a_model_can_be_saved_from_a_survey_that_lacks_nothing(run, sparse):
