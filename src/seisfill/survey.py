@@ -151,16 +151,6 @@ class Survey:
             "off_grid": 0 if self.listed or self._wanted.area else drawn_on - int(held),
         }
 
-    def summary(self) -> list[str]:
-        from seisfill.summary import summary
-
-        return summary(self)
-
-    def left_out(self) -> list[str]:
-        from seisfill.summary import left_out
-
-        return left_out(self)
-
 
 def open_survey(
     paths: Sequence[Path],
