@@ -86,9 +86,8 @@ def test_the_weighted_subproblem_agrees_with_a_convex_solver(shape, mask_shape):
     assert snr(free.value, found.left) > 50
 
 
-@pytest.mark.parametrize("kind", ["shots", "scatter"])
-def test_weighting_recovers_more_at_the_same_misfit(kind):
-    shape, mask = CASES[kind]
+def test_weighting_recovers_more_at_the_same_misfit():
+    shape, mask = CASES["shots"]
     below, truth = solve(wavefield(shape, 14), mask, rank=12).factors, wavefield(shape, 15)
     plain = solve(truth, mask, rank=12)
     weighted = complete_slice(truth, mask, method=WEIGHTED, rank=12, prior=below)

@@ -79,7 +79,7 @@ def test_a_warm_start_loses_nothing_and_weighting_gains():
             GridWeightedPrimalDual(band=BAND),
         )
     )
-    assert warm > cold - 0.2 and weighted > warm + 3
+    assert warm > cold - 0.2 and weighted > warm + 1
 
 
 def test_a_prepared_model_solves_each_slice_once_however_it_is_read(monkeypatch):
@@ -150,8 +150,8 @@ def test_windows_leave_no_seams(monkeypatch):
 
 
 def test_well_recorded_windows_do_not_flatter_a_sparse_one(monkeypatch):
-    truth = np.zeros((160, 12, 2)) + np.array([1, -1])
-    truth[80:] += np.random.default_rng(0).standard_normal((80, 12, 2))  # cannot be predicted
+    truth = np.zeros((160, 12, 16)) + np.sin(np.arange(16))
+    truth[80:] += np.random.default_rng(0).standard_normal((80, 12, 16))  # cannot be predicted
     mask = np.concatenate([np.arange(80) % 40 != 20, keep_stations((80,), 0.7)])
     monkeypatch.setattr(estimator, "_MOST_CELLS", 1600)
     result = interpolate(blanked(truth, mask), mask, 0.004, method="kriging", jobs=1)

@@ -6,6 +6,7 @@
     solving.py    the work on windows, as pieces for workers and a store
     solution.py   the solved windows, read back as traces
     chains.py     how each method goes from one frequency to the next
+    timing.py     the time to expect for a window
     race.py       the quick trial by which `auto` decides for or against these methods
     methods.py    `complete_slice`, for a single slice
     slices/       `kriging` and `low-rank` on one slice

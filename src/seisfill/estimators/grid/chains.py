@@ -58,10 +58,6 @@ class Tuned:
         is_silent = ensemble.task.gathers.peak == 0  # and so had nothing to choose by
         return estimate, Carried() if is_silent else Carried(choice=ensemble.choice)
 
-    def seconds(self, shape: tuple[int, ...], recorded: int) -> float:
-        """Estimate the processor time of an average slice."""
-        return 0.04 + 3e-7 * float(np.prod(shape))
-
 
 @dataclass(frozen=True)
 class Untuned:
@@ -95,10 +91,6 @@ class Untuned:
         if self.warm_start and factors and not factors.is_silent:
             carried = Carried(factors=(factors.left, factors.right))
         return Estimate(completion, completion.misfit**2), carried
-
-    def seconds(self, shape: tuple[int, ...], recorded: int) -> float:
-        """Estimate the processor time of an average slice."""
-        return 0.02 + 3e-7 * float(np.prod(shape))
 
 
 SliceMethod = Tuned | Untuned

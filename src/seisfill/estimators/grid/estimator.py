@@ -12,6 +12,7 @@ from seisfill.estimators.grid.chains import SliceMethod, Tuned, Untuned
 from seisfill.estimators.grid.model import GridModel
 from seisfill.estimators.grid.slices.stacking import KRIGING_FORMS, LOW_RANK_FORMS, Stacking
 from seisfill.estimators.grid.solving import Setup
+from seisfill.estimators.grid.timing import window_seconds
 from seisfill.estimators.grid.windows import Window, plan_windows
 from seisfill.geometry.grids.binned import Binning, find_grids
 from seisfill.geometry.grids.grid import Geometry
@@ -97,12 +98,10 @@ class OnGrids(ABC):
     def seconds(self, recorded: Traces, wanted: int) -> float:
         """Estimate the processor time of a run. It hardly depends on how many traces are wanted."""
         model, layout = self._planned(recorded, recorded.positions[:0])
-        method = model.setup.method
-        one_frequency = sum(
-            method.seconds(window.shape, len(window.select(layout.recorded)))
+        return _SOLVES * sum(
+            window_seconds(model.setup, window, len(window.select(layout.recorded)))
             for window in model.windows
         )
-        return _SOLVES * len(model.setup.bins) * one_frequency
 
     def _planned(
         self, recorded: Traces, wanted: Positions, seed: int = 0

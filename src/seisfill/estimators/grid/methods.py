@@ -12,7 +12,7 @@ from seisfill.estimators.grid.slices.ensemble import FORMS, Estimate
 from seisfill.estimators.grid.slices.hiding import hidden_traces
 from seisfill.estimators.grid.slices.stacking import KRIGING_FORMS, LOW_RANK_FORMS, Stacking
 from seisfill.estimators.grid.solution import shortfalls
-from seisfill.estimators.grid.solving import unseen_share
+from seisfill.estimators.grid.solving import reliance_on_offsets, unseen_share
 from seisfill.geometry.grids.layout import Spacing
 from seisfill.lowrank.methods import SOLVERS
 from seisfill.lowrank.problem import Problem, pose
@@ -96,7 +96,7 @@ def complete_slice(
             completion = chosen.complete(problem)
         else:
             completion = _completed_and_tested(chosen, problem, ~problem.mask | bool(denoise))
-            unseen = unseen_share(problem, ~problem.mask)
+            unseen = unseen_share(problem, ~problem.mask) * reliance_on_offsets(completion)
     for warning in shortfalls(int(completion.unrecoverable.sum()), unseen):
         warn(warning)
     return completion

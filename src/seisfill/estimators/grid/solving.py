@@ -17,9 +17,11 @@ import numpy as np
 
 from seisfill.estimators.grid.chains import Carried, SliceMethod
 from seisfill.estimators.grid.slices.gathers import Gathers
+from seisfill.estimators.grid.slices.kriging import COMMON_RECEIVER
 from seisfill.estimators.grid.windows import Window
 from seisfill.geometry.grids.layout import Spacing
 from seisfill.lowrank.problem import Problem
+from seisfill.lowrank.result import Completion
 from seisfill.snr import energy
 from seisfill.spectrum import to_spectra
 from seisfill.stored import from_arrays, to_arrays
@@ -158,7 +160,8 @@ class Slices:
             values[row] = fit.to_array().take(self.wanted)
             losses += fit.unrecoverable.take(self.wanted)
             variance = variance + energies[row] * (estimate.variance + estimate.untested_error)
-            reached = {"status": fit.status, "misfit": fit.misfit, "unseen_share": unseen}
+            reached = {"status": fit.status, "misfit": fit.misfit}
+            reached["unseen_share"] = unseen * reliance_on_offsets(fit)
             notes.append({**reached, **fit.choices})
             del estimate, fit  # a whole slice, which must not outlive the solve of the next
         return {
@@ -177,6 +180,12 @@ def unseen_share(problem: Problem, gaps: np.ndarray) -> float:
     sources = gathers.sources_of(gaps)
     missing = gathers.total(sources, gathers.take(gaps, sources))
     return float(missing[gathers.fold == 0].sum() / max(missing.sum(), 1))
+
+
+def reliance_on_offsets(fit: Completion) -> float:
+    """Return the share of a fit that needs recorded offsets. Kriging by receiver does not."""
+    by_receiver = fit.choices.get("predictors", {}).get(COMMON_RECEIVER.name, {})
+    return 1 - by_receiver.get("weight", 0)
 
 
 class Stored(NamedTuple):

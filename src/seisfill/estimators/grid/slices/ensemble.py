@@ -56,6 +56,7 @@ class Choice:
     Attributes:
         mirrored: Whether sources and receivers swap roles, since receivers are what is missing.
         weights: Of the forms by name, the weightiest first.
+        error: The relative error of that blend on the hidden shots.
         fallbacks: The forms that fill, in turn, what another leaves blank.
         fallback_error: The relative error that the first of those had.
         sweeps: Where each form of low rank stops.
@@ -63,6 +64,7 @@ class Choice:
 
     mirrored: bool
     weights: dict[str, float]
+    error: float = 0
     fallbacks: tuple[str, ...] = ()
     fallback_error: float = 0
     sweeps: dict[str, int] = field(default_factory=dict)
@@ -126,7 +128,9 @@ class Ensemble:
         variance = np.zeros(gathers.grid)
         variance[tuple(task.targets.T)] = covariance.variance(task.targets, gathers.stations)
         variance[tuple(gathers.stations.T)] = covariance.left_out_variance(gathers.stations)
-        return variance
+        # Where the hidden shots came back poorly, the covariance has fitted noise and is too sure
+        # of itself. Squared, their error leaves the variance of an accurate fit as it is.
+        return np.maximum(variance, min(self.choice.error, 1) ** 2)
 
 
 def _over_slice(values: np.ndarray, problem: Problem, gathers: Gathers) -> np.ndarray:

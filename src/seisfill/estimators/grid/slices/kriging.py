@@ -120,6 +120,8 @@ def _krige(task: Task, memory: Memory, most_tiles: int = _MOST_TILES, bands: boo
     known = gathers.to_planes(gathers.known)
 
     first_steps, later_steps = _STEPS if gathers.known.sum() < _PLENTY else _STEPS_WITH_PLENTY
+    if task.is_only_fit:
+        first_steps += later_steps
     planes = np.zeros((len(task.places), *gathers.fold.shape), values.dtype)
     covariances = []
     for tile in _tiles(gathers.fold.shape, most_tiles):

@@ -70,9 +70,12 @@ class Stacking:
             truth = np.r_[truth, fold.truth]
             guesses = {form: np.r_[one, fold.guess(form)] for form, one in guesses.items()}
 
-        weights = {form.name: weight for form, weight in stack(truth, guesses).items()}
+        weights = stack(truth, guesses)
+        blend = sum(weight * guesses[form] for form, weight in weights.items())
+        error = float(energy(truth - blend) / (energy(truth) or 1))
+        named = {form.name: weight for form, weight in weights.items()}
         sweeps = {name: kept["sweeps"] for name, kept in task.memories.items() if "sweeps" in kept}
-        choice = Choice(mirrored, weights, sweeps=sweeps)
+        choice = Choice(mirrored, named, error, sweeps=sweeps)
         if kriged := [form for form in errors if not form.factorises]:
             best = min(kriged, key=errors.__getitem__)
             fallbacks = (best.name, COMMON_OFFSET.name)
@@ -82,7 +85,7 @@ class Stacking:
     def reuse(self, problem: Problem, choice: Choice) -> Ensemble:
         """Take over the choice that was made at a nearby frequency. Covariances and terms are
         learnt afresh."""
-        task = self._task(problem, Gathers.of(problem, choice.mirrored))
+        task = replace(self._task(problem, Gathers.of(problem, choice.mirrored)), is_only_fit=True)
         for name in LOW_RANK_FORMS:
             if sweeps := choice.sweeps.get(name, choice.sweeps.get(LOW_RANK_FORMS[0])):
                 task.memories[name] = {"sweeps": sweeps}

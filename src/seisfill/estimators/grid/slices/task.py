@@ -79,6 +79,7 @@ class Task:
         targets: The stations to predict, as (targets, 2) indices on the source grid.
         judge: While shots are hidden, this scores a prediction of them: it returns the error as
             a multiple of the least that any form has had so far.
+        is_only_fit: Whether no other task learns from this slice, so that this one must do it all.
         memories: Each form's `Memory`, by its name. The tasks of one slice share them.
     """
 
@@ -88,6 +89,7 @@ class Task:
     rank: int | None
     eta: float | None
     judge: Callable[[np.ndarray], float] | None = None
+    is_only_fit: bool = False
     memories: dict[str, Memory] = field(default_factory=dict)
     _fits: dict[Form, Fit] = field(default_factory=dict)
 
