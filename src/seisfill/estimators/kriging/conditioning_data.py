@@ -8,7 +8,7 @@ import numpy as np
 
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.neighbours.search import Metric, Search
-from seisfill.estimators.kriging.points import points_of
+from seisfill.estimators.kriging.points import MIDPOINT, OFFSET, OFFSET_VECTOR, points_of
 from seisfill.estimators.kriging.statics.solving import solve_statics
 from seisfill.estimators.kriging.statics.stations import Stations
 from seisfill.estimators.kriging.statics.terms import PriorDeviations, Statics
@@ -80,6 +80,14 @@ class ConditioningData:
     def gaps(self, points: np.ndarray) -> np.ndarray:
         """Return the distance from each point to the nearest recorded trace."""
         return self.search.nearest(points)[0][:, 0]
+
+    def remoteness(self, points: np.ndarray) -> np.ndarray:
+        """Return the same distances, with a step towards the source counting for less."""
+        nearest = points_of(self.positions[self.search.nearest(points)[1][:, 0]])
+        apart = points - nearest
+        weight = np.where(apart[:, OFFSET] < 0, settings.HORIZON_OFFSET_WEIGHT, 1)
+        along_offset = weight * np.linalg.norm(apart[:, OFFSET_VECTOR], axis=1)
+        return np.hypot(np.linalg.norm(apart[:, MIDPOINT], axis=1), along_offset)
 
     def recorded_at(self, points: np.ndarray) -> np.ndarray:
         """Return the row of the trace that was recorded at each point, or -1 where none was."""

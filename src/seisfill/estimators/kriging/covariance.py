@@ -25,6 +25,15 @@ import numpy as np
 from seisfill.estimators.kriging.points import MIDPOINT_AND_OFFSET, SEPARATIONS, squared_separations
 
 
+STEERED = 0  # the strongest event of a time window, which NMO and steering have flattened
+UNSTEERED = 1  # an event that NMO alone would flatten, such as a flat layer or the direct wave
+
+
+def plane_wave(rank: int) -> int:
+    """Name one of the plane waves that still dip after steering. The strongest has rank 1."""
+    return UNSTEERED + rank
+
+
 class Lengths(NamedTuple):
     """A correlation length for each separation, in neighbourhood radii."""
 
@@ -40,8 +49,7 @@ class Term(NamedTuple):
     """One term of the covariance. Its variance and lengths are only where learning starts.
 
     Attributes:
-        wave: 0 for the event that NMO and steering have flattened. 1 is the strongest plane wave
-            that still dips, 2 the next strongest, and so on.
+        wave: The wave that it rides on: `STEERED`, `UNSTEERED` or a `plane_wave`.
         shares: The station that two traces must share for the term to join them, if any.
     """
 
@@ -53,19 +61,20 @@ class Term(NamedTuple):
 
 
 TERMS = (
-    Term("flattened event", 0, None, 1.0, Lengths(3, 2, 20, 10, 20, 20)),
-    Term("first plane wave", 1, None, 1.0, Lengths(3, 2, 20, 10, 20, 20)),
-    Term("detail of the first plane wave", 1, None, 0.03, Lengths(0.7, 0.7, 3, 2, 3, 3)),
-    Term("second plane wave", 2, None, 0.1, Lengths(2, 1.5, 10, 5, 10, 10)),
-    Term("effect of one source", 1, "source", 0.005, Lengths(4, 3, 4, 4, 4, 2)),
-    Term("effect of one receiver", 1, "receiver", 0.005, Lengths(4, 3, 4, 4, 2, 4)),
+    Term("steered event", STEERED, None, 1.0, Lengths(3, 2, 20, 10, 20, 20)),
+    Term("unsteered event", UNSTEERED, None, 0.2, Lengths(4, 2, 20, 10, 20, 20)),
+    Term("first plane wave", plane_wave(1), None, 1.0, Lengths(3, 2, 20, 10, 20, 20)),
+    Term("its fine detail", plane_wave(1), None, 0.03, Lengths(0.7, 0.7, 3, 2, 3, 3)),
+    Term("second plane wave", plane_wave(2), None, 0.1, Lengths(2, 1.5, 10, 5, 10, 10)),
+    Term("one source", plane_wave(1), "source", 0.005, Lengths(4, 3, 4, 4, 4, 2)),
+    Term("one receiver", plane_wave(1), "receiver", 0.005, Lengths(4, 3, 4, 4, 2, 4)),
 )
 ENDS = ("source", "receiver")  # the order of a trace's two station numbers
 
 
 def plane_wave_count(terms: Sequence[Term]) -> int:
     """Return how many plane waves must be found for these terms. Features need at least one."""
-    return max(1, *(term.wave for term in terms))
+    return max(1, *(term.wave - UNSTEERED for term in terms))
 
 
 def of_the_earth(terms: Sequence[Term]) -> np.ndarray:
@@ -118,7 +127,8 @@ class Systems(NamedTuple):
         stations: (blocks, traces, 2), the numbers of each trace's source and receiver stations.
         data: (blocks, frequencies, neighbours, bands), complex. The frequencies in a band share
             its kriging weights.
-        wavenumbers: (blocks, plane waves, 3, bands), along midpoint x, midpoint y and offset.
+        wavenumbers: (blocks, waves, 3, bands), along midpoint x, midpoint y and offset, for every
+            wave after the steered one.
         target_counts: (blocks,), how many targets each block has. The rest are padding.
         neighbour_counts: (blocks, bands), how many of the first neighbours each band draws on.
             They do not increase from one band to the next. A band with none comes out as zero.

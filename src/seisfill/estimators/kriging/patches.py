@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.conditioning_data import Table
 from seisfill.estimators.kriging.covariance import Systems, Term, plane_wave_count
 from seisfill.estimators.kriging.points import MIDPOINT_AND_OFFSET, OFFSET, log_offset
 from seisfill.estimators.kriging.transforms.beams import beam_weights
-from seisfill.estimators.kriging.transforms.dips import window_lags
+from seisfill.estimators.kriging.transforms.dips import window_dips
 from seisfill.estimators.kriging.transforms.plane_waves import PlaneWaves, find_plane_waves
 from seisfill.estimators.kriging.transforms.steering import steered, unsteered
 from seisfill.estimators.kriging.transforms.transform import Transform
@@ -35,6 +36,8 @@ class Patches:
 
     Attributes:
         energy: (blocks, windows, frequencies), the neighbours' mean in each cell.
+        extrapolation: (blocks, targets), from 0 for a target among the neighbours' offsets to 1 for
+            one that lies well below them.
     """
 
     def __init__(
@@ -70,9 +73,15 @@ class Patches:
         energy = (weights[:, :, None] @ squares.swapaxes(1, 2))[:, :, 0]
         self.energy = energy[..., ::2] + energy[..., 1::2] + _TINY
 
-        places = (table.points - centres[:, None])[..., MIDPOINT_AND_OFFSET]
-        lags, self._semblance = window_lags(self._spectra[known], self._levels[known], places, stft)
-        self._lags = lags if transform.steers else np.zeros_like(lags)
+        self._points, self.extrapolation = _towards_zero_offset(
+            table.points, neighbours, transform.radius
+        )
+        places = (self._points - centres[:, None])[..., MIDPOINT_AND_OFFSET].astype(np.float32)
+        slopes, self._semblance = window_dips(
+            self._spectra[known], self._levels[known], places[known], stft
+        )
+        self._slopes = slopes if transform.steers else np.zeros_like(slopes)
+        self._lags = places @ self._slopes
 
     def cells(self, bands: Bands) -> np.ndarray:
         """Return the traces that were read, steered and scaled to unit energy in each band."""
@@ -85,13 +94,21 @@ class Patches:
         self, terms: Sequence[Term], bands: Bands, data: np.ndarray, target_counts: np.ndarray
     ) -> tuple[Systems, np.ndarray]:
         """Return the kriging systems for the neighbours' `cells`, and the features of each band."""
-        points, stations = self._table.points, self._table.stations
-        places = points[:, : self._neighbours, MIDPOINT_AND_OFFSET]
-        waves = find_plane_waves(data[:, 0], places, plane_wave_count(terms))
-        counts = target_counts, bands.neighbour_counts
-        return Systems(points, stations, data, waves.wavenumbers, *counts), self._features(
-            bands, waves
+        stft, places = (
+            self._transform.stft,
+            self._points[:, : self._neighbours, MIDPOINT_AND_OFFSET],
         )
+        window, frequency = np.divmod(bands.cells[:, :1], stft.frequencies)
+        # Steering tilts an event that was flat after NMO alone, by just this wavenumber.
+        unsteered = np.take_along_axis(self._slopes, window, 2) * (stft.step * frequency).astype(
+            "f4"
+        )
+        waves = find_plane_waves(data[:, 0], places, unsteered, plane_wave_count(terms))
+        geometry, counts = (
+            (self._points, self._table.stations),
+            (target_counts, bands.neighbour_counts),
+        )
+        return Systems(*geometry, data, waves.wavenumbers, *counts), self._features(bands, waves)
 
     def traces(
         self, values: np.ndarray, bands: Bands, target_counts: np.ndarray, length: int
@@ -140,6 +157,21 @@ class Patches:
             np.log(dip + 0.02),
         )
         return np.stack(features, axis=1, dtype=np.float32)
+
+
+def _towards_zero_offset(
+    points: np.ndarray, neighbours: int, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw in the targets that lie below their neighbours' offsets, and say how far out they were.
+
+    Reflections vary with the square of the offset, so they level off towards the source. A slope
+    that was carried on in a straight line would overshoot them.
+    """
+    nearest = points[:, :neighbours, OFFSET].min(axis=1, keepdims=True)
+    short = (nearest - points[:, neighbours:, OFFSET]).clip(0)
+    points = points.copy()
+    points[:, neighbours:, OFFSET] += short**2 / (2 * nearest + _TINY)
+    return points, np.clip(short / (settings.UNIT_GAIN_REACH * radius), 0, 1).astype(np.float32)
 
 
 def _offset_trend(energy: np.ndarray, log_offsets: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Kriging blocks of targets with a trained network: the step that makes the traces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from seisfill.estimators.base import Prediction
 from seisfill.estimators.kriging import _simd, settings
 from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
+from seisfill.estimators.kriging.covariance import Hyperparameters, Systems, Term
+from seisfill.estimators.kriging.transforms.beams import beam_weights
 from seisfill.estimators.kriging.hyperparameters import HyperparameterNetwork
 from seisfill.estimators.kriging.mutes import live_samples, mute_lengths
 from seisfill.estimators.kriging.neighbours.blocks import Blocks
@@ -94,11 +97,33 @@ class Kriging:
         bands = Bands(bands.cells, np.where(bands.neighbour_counts, counts, 0))
         systems, features = patches.systems(terms, bands, patches.cells(bands), blocks.counts)
         systems = systems._replace(left_out=left_out)
-        values, unexplained = _simd.krige(terms, self.network(features), systems)
+        hyperparameters = self.network(features)
+        if patches.extrapolation.any():
+            given = terms, hyperparameters, systems, patches.extrapolation
+            values, unexplained = _krige_at_unit_gain(*given)
+        else:
+            values, unexplained = _simd.krige(terms, hyperparameters, systems)
         energy = patches.band_energy(bands)[:, None, : unexplained.shape[2]]
         variance = np.sum(unexplained * energy, axis=2) / energy.sum(axis=2)
         traces = patches.traces(values, bands, blocks.counts, samples.shape[1])
         return traces, variance[blocks.real].clip(0, 1)
+
+
+def _krige_at_unit_gain(
+    terms: Sequence[Term], hyperparameters: Hyperparameters, systems: Systems, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Krige as `_simd.krige` does, but let targets fade to the neighbours' mean and not to zero.
+
+    Kriging a row of ones shows what gain the flattened event gets at each target. The mean makes up
+    the shortfall, by each target's share. SRME needs that of extrapolated near offsets.
+    """
+    data = systems.data
+    with_ones = systems._replace(data=np.concatenate([data, np.ones_like(data[:, :1])], axis=1))
+    values, unexplained = _simd.krige(terms, hyperparameters, with_ones)
+    mean = beam_weights(data.shape[2], settings.UNIT_GAIN_DECAY).astype(np.complex64) @ data
+    mean *= systems.neighbour_counts[:, None] > 0
+    shortfall = (1 - values[:, -1:]) * shares[:, None, :, None]
+    return values[:, :-1] + shortfall * mean[:, :, None], unexplained
 
 
 def bands_worth_solving(energy: np.ndarray, error: float, width: int) -> Bands:

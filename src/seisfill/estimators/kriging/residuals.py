@@ -87,7 +87,9 @@ class LeaveOneOut:
         most = max(len(points) / settings.DISTRICT_TRACES, 4)
         while len(np.unique(box_numbers(columns // side))) > most:
             side += 1 + side // 4
-        blocking = Blocking(lattice, covariance, settings.LEAST_NEIGHBOURS, settings.LEFT_OUT_BAND)
+        blocking = Blocking(
+            lattice, covariance, settings.LEAST_NEIGHBOURS, settings.WIDE_BAND_WIDTH
+        )
         return cls(blocking, side)
 
     @property

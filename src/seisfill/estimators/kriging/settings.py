@@ -83,7 +83,7 @@ NEAR_FIELD_WEIGHT = 2.5
 # tenth longer.
 LEAST_NEIGHBOURS, MOST_NEIGHBOURS = 64, 80
 CANDIDATES_PER_NEIGHBOUR = 3
-# The points that stand for the targets of a box: so many judge the candidates, and so many name them.
+# The points that stand for a box's targets: so many judge the candidates, and so many name them.
 PROBES, NAMING_PROBES = 24, 6
 # The least nugget under which neighbours are chosen. With 0.03 a swath loses 0.3 dB, and with
 # 0.15 it loses 2.7 dB.
@@ -109,11 +109,16 @@ LEAST_WORTH = 0.01
 # Weak cells use fewer neighbours: this many at a worth of 1, and otherwise by this power of the
 # worth. Twelve surveys and lines took a third less time than with all, and lost about 0.1 dB.
 NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 42, 0.25
-# In blocks of over so many recorded traces, so many frequencies share their weights. On twelve
-# surveys that saved two fifths of the time for about 0.1 dB. Seven cost up to 0.5 dB more.
-LARGE_BLOCK, FREQUENCIES_PER_BAND = 12.0, 5
-# A target so many radii from every recorded trace keeps half its amplitude.
-HORIZON = 8.0
+# So many adjacent frequencies share their weights, in small blocks and in those of over so many
+# recorded traces. Against one, three save a third of the time, and lose nothing on quiet surveys
+# and 0.4 dB on known geology. Five lose about 0.1 dB more, and seven up to 0.5.
+BAND_WIDTH, WIDE_BAND_WIDTH, LARGE_BLOCK = 3, 5, 12.0
+# A target so many radii from every recorded trace keeps half its amplitude. A step in offset alone
+# counts for this share, since NMO bridges it.
+HORIZON, HORIZON_OFFSET_WEIGHT = 8.0, 0.3
+# Below the nearest recorded offset, the flattened event is held to unit gain. That takes full
+# effect so many radii out, and leans on the first neighbours by this decay of their weights.
+UNIT_GAIN_REACH, UNIT_GAIN_DECAY = 0.5, 6.0
 
 # ---- The training set (hiding.py, training_set.py)
 
@@ -135,6 +140,9 @@ TRIAL_EXAMPLES = 160
 STATICS_PAY = 0.93
 # Wrong dips doubled the usual error on a streamer, and cost it 9 dB. Right ones left up to 1.05.
 STEERING_HARMS = 1.2
+# The same for NMO, on traces with energy near Nyquist. Under heavy noise the two come out alike,
+# and without NMO extrapolated offsets have the wrong polarity.
+NMO_HARMS = 1.15
 
 # ---- The hyperparameter network and its training (hyperparameters.py, training.py)
 
@@ -175,8 +183,6 @@ STACK_REACH, STACK_TAPER = 1.5, 1
 STRETCH_MUTE = 2.0
 TRUST_WINDOWS, TRUST_FLOOR = 3, 0.5
 GATE, GATE_SMOOTHING = (1.5, 3.0), 1.5
-SMALL_BAND = 1
-LEFT_OUT_BAND = 1
 
 # ---- Reciprocity (reciprocity.py)
 

@@ -75,7 +75,7 @@ class Tile:
         near_offsets = NearOffsets.of(new, data) if roughness(learnt.kriging.error) else None
         rows = np.unique(np.concatenate([part.rows for part in (plan, near_offsets) if part]))
         return cls(
-            targets, is_kriged, ready, plan, near_offsets, lost, rows, data.gaps(table.points)
+            targets, is_kriged, ready, plan, near_offsets, lost, rows, data.remoteness(table.points)
         )
 
     def filled(self, recorded: Traces, learnt: Parameters) -> Prediction:

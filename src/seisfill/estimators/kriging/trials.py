@@ -60,7 +60,7 @@ class Trials:
         elif transform.stft.near_nyquist:
             # Resampling harms traces that are aliased in time, but not ones that are only noisy.
             unmoved = replace(transform, velocity=ScannedVelocity(np.zeros(transform.stft.length)))
-            if _ratio(others := self._errors(unmoved, data), errors) < 1:
+            if _ratio(errors, others := self._errors(unmoved, data)) > settings.NMO_HARMS:
                 transform, errors = unmoved, others
         if steering is None:
             unsteered = replace(transform, steers=False)

@@ -74,8 +74,8 @@ class Blocking:
         each = float(np.clip(traces / settings.BLOCKS, least, most))
         lattice = Lattice.holding(each, points, radius, covariance)
         if each > settings.LARGE_BLOCK:
-            return cls(lattice, covariance, settings.MOST_NEIGHBOURS, settings.FREQUENCIES_PER_BAND)
-        return cls(lattice, covariance, settings.LEAST_NEIGHBOURS, settings.SMALL_BAND)
+            return cls(lattice, covariance, settings.MOST_NEIGHBOURS, settings.WIDE_BAND_WIDTH)
+        return cls(lattice, covariance, settings.LEAST_NEIGHBOURS, settings.BAND_WIDTH)
 
     def of_targets(self, points: np.ndarray, search: Search) -> Blocks:
         """Group targets by the boxes of the lattice, and choose the neighbours of each box."""

@@ -25,7 +25,7 @@ class _Gathers(NamedTuple):
 
     Attributes:
         data: (frequencies, blocks, neighbours, windows), complex.
-        places: (blocks, neighbours, 3), as `_whitened` gives them.
+        places: (blocks, neighbours, 3), after their `_whitening`.
         energy: (frequencies, blocks, windows), the mean over the neighbours.
         emphasis: Of the same shape. It half whitens the spectrum, and scales a beam to a semblance.
         step: The lowest of the frequencies, in radians a sample.
@@ -47,28 +47,29 @@ class _Gathers(NamedTuple):
             shift *= between
 
 
-def window_lags(
+def window_dips(
     spectra: np.ndarray, levels: np.ndarray, places: np.ndarray, stft: STFT
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Find how many samples later each window's event reaches each trace than the block's centre.
+    """Find the slope of each window's strongest event, in samples for each unit of length.
 
     Args:
         spectra: (blocks, neighbours, windows, frequencies).
         levels: (blocks, neighbours, windows), the amplitudes that the spectra are divided by.
-        places: (blocks, traces, 3), the midpoint and offset from the centre, neighbours first.
+        places: (blocks, neighbours, 3), their midpoints and offsets.
 
-    Returns the lags, as (blocks, traces, windows), and the semblance, as (blocks, windows).
+    Returns the slopes along those three axes, as (blocks, 3, windows), and the event's semblance,
+    as (blocks, windows).
     """
-    neighbours = spectra.shape[1]
-    weights = beam_weights(neighbours, 3.0)
-    places = _whitened(places, weights)
+    weights = beam_weights(spectra.shape[1], 3.0)
+    places = places - (weights @ places)[:, None]
+    whitening = _whitening(places, weights)
     highest = int(settings.DIP_BAND * 2 * stft.hop * stft.dominant)
     data = np.moveaxis(spectra[..., 1 : highest + 2 : 2], -1, 0)
     data = np.multiply(data, 1 / levels, order="C")
     energy = weights @ power(data)
     emphasis = 1 / np.sqrt(energy + 0.02 * energy.max(axis=0) + _TINY)
     emphasis /= (emphasis * energy).sum(axis=0) + _TINY
-    gathers = _Gathers(data, places[:, :neighbours], weights, energy, emphasis, stft.step)
+    gathers = _Gathers(data, places @ whitening, weights, energy, emphasis, stft.step)
 
     refined = [_refined(gathers, start) for start in _scan(gathers, stft.dominant)]
     slopes, semblance = (np.array(part) for part in zip(*refined, strict=True))
@@ -77,7 +78,7 @@ def window_lags(
     (slopes,) = np.take_along_axis(slopes, best[:, :, None], 0)
     (semblance,) = np.take_along_axis(semblance, best, 0)
     slopes *= np.clip(semblance / settings.LEAST_SEMBLANCE - 1, 0, 1)[:, None]
-    return places @ slopes, semblance
+    return whitening @ slopes, semblance
 
 
 @cache
@@ -129,14 +130,15 @@ def _refined(gathers: _Gathers, slopes: np.ndarray) -> tuple[np.ndarray, np.ndar
     return slopes, np.sum(power(beams) * gathers.emphasis, axis=0)
 
 
-def _whitened(places: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Turn midpoints onto their principal axes, and scale all three axes to about unit spread.
+def _whitening(places: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the matrix that turns centred midpoints onto their principal axes, the narrow one
+    first, and scales those and the offset to about unit spread.
 
     The narrow axis of a line stays narrow, or its wiggles would call for absurd dips.
     """
-    centred = places[:, : len(weights)] - (weights @ places[:, : len(weights)])[:, None]
-    scatter = (centred * weights[:, None]).mT @ centred
+    scatter = (places * weights[:, None]).mT @ places
     variances, axes = np.linalg.eigh(scatter[:, :2, :2])
     variances = np.column_stack([variances, scatter[:, 2, 2]]) + 0.1 * variances[:, 1:] + 1e-9
-    turned = np.concatenate([places[..., :2] @ axes, places[..., 2:]], axis=-1)
-    return (turned / np.sqrt(variances)[:, None]).astype(np.float32)
+    turn = np.zeros_like(scatter)
+    turn[:, :2, :2], turn[:, 2, 2] = axes, 1
+    return (turn / np.sqrt(variances)[:, None]).astype(np.float32)

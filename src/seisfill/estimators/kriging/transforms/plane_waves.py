@@ -21,9 +21,10 @@ class PlaneWaves(NamedTuple):
     """What the slant stacks found in each band of each block.
 
     Attributes:
-        wavenumbers: (blocks, waves, 3, bands), along midpoint x, midpoint y and offset.
-        beam_powers: (1 + waves, blocks, bands), the share of the energy in the flattened event,
-            and then in each plane wave.
+        wavenumbers: (blocks, waves, 3, bands), along midpoint x, midpoint y and offset. The
+            unsteered event comes first, and the plane waves follow.
+        beam_powers: (1 + waves, blocks, bands), the share of the energy in the steered event,
+            and then in each of those waves.
         steepness: (blocks, bands), the first wave's change of phase over the spread of offsets.
     """
 
@@ -32,10 +33,13 @@ class PlaneWaves(NamedTuple):
     steepness: np.ndarray
 
 
-def find_plane_waves(data: np.ndarray, places: np.ndarray, count: int) -> PlaneWaves:
+def find_plane_waves(
+    data: np.ndarray, places: np.ndarray, unsteered: np.ndarray, count: int
+) -> PlaneWaves:
     """Find `count` waves in complex data of shape (blocks, neighbours, bands).
 
-    `places` are the neighbours' midpoints and offsets, as (blocks, neighbours, 3).
+    `places` are the neighbours' midpoints and offsets, as (blocks, neighbours, 3). `unsteered`
+    holds the wavenumbers of the event that NMO alone would flatten, as (blocks, 3, bands).
     """
     weights = beam_weights(data.shape[1])
     stacking = weights.astype(np.complex64)
@@ -50,7 +54,7 @@ def find_plane_waves(data: np.ndarray, places: np.ndarray, count: int) -> PlaneW
 
     energy = weights @ power(data) + _TINY
     wavenumbers = np.zeros((len(data), count, 3, data.shape[2]), np.float32)
-    beam_powers = [power(stacking @ data)]
+    beam_powers = [power(stacking @ data), power(stacking @ (data * phasors(-places @ unsteered)))]
     for wave in range(count):
         along_offset = _peak(power(slant_stack @ data), tried)
         wavenumbers[:, wave, OFFSET] = along_offset / spread
@@ -62,6 +66,7 @@ def find_plane_waves(data: np.ndarray, places: np.ndarray, count: int) -> PlaneW
         beam_powers.append(power(beam))
         if wave < count - 1:
             data = data - beam[:, None] * phases
+    wavenumbers = np.concatenate([unsteered[:, None], wavenumbers], axis=1)
     return PlaneWaves(wavenumbers, np.array(beam_powers) / energy, steepness)
 
 
