@@ -23,7 +23,9 @@ _FIGURES = {
 }
 
 
-def amplitude_ratios(amplitudes: Amplitudes, quality: Quality, unit: str) -> Figure:
+def amplitude_ratios(
+    amplitudes: Amplitudes, quality: Quality, bin_size: float, unit: str
+) -> Figure:
     """The made traces' amplitude over the recorded traces', by offset and on a map."""
     figure, at, ratios = new_figure(4.4), amplitudes.positions, amplitudes.ratios
     if np.ptp(at.offsets) > 1e-3 * at.offsets.max():
@@ -32,8 +34,11 @@ def amplitude_ratios(amplitudes: Amplitudes, quality: Quality, unit: str) -> Fig
     else:
         axes = figure.subplots()
     midpoints = at.midpoints
-    size = max(np.ptp(midpoints.real), np.ptp(midpoints.imag)) / _MAP_CELLS or 1
-    cells, cell = np.unique(np.round((midpoints - midpoints[0]) / size), return_inverse=True)
+    extent = max(np.ptp(midpoints.real), np.ptp(midpoints.imag))
+    size = bin_size * max(np.ceil(extent / _MAP_CELLS / bin_size), 1)  # whole bins, or stripes show
+    cells, cell = np.unique(
+        np.round((midpoints - midpoints[0]) / size + 0.1 + 0.1j), return_inverse=True
+    )
     medians = ndimage.median(ratios, cell, np.arange(len(cells)))
     places = midpoints[0] + size * cells
     style = {"marker": "s", "cmap": "RdBu_r", "edgecolors": "0.8", "lw": 0.3}
@@ -47,13 +52,14 @@ def amplitude_ratios(amplitudes: Amplitudes, quality: Quality, unit: str) -> Fig
 
 
 def _ratios_by_offset(axes: Axes, amplitudes: Amplitudes, quality: Quality, unit: str) -> None:
-    offsets, order = amplitudes.positions.offsets, np.argsort(amplitudes.positions.offsets)
-    classes = np.array_split(order, min(_OFFSET_CLASSES, len(order)))
+    offsets = amplitudes.positions.offsets
+    of_trace = np.round((_OFFSET_CLASSES - 1) * (offsets - offsets.min()) / np.ptp(offsets))
+    classes = [of_trace == number for number in np.unique(of_trace)]
     middles = [np.median(offsets[rows]) for rows in classes]
     spreads = [np.quantile(amplitudes.ratios[rows], [0.1, 0.5, 0.9]) for rows in classes]
     low, median, high = np.transpose(spreads)
     axes.fill_between(middles, low, high, color=BLUE, alpha=0.2, lw=0)
-    axes.plot(middles, median, color=BLUE, label="rms amplitude, noise included")
+    axes.plot(middles, median, ".-", color=BLUE, label="rms amplitude, noise included")
     if quality.stack_snr is not None:
         _steps(axes, quality.offsets, "amplitude_kept", c=RED, label="signal alone, on blind shots")
     axes.axhline(1, color="k", lw=0.8)

@@ -16,9 +16,8 @@ _SCANNED_TRACES = 2000
 
 @dataclass(frozen=True, eq=False)
 class Gather:
-    """The NMO-corrected traces of one bin, by offset. `rows` are theirs in their pool."""
+    """The NMO-corrected traces of one bin, by offset."""
 
-    rows: np.ndarray
     offsets: np.ndarray
     samples: np.ndarray
 
@@ -95,7 +94,7 @@ class MidpointLine:
         (rows, bins), pool = self.members[which], self.views.pools[which]
         rows = rows[bins == number]
         rows = rows[np.argsort(pool.positions[rows].offsets)][:: len(rows) // _FULLEST + 1]
-        return Gather(rows, pool.positions[rows].offsets, self._corrected(pool, rows)[0])
+        return Gather(pool.positions[rows].offsets, self._corrected(pool, rows)[0])
 
     def _corrected(self, pool: Pool, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.moveout.correct(pool.read(rows), pool.positions[rows].offsets)

@@ -89,7 +89,7 @@ def _figures(
     if len(pools.made):
         amplitudes = Amplitudes.of(pools, likes)
         if len(amplitudes.ratios):
-            yield "amplitudes", curves.amplitude_ratios(amplitudes, quality, unit)
+            yield "amplitudes", curves.amplitude_ratios(amplitudes, quality, views.bin_size, unit)
             yield "spectra", curves.spectra(amplitudes, len(pools.times), evidence.dt)
     if quality.expected_snr is not None:
         yield "curves", curves.verdict_curves(quality, highest, unit)
@@ -130,7 +130,9 @@ def _remarks(quality: Quality, forecast: Forecast, highest: float, unit: str) ->
         ("from {:.3g} to {:.3g} s", quality.times, onset),
         ("at offsets of {:,.0f} to {:,.0f} " + unit, quality.offsets, 0),
     ):
-        table = np.array([list(row.values())[:3] for row in rows], float)
+        if quality.stack_snr is not None:  # nor is any other part that holds no signal
+            rows = [row for row in rows if row["amplitude_kept"] is not None]
+        table = np.array([list(row.values())[:3] for row in rows], float).reshape(-1, 3)
         table = table[np.isfinite(table[:, 2]) & (table[:, 1] > start)]
         if len(table) > 1:
             *span, snr = table[table[:, 2].argmin()]

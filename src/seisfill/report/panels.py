@@ -14,7 +14,7 @@ from seisfill.report.drawing import (
     shared_numbers,
     show,
 )
-from seisfill.report.midpoints import Gather, MidpointLine
+from seisfill.report.midpoints import MidpointLine
 from seisfill.report.pools import Pool
 from seisfill.report.views import Section, Views
 from seisfill.snr import decibels, snr
@@ -22,7 +22,6 @@ from seisfill.validation.evidence import BlindGather
 
 _SMOOTHED = 9  # traces over which a gain is averaged, so that a faint one still looks faint
 _FK_RANGE_DB = 45
-_OFFSET_COLUMNS = 300
 
 
 def stacks(line: MidpointLine, unit: str) -> Figure:
@@ -43,7 +42,7 @@ def midpoint_gathers(line: MidpointLine, unit: str) -> Figure | None:
     """A few NMO-corrected midpoint gathers, with those before the run above those after it."""
     if not (gathers := line.gathers()):
         return None
-    figure, times, numbers = new_figure(7), line.views.times, line.numbers()
+    figure, times, numbers = new_figure(7.6), line.views.times, line.numbers()
     grid = figure.subplots(2, len(gathers), sharey=True, squeeze=False)
     for column, (number, before, after) in zip(grid.T, gathers, strict=True):
         names = shared_numbers({name: values[[number]] for name, values in numbers.items()})
@@ -51,19 +50,14 @@ def midpoint_gathers(line: MidpointLine, unit: str) -> Figure | None:
         # The gain changes only with time, so that amplitudes can be read along the offsets.
         fold = np.maximum(np.count_nonzero(before.samples, axis=0), 1)
         level = np.sqrt(np.sum(np.square(before.samples), axis=0, keepdims=True) / fold)
-        farthest = 1.05 * max(before.offsets[-1], after.offsets[-1]) or 1
         for axes, when, gather in zip(column, ("Before", "After"), (before, after), strict=True):
-            traces = _at_their_offsets(gather, farthest) * gain_from(level, 1)
-            show(axes, traces, times, farthest / _OFFSET_COLUMNS)
-            axes.set(title=f"{when}, {name}", xlabel=f"Offset ({unit})", ylabel="Time (s)")
-            axes.label_outer()
+            show(axes, gather.samples * gain_from(level, 1), times)
+            ticks = np.unique(np.linspace(0, len(gather.offsets) - 1, 4).round().astype(int))
+            axes.set_xticks(ticks, [f"{offset:,.0f}" for offset in gather.offsets[ticks]])
+            axes.set(title=f"{when}, {name}", xlabel=f"Offset ({unit})")
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Time (s)")
     return figure
-
-
-def _at_their_offsets(gather: Gather, farthest: float) -> np.ndarray:
-    """Columns of evenly spaced offsets, each with the nearest trace, or blank if none is near."""
-    apart = np.abs(np.linspace(0, farthest, _OFFSET_COLUMNS)[:, None] - gather.offsets)
-    return gather.samples[apart.argmin(axis=1)] * (apart.min(axis=1) < farthest / 40)[:, None]
 
 
 def blind_gathers(gathers: tuple[BlindGather, ...], times: np.ndarray, recorded: Pool) -> Figure:

@@ -219,7 +219,7 @@ def _half_stacks(
     some = of_trace % (len(traces) * truth.store.sample_count // _MOST_STACKED + 1) == 0
     actual = Traces(wanted[some], truth.store, traces[some], dt, delay).loaded()
     others = Traces(known, given.store, held[: len(known)], dt, delay)
-    return half_stacks(actual, pairs.made(traces[some]), others, bins)
+    return half_stacks(actual, pairs.made(traces[some]), others, bins, wanted)
 
 
 def _open_other(path: Path, options: ReadOptions) -> Contents:

@@ -102,8 +102,8 @@ def _low_snr(quality: Quality) -> Iterator[str]:
         return
     elif stack_gains(quality):
         yield (
-            f"Judge the new traces by their stack, which gains. One by one they promise only "
-            f"{worse}, though the blind traces' own noise counts as error."
+            "Judge the new traces by their stack, which gains. As single traces they promise "
+            f"only {worse}, but the blind traces' own noise counts as error in that figure."
         )
     else:
         yield (

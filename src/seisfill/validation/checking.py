@@ -114,7 +114,14 @@ def check(
     dug = [_run(trial, model, recorded, is_sound, selector, ready) for trial in others]
     sound = (as_they_lie.stands_for > 0) & (groups == 0)
     stacks, spots = together(
-        partial(half_stacks, recorded[scored[sound]], made.samples[sound], rest, bins),
+        partial(
+            half_stacks,
+            recorded[scored[sound]],
+            made.samples[sound],
+            rest,
+            bins,
+            wanted or positions,
+        ),
         lambda: BlindSpots.of(
             rest, nearest.tree, wanted, plan, probes.error_share(rest, at_probes.samples)
         ),

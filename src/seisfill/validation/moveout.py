@@ -33,6 +33,10 @@ class Bins:
         # The odd shift keeps the midpoints of a regular survey off the edges of the bins.
         return cls(frame.origin + (0.137 + 0.113j) * step, step)
 
+    def shifted(self) -> "Bins":
+        """Bins whose centres are the corners of these."""
+        return Bins(self.origin + (0.5 + 0.5j) * self.step, self.step)
+
     def numbers(self, positions: Positions) -> np.ndarray:
         """A number for each trace, which is the same for those in one bin."""
         cells = np.round((positions.midpoints - self.origin) / self.step)

@@ -14,6 +14,7 @@ where it rightly counts as noise of the stack. The stack of the other recorded t
 the same formula, which gives the SNR before interpolation.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,13 +28,13 @@ from seisfill.validation.scores import window_starts
 
 ACTUAL, PREDICTED, RECORDED = range(3)  # the rows and columns of the products
 _FEWEST_BINS = 8  # with two or more shots; from fewer, no standard error can be had
-_MOST_SAMPLES, _FULLEST = 8_000_000, 96  # of the other recorded traces; and of those in one bin
+_MOST_SAMPLES, _FULLEST = 4_000_000, 96  # of the other recorded traces; and of those in one bin
 # An event is weak if it peaks below so many times the rms noise around it, in the prediction and in
 # the recorded traces' stack. On known geology that takes in diffractions and a steep event, and
 # leaves out the layers, also at offsets where AVO dims them.
 _WEAK, _WEAK_IN_THE_STACK = 1.5, 2.5
 _NOISE_WINDOW = 8  # dominant periods
-_SIGNIFICANT = 3  # standard errors, by which the signal must stand out for a figure to be given
+_SIGNIFICANT = 4  # standard errors, by which the signal must stand out for a figure to be given
 _ROUGHEST = 0.2  # the standard error beyond which an amplitude is not worth giving
 _FAINTEST = 0.01  # the least ρ² that is told from none: an SNR of −20 dB
 
@@ -62,25 +63,26 @@ class HalfStacks:
         bins: The bin of each trace, counted from zero.
         products: (trace, time window, 3, 3), between the actual trace, its prediction and the
             stack of the other recorded traces.
-        recorded_noise: (trace, time window), the noise in that stack, from its traces' scatter.
-        weak: (trace, 2). The products d · d and p · d, away from events that stand above the noise.
+        noise: (trace, time window, 2), the noise that is left in the stack of the predictions and
+            in that of the recorded traces, because their folds are finite.
+        weak: (trace, 3), away from events that stand above the noise: d · d, p · d, and the product
+            of each prediction with its own actual trace.
         correlations: Of the stack of the actual traces with that of their predictions, and with
             that of the other recorded traces.
-        moveout, bin_size: What the traces were stacked with.
+        moveout: What the traces were stacked with.
     """
 
     offsets: np.ndarray
     bins: np.ndarray
     products: np.ndarray
-    recorded_noise: np.ndarray
+    noise: np.ndarray
     weak: np.ndarray
     correlations: np.ndarray
     moveout: Moveout
-    bin_size: float
 
     @classmethod
-    def joined(cls, parts: list[tuple["HalfStacks | None", float]]) -> "HalfStacks | None":
-        """Those of several components together, each given with the unit of its energies."""
+    def joined(cls, parts: Sequence[tuple["HalfStacks | None", float]]) -> "HalfStacks | None":
+        """Several together, each given with the unit of its energies."""
         known = [(stacks, unit) for stacks, unit in parts if stacks]
         if not known:
             return None
@@ -89,7 +91,7 @@ class HalfStacks:
             offsets=np.concatenate([stacks.offsets for stacks, _ in known]),
             bins=np.concatenate([stacks.bins for stacks, _ in known]),
             products=np.concatenate([stacks.products / unit for stacks, unit in known]),
-            recorded_noise=np.concatenate([stacks.recorded_noise / unit for stacks, unit in known]),
+            noise=np.concatenate([stacks.noise / unit for stacks, unit in known]),
             weak=np.concatenate([stacks.weak / unit for stacks, unit in known]),
             correlations=np.mean([stacks.correlations for stacks, _ in known], axis=0),
         )
@@ -99,19 +101,28 @@ class HalfStacks:
         rows = slice(None) if traces is None else traces
         windows = slice(None) if window is None else slice(window, window + 1)
         sums = self._by_bin(self.products[rows, windows].sum(axis=1), self.bins[rows])
-        noise = float(self.recorded_noise[rows, windows].sum())
+        unshared, scatter = self.noise[rows, windows].sum(axis=(0, 1)).clip(0)
         if not _stands_out(sums[:, ACTUAL, ACTUAL]):
             return StackFigures()
         amplitude = _ratio(sums[:, PREDICTED, ACTUAL], sums[:, ACTUAL, ACTUAL])
         has_recorded = sums[:, RECORDED, RECORDED].any()
-        before = _stack_snr(sums, RECORDED, noise) if has_recorded else None
-        return StackFigures(amplitude, _stack_snr(sums, PREDICTED), before)
+        before = _stack_snr(sums, RECORDED, at_least=scatter) if has_recorded else None
+        return StackFigures(amplitude, _stack_snr(sums, PREDICTED, unshared), before)
 
     def weak_amplitude(self) -> float | None:
-        """The amplitude kept of the events that are too weak to see on a single trace."""
-        signal, kept = self._by_bin(self.weak, self.bins).T
-        is_known = _stands_out(signal) and self.figures().snr is not None
-        return _ratio(kept, signal) if is_known else None
+        """The amplitude kept of the events that are too weak to see on a single trace.
+
+        Part of a steep or a diffracted event differs within a bin, and does not stack. How much of
+        that part the predictions have can be measured, but not how much there was. It is taken to
+        be kept half as well as the rest, which is midway between the two extremes.
+        """
+        signal, kept, kept_in_all = self._by_bin(self.weak, self.bins).T
+        if not _stands_out(signal) or self.figures().snr is None:
+            return None
+        amplitude = _ratio(kept, signal)
+        if amplitude is None or kept.sum() <= 0 or kept_in_all.sum() <= kept.sum():
+            return amplitude
+        return float(amplitude / (2 - kept.sum() / kept_in_all.sum()))
 
     @staticmethod
     def _by_bin(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
@@ -138,32 +149,54 @@ def _ratio(kept: np.ndarray, signal: np.ndarray) -> float | None:
     return ratio if _standard_error(kept - ratio * signal) < _ROUGHEST * signal.sum() else None
 
 
-def _stack_snr(sums: np.ndarray, of: int, noise: float = 0.0) -> float:
-    """The error is what the best multiple of a stack leaves of the signal. It is never taken to be
-    less than can be measured, nor than the `noise` that the stack is known to hold."""
+def _stack_snr(sums: np.ndarray, of: int, unshared: float = 0.0, at_least: float = 0.0) -> float:
+    """The SNR of one of the stacks, whose error is what its best multiple leaves of the signal.
+
+    The products miss the noise that is `unshared` between its traces, so that is added. The error
+    is never taken to be less than can be measured, nor than the noise that it holds `at_least`.
+    """
     signal, own = sums[:, ACTUAL, ACTUAL], sums[:, of, of]
     shared = (sums[:, ACTUAL, of] + sums[:, of, ACTUAL]) / 2
     scale = max(shared.sum(), 0) / own.sum() if own.sum() > 0 else 0.0
     errors = signal - 2 * scale * shared + scale**2 * own
-    share = max(errors.sum(), _standard_error(errors), scale**2 * noise) / signal.sum()
-    share = float(np.clip(share, 1e-10, 1 - _FAINTEST))
+    error = max(errors.sum(), _standard_error(errors), scale**2 * at_least) + scale**2 * unshared
+    share = float(np.clip(error / signal.sum(), 1e-10, 1 - _FAINTEST))
     return float(decibels(1 - share, share))
 
 
 def half_stacks(
-    actual: Traces, predicted: np.ndarray, others: Traces, bins: Bins
+    actual: Traces, predicted: np.ndarray, others: Traces, bins: Bins, new: Positions
 ) -> HalfStacks | None:
     """Compare traces with their predictions, bin by bin. None if too few bins have two shots.
 
-    `others` are the recorded traces that the predictions drew on. There may be none.
+    `others` are the recorded traces that the predictions drew on. There may be none. The
+    predictions stand for the `new` traces, whose fold their stack is taken to have.
     """
+    # Which traces share a bin is partly chance, so they are binned twice.
+    scanned, moveout, parts = others if len(others) > len(actual) else actual, None, []
+    for grid in (bins, bins.shifted()):
+        shared = _bins_to_stack(
+            actual, grid.numbers(actual.positions), grid.numbers(others.positions)
+        )
+        if len(shared) >= _FEWEST_BINS:
+            moveout = moveout or Moveout.scanned(scanned, grid.numbers(scanned.positions))
+            parts.append((_on_grid(actual, predicted, others, new, grid, shared, moveout), 1.0))
+    return HalfStacks.joined(parts)
+
+
+def _on_grid(
+    actual: Traces,
+    predicted: np.ndarray,
+    others: Traces,
+    new: Positions,
+    bins: Bins,
+    shared: np.ndarray,
+    moveout: Moveout,
+) -> HalfStacks:
+    """The products in the `shared` bins of one grid, worked out a few bins at a time."""
     numbers, other_numbers = bins.numbers(actual.positions), bins.numbers(others.positions)
-    shared = _bins_to_stack(actual, numbers, other_numbers)
-    if len(shared) < _FEWEST_BINS:
-        return None
-    scanned = (others, other_numbers) if len(others) > len(actual) else (actual, numbers)
-    moveout = Moveout.scanned(*scanned)
     other_rows = _thinned(others.positions, other_numbers, shared)
+    folds = _folds(bins.numbers(new), shared)
     parts, whole = [], np.zeros((3, 3))
     samples_a_bin = actual.sample_count * (len(other_rows) + 4 * len(actual)) // len(shared)
     for some in batches(shared, samples_a_bin):
@@ -171,15 +204,20 @@ def half_stacks(
         beside = other_rows[np.isin(other_numbers[other_rows], some)]
         stack = _stack(others[beside], other_numbers[beside], some, moveout)
         gathers = _Gathers(actual[rows], predicted[rows], numbers[rows], stack, moveout)
-        parts.append((rows, gathers.products(), gathers.recorded_noise(), gathers.weak()))
+        parts.append(
+            (
+                rows,
+                gathers.products(),
+                gathers.noise(folds[shared.searchsorted(some)]),
+                gathers.weak(),
+            )
+        )
         whole += gathers.stack_products()
     rows, *sums = map(np.concatenate, zip(*parts, strict=True))
     sizes = np.sqrt(np.diag(whole)) + 1e-150
     correlations = (whole[ACTUAL] / sizes / sizes[ACTUAL])[[PREDICTED, RECORDED]]
     offsets, of_trace = actual.positions.offsets[rows], shared.searchsorted(numbers[rows])
-    return HalfStacks(
-        offsets, of_trace, sums[0], sums[1], sums[2], correlations, moveout, abs(bins.step)
-    )
+    return HalfStacks(offsets, of_trace, sums[0], sums[1], sums[2], correlations, moveout)
 
 
 def _shots_in_bins(positions: Positions, numbers: np.ndarray) -> np.ndarray:
@@ -195,6 +233,15 @@ def _bins_to_stack(actual: Traces, numbers: np.ndarray, other_numbers: np.ndarra
     bins = bins[shots > 1]
     to_read = min(np.isin(other_numbers, bins).sum(), _FULLEST * len(bins)) * actual.sample_count
     return bins[:: to_read // _MOST_SAMPLES + 1]
+
+
+def _folds(numbers: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """The number of traces in each of these bins; for an empty one, that of the usual bin."""
+    filled, folds = np.unique(numbers, return_counts=True)
+    if not len(filled):
+        return np.ones(len(bins))
+    nearest = filled.searchsorted(bins).clip(max=len(filled) - 1)
+    return np.where(filled[nearest] == bins, folds[nearest], np.median(folds))
 
 
 def _thinned(positions: Positions, numbers: np.ndarray, bins: np.ndarray) -> np.ndarray:
@@ -261,12 +308,18 @@ class _Gathers:
         products = np.einsum("int,jnt->ntij", self.traces, self.other_half)
         return np.add.reduceat(products, window_starts(products.shape[1]), axis=1)
 
-    def recorded_noise(self) -> np.ndarray:
-        noise = (self.stack.scatter / np.maximum(self.stack.fold, 1))[self.bin] * self.is_paired
-        return np.add.reduceat(noise, window_starts(noise.shape[1]), axis=1)
+    def noise(self, new_folds: np.ndarray) -> np.ndarray:
+        """What a prediction shares neither with its actual trace nor with the other predictions is
+        its own noise. That of the recorded traces is their scatter."""
+        actual, predicted, _ = self.traces
+        unshared = (predicted - actual) - (self.other_half[PREDICTED] - self.other_half[ACTUAL])
+        of_new = predicted * unshared / new_folds[self.bin, None]
+        of_recorded = (self.stack.scatter / np.maximum(self.stack.fold, 1))[self.bin]
+        both = np.stack([of_new, of_recorded], axis=2) * self.is_paired[..., None]
+        return np.add.reduceat(both, window_starts(both.shape[1]), axis=1)
 
     def weak(self) -> np.ndarray:
-        """The energy of the signal, and its product with the prediction, away from strong events.
+        """The energy of the signal, and its products with the prediction, away from strong events.
 
         Under the noise, a few actual traces tell the signal's energy poorly. The other recorded
         traces are many, and their stack serves as the second half-stack for it.
@@ -282,7 +335,8 @@ class _Gathers:
 
         by_others = (actual * others + others**2 - scatter / np.maximum(fold, 1)) / 2
         signal = np.where(fold > 1, by_others, actual * self.other_half[ACTUAL])
-        return np.sum([signal, predicted * self.other_half[ACTUAL]], axis=2, where=is_weak).T
+        kept = predicted * self.other_half[ACTUAL], predicted * actual
+        return np.sum([signal, *kept], axis=2, where=is_weak).T
 
     def stack_products(self) -> np.ndarray:
         """(3, 3), between the three whole stacks. Each sample counts by its fold."""
