@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from seisfill.errors import SeisfillError, SeisfillWarning
     from seisfill.estimators.grid.methods import complete_slice
     from seisfill.estimators.kriging.estimator import MoveoutKriging
+    from seisfill.estimators.slopes.estimator import SlopeKriging
     from seisfill.geometry.grids.layout import Spacing
     from seisfill.io.in_memory import read, write
     from seisfill.io.trace_set import TraceSet
@@ -27,6 +28,7 @@ __all__ = [
     "Quality",
     "SeisfillError",
     "SeisfillWarning",
+    "SlopeKriging",
     "Spacing",
     "Status",
     "TraceSet",
@@ -47,6 +49,7 @@ _HOMES = {
     "Quality": "validation.quality",
     "SeisfillError": "errors",
     "SeisfillWarning": "errors",
+    "SlopeKriging": "estimators.slopes.estimator",
     "Spacing": "geometry.grids.layout",
     "Status": "lowrank.result",
     "TraceSet": "io.trace_set",

@@ -80,7 +80,8 @@ class Choice:
         winner = self.challenger and self._race(model, recorded, seed)
         if not winner:
             return model
-        return SplitModel(recorded, winner.fit(recorded, wanted[:0], seed), model)
+        on_grids = winner.fit(recorded, wanted[:0], seed)
+        return SplitModel(recorded, on_grids, model, optional.seconds(winner, recorded, 0) or 0.0)
 
     def seconds(self, recorded: Traces, wanted: int) -> float | None:
         return optional.seconds(self.favourite, recorded, wanted)
@@ -115,6 +116,7 @@ class SplitModel:
     recorded: Traces
     on_grids: Model
     elsewhere: Model
+    extra_seconds: float = 0.0  # of processor time on the grids, which could not be foreseen
 
     def predict(self, targets: Positions) -> Prediction:
         samples = np.zeros((len(targets), self.recorded.sample_count), np.float32)
@@ -126,8 +128,8 @@ class SplitModel:
         return Prediction(samples, variance)
 
     def with_traces(self, recorded: Traces) -> "SplitModel":
-        models = (model.with_traces(recorded) for model in (self.on_grids, self.elsewhere))
-        return SplitModel(recorded, *models)
+        on_grids, elsewhere = (one.with_traces(recorded) for one in (self.on_grids, self.elsewhere))
+        return SplitModel(recorded, on_grids, elsewhere, self.extra_seconds)
 
     def prepared(self, targets: Positions, context: object) -> "SplitModel":
         on_grids = optional.prepared(self.on_grids, targets[self._covered(targets)], context)

@@ -23,6 +23,11 @@ def seconds(estimator: Any, recorded: Traces, wanted: int) -> float | None:
     return estimator.seconds(recorded, wanted) if hasattr(estimator, "seconds") else None
 
 
+def extra_seconds(model: Any) -> float:
+    """Return the processor time that a model will take beyond what its estimator foresaw."""
+    return getattr(model, "extra_seconds", 0.0)
+
+
 def cost(estimator: Any, recorded: Traces, wanted: Positions) -> Any:
     """Return the `worker_bytes`, `disk_bytes` and `description` of work beyond the tiles, or None.
 

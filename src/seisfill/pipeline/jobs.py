@@ -13,7 +13,7 @@ from seisfill.errors import SeisfillError
 from seisfill.estimators import optional
 from seisfill.estimators.base import Estimator, Learnt, Model
 from seisfill.estimators.registry import METHODS, conditioned, for_run, make_estimator
-from seisfill.files import format_size
+from seisfill.files import format_duration, format_size
 from seisfill.geometry.grids.binned import nearest_cells
 from seisfill.holdout import Seen
 from seisfill.pipeline import judging
@@ -44,6 +44,8 @@ from seisfill.validation.quality import Quality
 
 # Beyond so many, the fit's freed arrays threaten a budget: 60 MB more on 600,000 traces.
 _MANY_TRACES = 100_000
+# Of the time that does not depend on the targets. The rest is the blind test, and the statics.
+_LEARNING_SHARE = 0.4
 _STORED_SAMPLE_BYTES = 4.1  # in a tile, with its share of the tile's other figures
 
 
@@ -99,7 +101,13 @@ class Job:
 
     def seconds(self) -> float | None:
         """Return roughly the processor time to expect, if the estimator can tell."""
-        return optional.seconds(self.estimator, self.recorded, len(self.component.targets))
+        whole = optional.seconds(self.estimator, self.recorded, len(self.component.targets))
+        if whole is None or not self._saved:
+            return whole
+        if hasattr(self.estimator, "cost"):  # a method on grids does its work after the fit
+            return whole
+        fitting = optional.seconds(self.estimator, self.recorded, 0) or 0.0
+        return whole - _LEARNING_SHARE * fitting + optional.extra_seconds(self._saved)
 
     def seen(self) -> Seen:
         """Return a summary of the traces that the model learns from, or learnt from."""
@@ -235,6 +243,9 @@ class _Resumable:
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
         with checkpoints(self.context.shelf):
             model = stage("model", Model, partial(self.estimator.fit, recorded, wanted, seed))
+        if seconds := optional.extra_seconds(model):
+            time = format_duration(seconds / self.context.jobs)
+            self.context.say(f"A method on grids does better here, and takes roughly {time} more.")
         if self.context.shelf and not len(model.recorded):  # it was loaded, without its traces
             self.context.say("Resumed: the model came from an earlier run.")
             return model.with_traces(recorded)

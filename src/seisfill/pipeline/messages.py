@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from seisfill import __version__
-from seisfill.files import format_size
+from seisfill.files import format_duration, format_size
 from seisfill.pipeline.jobs import Job
 from seisfill.pipeline.judging import Filled
 from seisfill.pipeline.request import Request
@@ -24,10 +24,12 @@ def expectation(jobs: Sequence[Job], disk: float) -> str:
         return f"{start}."
     total = sum(filter(None, seconds))
     if request.scheduler:
-        return f"{start}, roughly {_duration(total)} of processor time on {request.scheduler}."
+        return (
+            f"{start}, roughly {format_duration(total)} of processor time on {request.scheduler}."
+        )
     count = min(job.solvers if job.cost else job.budget.threads for job in jobs)
     workers = "1 worker" if count == 1 else f"{count} workers"
-    return f"{start}, roughly {_duration(total / count + disk / _DISK_RATE)} on {workers}."
+    return f"{start}, roughly {format_duration(total / count + disk / _DISK_RATE)} on {workers}."
 
 
 def findings(quality: Quality) -> str:
@@ -53,9 +55,3 @@ def header_notes(
     if phrases := left_out(survey):
         notes.append(f"Input traces left out: {', '.join(phrases)}.")
     return [*notes, quality.summary()]
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
