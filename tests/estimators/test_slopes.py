@@ -252,7 +252,9 @@ def test_moveout_is_found_and_fills_a_sparse_shot(has_offsets):
     assert found == pytest.approx(1500 if has_offsets else 1e3 * 120 / 1500, rel=0.07)
 
 
-@pytest.mark.parametrize("velocity", [1500, [(2.0, 1510), (0.5, 1490)]])
+@pytest.mark.parametrize(
+    "velocity", [1500, [(2.0, 1510), (0.5, 1490)], [(9e3, 0, 1, 3000), (0, 0, 1, 1500)]]
+)
 def test_a_given_velocity_is_used(velocity):
     recorded, wanted, truth = deep_water_shot()
     model = SlopeKriging(velocity=velocity).fit(recorded, wanted)
@@ -265,7 +267,7 @@ def test_a_given_velocity_is_used(velocity):
     [
         ({"velocity": -3}, "positive number"),
         ({"velocity": "fast"}, "positive number"),
-        ({"velocity": [(0, 0, 1, 1500)]}, "pairs"),
+        ({"velocity": [(0, 1, 1500)]}, "pairs"),
         ({"velocity": 1500, "moveout": False}, "no effect"),
         ({"moveout": "yes"}, "True, False"),
         ({"velocity": 1500}, "different offsets"),

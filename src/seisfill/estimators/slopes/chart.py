@@ -65,8 +65,9 @@ class Chart:
         points = as_xy(np.unique(np.round(chart(traces.positions) / size, 9)) * size)
         count = min(_NEIGHBOURS, len(points) - 1)
         inner = min(count, max(len(points) // 4 * 2, 1))  # most of a short line is near an end
+        some = points[:: 1 + len(points) // _SAMPLE]
         ranks = [count // 3 + 1, inner + 1, count + 1]
-        near, middle, far = np.median(KDTree(points).query(points, ranks)[0], axis=0)
+        near, middle, far = np.median(KDTree(points).query(some, ranks)[0], axis=0)
         in_line = bool(far >= _IN_LINE * near or count < _NEIGHBOURS)
         spacing = middle * 2 / max(inner, 2) if in_line else far * np.sqrt(np.pi / count)
         return replace(chart, spacing=float(spacing or size), in_line=in_line)

@@ -9,14 +9,16 @@ from seisfill.errors import SeisfillError
 from seisfill.estimators.slopes.chart import Chart
 from seisfill.estimators.slopes.model import Blend, SlopeModel
 from seisfill.estimators.slopes.moveout import Moveout, has_offsets, scan
-from seisfill.estimators.slopes.tuning import Band, Trial, by_offset, ladder, weighed
+from seisfill.estimators.slopes.tuning import LARGE, NOISY, Band, Trial, by_offset, ladder, weighed
 from seisfill.traces import Positions, Traces
 
 FEWEST_TO_HIDE_FROM = 7  # traces
-# Processor seconds: to start, and for each sample of the hidden traces and of the traces that
-# the patches cover. Measured on the gathers and the cube of the benchmarks.
-_STARTING, _TUNING, _COVERING = 0.6, 6e-5, 5e-6
-_TRACES_TUNED_ON, _COVERED_FOR_A_TARGET = 12, 8
+# Processor seconds: to start; for each sample of the record, in tuning; and for each sample of
+# the traces that the patches cover. Measured on the gathers and the cube of the benchmarks.
+_STARTING, _TUNING, _COVERING = 0.8, 7e-4, 6e-6
+_COVERED_FOR_A_TARGET = 8  # traces
+# How much dearer an area is when it is small enough for a blend, or for the largest patches.
+_ON_AN_AREA, _ON_A_NOISY_AREA = 3, 10
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,13 @@ class SlopeKriging:
     Attributes:
         moveout: True corrects each patch for normal moveout (NMO) and False never does. With
             "auto" the hidden traces decide.
-        velocity: The NMO velocity, as a number or as (zero-offset time, velocity) pairs. It needs
-            traces with offsets. If it is None, the traces are scanned for one.
+        velocity: The NMO velocity, as a number, as (zero-offset time, velocity) pairs, or as rows
+            of (x, y, time, velocity), of which those nearest the gather are used. It needs traces
+            with offsets. If it is None, the traces are scanned for one.
     """
 
     moveout: bool | str = "auto"
-    velocity: float | Sequence[tuple[float, float]] | None = None
+    velocity: float | Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         if self.moveout not in (True, False, "auto"):
@@ -62,10 +65,12 @@ class SlopeKriging:
 
     def seconds(self, recorded: Traces, wanted: int) -> float:
         """Return about how many processor seconds a fit and so many predictions take."""
-        covered = min(len(recorded) + wanted / 10, _COVERED_FOR_A_TARGET * wanted)
-        return _STARTING + recorded.sample_count * (
-            _TUNING * _TRACES_TUNED_ON + _COVERING * covered
-        )
+        covered = min(len(recorded), _COVERED_FOR_A_TARGET * wanted) + wanted
+        seconds = recorded.sample_count * (_TUNING + _COVERING * covered)
+        is_small = FEWEST_TO_HIDE_FROM <= len(recorded) <= LARGE
+        if is_small and not Chart.of(recorded).in_line:
+            seconds *= _ON_A_NOISY_AREA if Band.of(recorded).noise > NOISY else _ON_AN_AREA
+        return _STARTING + seconds
 
     def _moveout(self, ordered: Traces, chart: Chart, period: float) -> Moveout | None:
         """Return the moveout that was given or can be found, unless none is wanted."""
@@ -76,7 +81,7 @@ class SlopeKriging:
                 "A velocity needs traces at different offsets, and these have none. Give their "
                 "source and receiver positions, or leave the velocity out."
             )
-        return Moveout.of(self.velocity)
+        return Moveout.of(self.velocity, ordered.positions.midpoints.mean())
 
     def _blend(self, trial: Trial, moveout: Moveout | None) -> Blend:
         """Try patches with and without the moveout, as the settings allow, and weigh them."""

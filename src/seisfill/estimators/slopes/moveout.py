@@ -41,18 +41,23 @@ class Moveout:
     apex: complex | None = None
 
     @classmethod
-    def of(cls, velocity: object) -> "Moveout":
-        """Read a user's velocity, which is a number or (time, velocity) pairs."""
+    def of(cls, velocity: object, midpoint: complex = 0) -> "Moveout":
+        """Read a user's velocity, which is a number, (time, velocity) pairs, or rows of
+        (x, y, time, velocity). Of those rows, the ones nearest the `midpoint` are taken."""
         try:
             picks = np.asarray(velocity, float)
         except (TypeError, ValueError):
             picks = np.zeros(0)
         picks = np.array([[0, picks]]) if picks.ndim == 0 else picks
-        is_table = picks.ndim == 2 and picks.shape[1] == 2 and picks.size > 0
-        if not (is_table and np.isfinite(picks).all() and (picks[:, 1] > 0).all()):
+        is_table = picks.ndim == 2 and picks.shape[1] in (2, 4) and picks.size > 0
+        if not (is_table and np.isfinite(picks).all() and (picks[:, -1] > 0).all()):
             raise SeisfillError(
-                "The velocity of a gather must be a positive number, or (time, velocity) pairs."
+                "The velocity must be a positive number, (time, velocity) pairs, or rows of "
+                "(x, y, time, velocity)."
             )
+        if picks.shape[1] == 4:
+            distances = np.abs(picks[:, 0] + 1j * picks[:, 1] - midpoint)
+            picks = picks[distances == distances.min(), 2:]
         times, velocities = picks[np.argsort(picks[:, 0])].T
         return cls(times, 1 / velocities)
 

@@ -42,7 +42,7 @@ class Rung(NamedTuple):
 LADDER_IN_LINE = Rung(6, 6.0), Rung(13, 9.0), Rung(24, 16.0, 2.0, 600, 5)
 LADDER_ON_AREA = Rung(12, 6.0, 1.5), Rung(20, 9.0, 1.5), Rung(40, 9.0, 2.0, 1200, 5)
 # So it is tried only where it is cheap: on traces that hold no more than so many cycles of their
-# highest frequency, and on an area only if this share of the energy is unexplained.
+# highest frequency, and on an area only if it is not LARGE and this share is unexplained.
 MOST_CYCLES, NOISY = 100, 0.25
 # The steepest slopes to try, in dominant periods from one recorded trace to the next.
 RANGES_IN_LINE, RANGES_AFTER_NMO, RANGES_ON_AREA = (2.8,), (1.0,), (0.4, 0.9, 2.0)
@@ -65,11 +65,13 @@ class Band:
         period: The dominant period, in samples.
         highest: The highest frequency that holds any energy to speak of.
         above_noise: The highest that stands above a floor of white noise.
+        noise: That floor's share of the energy.
     """
 
     period: float
     highest: float
     above_noise: float
+    noise: float
 
     @classmethod
     def of(cls, recorded: Traces) -> "Band":
@@ -82,7 +84,12 @@ class Band:
         dominant = np.average(cycles, weights=(smooth - floor).clip(0) + 0.02 * power)
         highest = cycles[np.searchsorted(power.cumsum(), 0.9995 * power.sum())]
         above_noise = cycles[smooth > 1.5 * floor].max(initial=0)
-        return cls(1 / float(dominant or 1), float(highest), float(above_noise))
+        return cls(
+            1 / float(dominant or 1),
+            float(highest),
+            float(above_noise),
+            float(floor / power.mean()),
+        )
 
     def patches(self, chart: Chart, steepest: float = RANGES_IN_LINE[0], rung: int = 0) -> Patches:
         """Return patches for this band, of the size on one rung of the ladder."""
@@ -208,7 +215,8 @@ def ladder(
     smaller, larger = trial.misfits(kinds)
     is_noisy = larger > NOISY * np.sum(trial.truth**2)
     is_cheap = band.highest * trial.recorded.sample_count <= MOST_CYCLES
-    if is_cheap and (is_noisy or chart.in_line) and NEAR_TIE * larger < smaller:
+    is_worthwhile = chart.in_line or (is_noisy and len(trial.recorded) <= LARGE)
+    if is_cheap and is_worthwhile and NEAR_TIE * larger < smaller:
         kinds.append(patches(steepest, 2))
     return kinds
 
