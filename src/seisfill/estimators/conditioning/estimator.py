@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from seisfill.estimators import optional
 from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
 from seisfill.estimators.conditioning.drift import Drift, candidate_drifts, sampled_rows
 from seisfill.estimators.conditioning.screening import bad_traces
@@ -77,13 +78,15 @@ class ConditionedModel:
 
     def prepared(self, targets: Positions, context: Any) -> "ConditionedModel":
         """Let the inner model do any work that it does once for all the targets."""
-        prepare = getattr(self.inner, "prepared", None)
-        return replace(self, inner=prepare(targets, context)) if prepare else self
+        return replace(self, inner=optional.prepared(self.inner, targets, context))
 
-    @property
-    def margin(self) -> Any:
-        """The inner model's method of this name, which is missing here if it is missing there."""
-        return self.inner.margin  # type: ignore[attr-defined]
+    def covers(self, targets: Positions) -> np.ndarray:
+        """Return a mask of the targets that the inner model can make."""
+        return optional.covers(self.inner, targets)
+
+    def margin(self) -> float | None:
+        """Return the distance in midpoint beyond which no trace affects the inner model."""
+        return optional.margin(self.inner)
 
     def learnt(self, unit: str) -> Learnt:
         learnt = self.inner.learnt(unit)
