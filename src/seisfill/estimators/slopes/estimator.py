@@ -26,8 +26,8 @@ class SlopeKriging:
     """Kriging along local slopes, for a single gather, a section or a cube.
 
     Attributes:
-        moveout: True corrects each patch for normal moveout (NMO) and False never does. With
-            "auto" the hidden traces decide.
+        moveout: True corrects the patches for any normal moveout (NMO) that a scan finds, and
+            False makes no scan. With "auto" the hidden traces decide.
         velocity: The NMO velocity, as a number, as (zero-offset time, velocity) pairs, or as rows
             of (x, y, time, velocity), of which those nearest the gather are used. It needs traces
             with offsets. If it is None, the traces are scanned for one.

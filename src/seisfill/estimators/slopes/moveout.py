@@ -6,6 +6,7 @@ Moving all the traces of a patch to one offset leaves only small slopes to be le
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,7 +24,7 @@ STEEPEST = 16.0  # periods from one trace to the next, along the asymptote
 # The scan must find this correlation between neighbours, and this much more than they have as
 # they are. Hidden traces then have the last word.
 LEAST_CORRELATION, LEAST_GAIN = 0.15, 0.1
-_TAPS = 4  # on either side, of the interpolating sinc
+_TAPS, _FRACTIONS = 4, 256  # of the interpolating sinc: on either side, and within a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +94,18 @@ def resampled(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Read each trace at fractional samples, by a Lanczos kernel. Outside it there is silence."""
     places = places.clip(-_TAPS, samples.shape[1] + _TAPS - 1)
     whole = np.floor(places).astype(int)
-    lags = np.linspace(0, 1, 257)[:, None] - np.arange(1 - _TAPS, _TAPS + 1)
-    kernels = np.sinc(lags) * np.sinc(lags / _TAPS)
-    kernels = (kernels / kernels.sum(axis=1, keepdims=True)).astype("f4")
+    fractions = np.rint(_FRACTIONS * (places - whole)).astype(int)
     around = sliding_window_view(np.pad(samples, ((0, 0), (2 * _TAPS,) * 2)), 2 * _TAPS, axis=1)
     taken = around[np.arange(len(samples))[:, None], whole + _TAPS + 1]
-    return np.einsum("ijk,ijk->ij", taken, kernels[np.rint(256 * (places - whole)).astype(int)])
+    return np.einsum("ijk,ijk->ij", taken, _kernels().take(fractions, axis=0))
+
+
+@cache
+def _kernels() -> np.ndarray:
+    """Return the taps of the Lanczos kernel for each fraction of a sample."""
+    lags = np.linspace(0, 1, _FRACTIONS + 1)[:, None] - np.arange(1 - _TAPS, _TAPS + 1)
+    kernels = np.sinc(lags) * np.sinc(lags / _TAPS)
+    return (kernels / kernels.sum(axis=1, keepdims=True)).astype("f4")
 
 
 def has_offsets(positions: Positions, chart: Chart) -> bool:
@@ -111,13 +118,14 @@ def scan(recorded: Traces, chart: Chart, period: float) -> Moveout | None:
 
     The traces must be in their order on the chart. `period` is the dominant one, in samples.
     """
-    positions = recorded.positions
-    if has_offsets(positions, chart):
-        order = np.argsort(positions.offsets.round(6), stable=True)
-        order = np.arange(len(recorded)) if chart.in_line else order
+    positions, order = recorded.positions, np.arange(len(recorded))
+    offsets_known = has_offsets(positions, chart)
+    if offsets_known:
+        if not chart.in_line:
+            order = np.argsort(positions.offsets.round(6), stable=True)
         places, apexes, unit = positions.offsets, np.zeros(1), chart.spacing
     elif chart.in_line:
-        order, places, unit = np.arange(len(recorded)), chart(positions).real, 1.0
+        places, unit = chart(positions).real, 1.0
         apexes = places.min() + np.ptp(places) * np.linspace(-0.6, 1.6, 67)
     else:
         return None
@@ -125,19 +133,18 @@ def scan(recorded: Traces, chart: Chart, period: float) -> Moveout | None:
     pairs = order[firsts], order[firsts + 1]
     likeness = _Likeness.of(recorded, pairs, places, period)
     slownesses = period * recorded.dt / unit * np.geomspace(0.2, STEEPEST, 90)
-    unmoved = likeness(np.zeros(1), np.zeros((1, 1)))[0]
+    unmoved = likeness(0.0, np.zeros(1))[0]
 
     # A coarse grid of apex and slowness, and then finer ones around its best node.
     for _ in range(3):
-        scores = np.array([likeness(np.full(1, apex), slownesses[:, None]) for apex in apexes])
+        scores = np.array([likeness(apex, slownesses) for apex in apexes])
         row, column = np.unravel_index(scores.argmax(), scores.shape)
         apex, slowness = apexes[row], slownesses[column]
         apexes = np.unique(apex + np.ptp(apexes[:2]) * np.linspace(-1.5, 1.5, 9))
         slownesses = slowness * (slownesses[1] / slownesses[0]) ** np.linspace(-2, 2, 13)
     if scores.max() < max(LEAST_CORRELATION, unmoved + LEAST_GAIN):
         return None
-    known = has_offsets(positions, chart)
-    return Moveout(np.zeros(1), np.full(1, slowness), None if known else complex(apex))
+    return Moveout(np.zeros(1), np.full(1, slowness), None if offsets_known else complex(apex))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,10 +187,12 @@ class _Likeness:
         times = recorded.delay + recorded.dt * hop * np.arange(pieces.shape[1])
         return cls(correlations, times, places[np.array(pairs)], recorded.dt)
 
-    def __call__(self, apex: np.ndarray, slownesses: np.ndarray) -> np.ndarray:
-        """Return the mean correlation for each row of `slownesses`, which is (trial, window)."""
+    def __call__(self, apex: float, slownesses: np.ndarray) -> np.ndarray:
+        """Return the mean correlation along the hyperbolas of each slowness."""
         first, second = np.abs(self.places - apex).astype("f4")[..., None]
-        shifts = _shift(self.times.astype("f4"), slownesses.astype("f4")[:, None], first, second)
+        shifts = _shift(
+            self.times.astype("f4"), slownesses.astype("f4")[:, None, None], first, second
+        )
         count = self.correlations.shape[2]
         lags = (shifts * np.float32(2 / self.dt) + (count // 2 + 0.5)).clip(0, count - 1)
         starts = count * np.arange(self.correlations[..., 0].size).reshape(lags.shape[1:])
