@@ -4,16 +4,16 @@ Both predict the same hidden traces. The grid methods do so in one window and at
 frequencies, and give up as soon as they are far behind, so that a race which they lose is cheap.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from seisfill.estimators.grid.chains import Carried, Tuned
+from seisfill.estimators.grid.chains import Carried, SliceMethod, Tuned
 from seisfill.estimators.grid.estimator import GridKriging, OnGrids, TunedLowRank
 from seisfill.estimators.grid.model import GridModel
 from seisfill.estimators.grid.slices.stacking import KRIGING_FORMS, LOW_RANK_FORMS, Stacking
-from seisfill.estimators.grid.solving import Slices
+from seisfill.estimators.grid.solving import Slices, read_notes
 from seisfill.estimators.grid.windows import Window
 from seisfill.geometry.grids.binned import Binning, nearest_cells
 from seisfill.snr import decibels
@@ -23,8 +23,19 @@ from seisfill.traces import Traces, batches
 _QUANTILES = np.array([5, 7, 3, 1]) / 8  # slices fail first at the higher frequencies
 _ACCURATE_DB = 15  # below it, the errors of the loud arrivals smear over the whole trace
 _HOPELESS_DB = 5  # short of that mark, or of the favourite
+_DECISIVE_DB = 15  # beyond both, at the two higher frequencies
 _GOOD_ENOUGH_DB = 55  # the default band alone loses about as much as such a favourite does
 _WORKER_BYTES = 200e6  # a race uses windows of this size at most, to be quick
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ChosenKriging(GridKriging):
+    """Kriging in only the forms that won a race decisively, which spares trying the others."""
+
+    forms: tuple[str, ...]
+
+    def slice_method(self) -> SliceMethod:
+        return Tuned(Stacking(self.forms))
 
 
 def challenger(
@@ -74,15 +85,18 @@ def challenger(
     for forms, estimator in (KRIGING_FORMS, kriging), (LOW_RANK_FORMS, TunedLowRank(**settings)):
         setup = replace(model.setup, method=Tuned(Stacking(forms)))
         slices = Slices.of(setup, window, recorded, cells[rows])
-        totals = np.zeros(3)
-        for frequency, spectrum in zip(drawn, spectra, strict=True):
-            made = slices.solve(spectrum[None], Carried())["values"][0]
-            energies = [signal[frequency], to_beat[frequency], power(actual[frequency] - made)]
-            totals += np.array(energies) / chance[frequency]
+        totals, chosen = np.zeros(3), set[str]()
+        for count, (frequency, spectrum) in enumerate(zip(drawn, spectra, strict=True), 1):
+            result = slices.solve(spectrum[None], Carried())
+            chosen.update(read_notes(result["notes"])[0].get("predictors", ()))
+            error = power(actual[frequency] - result["values"][0])
+            totals += np.array([signal[frequency], to_beat[frequency], error]) / chance[frequency]
             snr, lead = decibels(totals[:2], totals[2])
             margin = min(snr - _ACCURATE_DB, lead)
             if margin < -_HOPELESS_DB:
                 break
+            if forms == KRIGING_FORMS and chosen and count > 1 and margin > _DECISIVE_DB:
+                return _ChosenKriging(forms=tuple(f for f in forms if f in chosen), **settings)
         if margin > 0:
             return estimator
     return None

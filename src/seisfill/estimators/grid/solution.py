@@ -1,6 +1,5 @@
 """Solved windows, read back from their store as traces and faded into each other."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seisfill.estimators.base import Learnt, Prediction
-from seisfill.estimators.grid.solving import Setup, Store, Stored
+from seisfill.estimators.grid.solving import Setup, Store, Stored, read_notes
 from seisfill.lowrank.result import Status
 from seisfill.spectrum import to_traces
 
@@ -37,7 +36,7 @@ class SolvedWindow:
             losses += store.part(key, "losses", ...)
             variance = variance + store.part(key, "variance", ...)
             self.energy[frequencies] = store.part(key, "energy", ...)
-            notes = json.loads(store.part(key, "notes", ...).tobytes())
+            notes = read_notes(store.part(key, "notes", ...))
             for frequency, note in zip(frequencies, notes, strict=True):
                 self.notes[frequency] = note
         recovered = losses[self._columns] <= _TOLERATED_LOSS * frequency_count

@@ -174,6 +174,11 @@ class Slices:
         }
 
 
+def read_notes(stored: np.ndarray) -> list[dict[str, Any]]:
+    """Return the notes of a piece's slices, from the bytes that its result holds."""
+    return json.loads(stored.tobytes())
+
+
 def unseen_share(problem: Problem, gaps: np.ndarray) -> float:
     """Return the share of the gaps that lie at offsets which no shot recorded."""
     gathers = Gathers.of(problem)

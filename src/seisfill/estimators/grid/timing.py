@@ -7,7 +7,7 @@ the paper's size. They cannot foresee noise that keeps a solver going to its lim
 import math
 
 from seisfill.estimators.grid.chains import Tuned, Untuned
-from seisfill.estimators.grid.slices.stacking import KRIGING_FORMS
+from seisfill.estimators.grid.slices.stacking import LOW_RANK_FORMS
 from seisfill.estimators.grid.solving import Setup
 from seisfill.estimators.grid.windows import Window
 from seisfill.lowrank.lr_bpdn import LevelSet
@@ -30,7 +30,7 @@ def window_seconds(setup: Setup, window: Window, recorded: int) -> float:
     method, count = setup.method, len(setup.bins)
     if isinstance(method, Tuned):
         slices = count + _TUNING * len(method.chains(count))
-        factor = 1 if method.stacking.forms == KRIGING_FORMS else _TUNED_LOW_RANK
+        factor = _TUNED_LOW_RANK if method.stacking.forms == LOW_RANK_FORMS else 1
         return factor * slices * _KRIGING_SECONDS * math.sqrt(window.size)
     return count * _solve_seconds(method, _sweep_seconds(method, setup, window, recorded))
 

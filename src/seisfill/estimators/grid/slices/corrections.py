@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisfill.estimators.grid.slices.gathers import Gathers
+from seisfill.estimators.grid.slices.kriging import OFFSET_MEAN
 from seisfill.estimators.grid.slices.receivers import wiener
 from seisfill.estimators.grid.slices.task import Fit, Form, Memory, Task
 
@@ -70,8 +71,7 @@ def noise_filter(inner: Form, task: Task, memory: Memory) -> Fit:
     """Apply a Wiener filter over the receivers' wavenumbers first. For the transform, each dead
     trace is replaced by the mean at its offset."""
     gathers = task.gathers
-    mean = gathers.total(gathers.stations, gathers.values) / np.maximum(gathers.fold, 1)
-    whole = np.where(gathers.known, gathers.values, gathers.to_gathers(gathers.stations, mean))
+    whole = np.where(gathers.known, gathers.values, task.fit(OFFSET_MEAN).replica)
     quiet, noise = wiener(whole, _NOISE_FACTOR)
     if noise < _LEAST_NOISE:
         return task.fit(inner)

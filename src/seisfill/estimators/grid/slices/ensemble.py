@@ -24,6 +24,7 @@ FORMS = {
         kriging.COMMON_OFFSET,
         kriging.COMMON_RECEIVER,
         kriging.EXACT_OFFSET,
+        kriging.OFFSET_MEAN,
         kriging.WAVENUMBER,
         kriging.COMMON_OFFSET.corrected("terms", corrections.station_terms),
         kriging.COMMON_OFFSET.corrected("filter", corrections.noise_filter),

@@ -70,6 +70,15 @@ def exact_offset(task: Task, memory: Memory) -> Fit:
     return _with_unrecorded_offsets(task, Fit(values, covered))
 
 
+def offset_mean(task: Task, _: Memory) -> Fit:
+    """Take the mean of all the shots at each offset. That is kriging's limit for a flat earth, and
+    under strong noise it makes up for a covariance that has fitted some of the noise."""
+    gathers = task.gathers
+    mean = gathers.total(gathers.stations, gathers.values) / np.maximum(gathers.fold, 1)
+    covered = gathers.to_gathers(task.targets, gathers.fold > 0)
+    return Fit(gathers.to_gathers(task.places, mean), covered)
+
+
 def reciprocity(task: Task, memory: Memory) -> Fit:
     """Use trace (a, b) as a record of trace (b, a), where sources and receivers share stations.
 
@@ -101,6 +110,7 @@ def reciprocity(task: Task, memory: Memory) -> Fit:
 COMMON_OFFSET = Form("common-offset", common_offset)
 COMMON_RECEIVER = Form("common-receiver", common_receiver, short_range=True)
 EXACT_OFFSET = Form("exact-offset", exact_offset)
+OFFSET_MEAN = Form("offset-mean", offset_mean)
 WAVENUMBER = Form("wavenumber", wavenumber)
 RECIPROCITY = Form("reciprocity", reciprocity)
 
