@@ -30,7 +30,10 @@ Predicting
     prediction.py         Kriging the blocks
     residuals.py          Predicting each recorded trace without itself
     add_back.py           Stacking those residuals, to restore weak signal
-    reciprocity.py, rough_ground.py, mutes.py    Three corrections that real surveys need
+    spectrum/             A second pass, for faulted geology with many dips at once
+    reciprocity.py        Using a trace for its reciprocal, where the survey allows that
+    direct_wave.py, rough_ground.py   Two corrections beside the source: at sea, and on land
+    mutes.py              Carrying the recorded traces' mutes over
 
 Machine code
     compiling.py, _simd/  The compiled form of covariance.py. A change of model needs neither.

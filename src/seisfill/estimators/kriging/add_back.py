@@ -51,7 +51,9 @@ class LostSignal(NamedTuple):
         whole = power(lost + stft.spectra(stft.padded(kriged)))
         whole = ndimage.gaussian_filter1d(whole, settings.GATE_SMOOTHING, mode="mirror")
         closed, open_ = settings.GATE
-        gate = np.clip((whole / (self.noise + 1e-20) - closed) / (open_ - closed), 0, 1)
+        # The floor keeps the gate shut beyond the data's band, where even the noise is silent.
+        noise = self.noise + 0.01 * self.noise.max(axis=2, keepdims=True) + 1e-20
+        gate = np.clip((whole / noise - closed) / (open_ - closed), 0, 1)
         added = stft.traces(lost * gate)[:, stft.hop : stft.hop + kriged.shape[1]]
         return added * (kriged != 0)  # mutes stay
 
@@ -91,7 +93,12 @@ class AddBack:
         flat, trust = _at_zero_offset(residuals, transform)
 
         def stacked(weights: sparse.csr_array, traces: np.ndarray) -> np.ndarray:
-            return weights @ (trust * traces) / (weights @ trust + 1e-20)
+            """Return the weighted mean, which fades where mutes and weights leave few traces."""
+            total = weights @ trust + 1e-20
+            fold = (total / (np.sqrt(weights.power(2) @ trust**2) + 1e-20)) ** 2
+            return (
+                weights @ (trust * traces) / total * np.clip(fold / settings.LEAST_FOLD - 1, 0, 1)
+            )
 
         drawn_on = np.unique(to_wide.indices[to_wide.data > 0])
         remainder = flat.copy()
@@ -130,7 +137,7 @@ class _Stack:
         places = self._places_of(points)
         distances, rows = self._tree.query(places, self._fold, distance_upper_bound=self._reach)
         distances, rows = distances.clip(max=self._reach), rows.clip(max=self._tree.n - 1)
-        weights = (1 - (distances / (distances[:, -1:] + 1e-9)) ** 2) ** settings.STACK_TAPER
+        weights = 1 - (distances / (distances[:, -1:] + 1e-9)) ** 2
         weights[:, 0] *= (self._points[rows[:, 0]] != points).any(axis=1)
         weights /= weights.sum(axis=1, keepdims=True) + 1e-9
         return rows_of(rows, weights, self._tree.n)
@@ -172,6 +179,6 @@ def _at_zero_offset(residuals: Residuals, transform: Transform) -> tuple[np.ndar
     ]
     flat /= table.gains[:, None]
     squares = np.square(flat)
-    local = ndimage.uniform_filter1d(squares, settings.TRUST_WINDOWS * transform.stft.hop).clip(0)
-    noise = local + settings.TRUST_FLOOR * squares.mean(axis=1, keepdims=True) + 1e-12
+    local = ndimage.uniform_filter1d(squares, settings.WEIGHT_HOPS * transform.stft.hop).clip(0)
+    noise = local + settings.WEIGHT_FLOOR * squares.mean(axis=1, keepdims=True) + 1e-8
     return flat, _unstretched(table, transform) * (flat != 0) / noise

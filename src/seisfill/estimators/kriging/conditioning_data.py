@@ -108,9 +108,13 @@ class ConditioningData:
         incoherent = coherence < settings.LEAST_COHERENCE
         if not 0 < incoherent.mean() <= 0.5:
             return replace(self, statics=statics)
-        search = Search(self.positions[~incoherent], self.search.radius)
         screened = self.traces.positions[incoherent]
-        return ConditioningData(self.traces[~incoherent], search, statics, screened)
+        return replace(self.some(~incoherent), statics=statics, screened=screened)
+
+    def some(self, rows: np.ndarray) -> "ConditioningData":
+        """Return only some of the traces, with the same statics."""
+        search = Search(self.positions[rows], self.search.radius)
+        return replace(self, traces=self.traces[rows], search=search)
 
     def without_statics(self) -> "ConditioningData":
         """Drop the delays and the gains. Reversed stations are still turned over."""
@@ -137,8 +141,7 @@ class ConditioningData:
             edge = max(enough, reach + settings.REGION_MARGIN * radius) + PRECISION / 4
             strip = slice(*midpoints.searchsorted([centre - edge, centre + edge]))
             found.append(order[strip][abs(midpoints[strip] - centre) <= edge])
-        rows = np.unique(np.concatenate(found))
-        return replace(self, traces=self.traces[rows], search=Search(self.positions[rows], radius))
+        return self.some(np.unique(np.concatenate(found)))
 
     @cached_property
     def _by_midpoint(self) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from seisfill.arguments import check_flag
 from seisfill.errors import SeisfillError
 from seisfill.estimators.kriging import _simd, covariance, settings
 from seisfill.estimators.kriging.add_back import AddBack
@@ -28,6 +29,7 @@ from seisfill.estimators.kriging.points import points_of
 from seisfill.estimators.kriging.prediction import Kriging
 from seisfill.estimators.kriging.reciprocity import Reciprocity
 from seisfill.estimators.kriging.residuals import LeaveOneOut
+from seisfill.estimators.kriging.spectrum.mixing import Mixing
 from seisfill.estimators.kriging.statics.terms import PriorDeviations, Statics
 from seisfill.estimators.kriging.training import train, typical_hyperparameters
 from seisfill.estimators.kriging.training_set import training_set
@@ -62,6 +64,8 @@ class MoveoutKriging:
             applies them if hidden traces come back better for it.
         steering: Whether each time window follows the dip of its strongest event. "auto" steers
             unless hidden traces come back worse for it.
+        crossing_dips: Whether a second pass, under a full spectrum of dips, is tried. It is used
+            as far as hidden traces gain by it, and can take twice as long again.
         add_back: The share, from 0 to 1, of the weak signal that is given back after kriging has
             taken it for noise. 1 keeps true amplitudes, and 0 gives the least-squares estimate.
     """
@@ -69,6 +73,7 @@ class MoveoutKriging:
     velocity: Any = None
     statics: bool | Literal["auto"] = "auto"
     steering: bool | Literal["auto"] = "auto"
+    crossing_dips: bool = True
     add_back: float = 1.0
 
     def __post_init__(self) -> None:
@@ -80,6 +85,7 @@ class MoveoutKriging:
                 and str(value) != "auto"
             ):
                 raise SeisfillError(f"{name} is {value!r}. Give True, False or 'auto'.")
+        check_flag("crossing_dips", self.crossing_dips)
         if not (isinstance(self.add_back, Real) and 0 <= self.add_back <= 1):
             raise SeisfillError(f"add_back is {self.add_back!r}. Give a share from 0 to 1.")
 
@@ -90,7 +96,7 @@ class MoveoutKriging:
             raise SeisfillError(
                 f"{len(recorded)} traces are too few to learn from. Use the method mean."
             )
-        rngs = np.random.default_rng(seed).spawn(4)
+        rngs = np.random.default_rng(seed).spawn(5)
         frame = Frame.of(recorded.positions)
         data = ConditioningData.of(recorded, frame)
         # A large survey is learnt on the districts around a few midpoints.
@@ -121,11 +127,9 @@ class MoveoutKriging:
         learn = partial(_train, districts, hidden, choices.transform, rngs[3])
         trained = stage("training", Trained, learn)
 
-        # 5. Lay out the blocks, and settle what follows kriging.
-        parameters = self._lay_out(
-            frame, districts, len(recorded), statics.deviations, choices, trained
-        )
-        return KrigingModel(data.traces, parameters, data)
+        # 5. Lay out the blocks, and settle what follows kriging: the second pass and the add-back.
+        given = frame, districts, len(recorded), statics.deviations, choices, trained, rngs[4]
+        return KrigingModel(data.traces, self._lay_out(*given), data)
 
     def seconds(self, recorded: Traces, wanted: int) -> float:
         """Return the processor time to fit and to predict so many traces, roughly."""
@@ -171,20 +175,27 @@ class MoveoutKriging:
         deviations: PriorDeviations,
         choices: Choices,
         trained: Trained,
+        rng: np.random.Generator,
     ) -> Parameters:
         points, transform = points_of(data.positions), choices.transform
+        kriging = Kriging(transform, trained.network, trained.error)
         blocking = Blocking.for_survey(survey_traces, points, transform.radius, trained.covariance)
+        reciprocity = Reciprocity.measured(data, transform, trained.error)
+        mixing = None
+        if self.crossing_dips:
+            mixing = Mixing.tried(data, kriging, blocking, reciprocity.beats_kriging, rng)
         restores = self.add_back > 0 and trained.error > settings.LEAST_ERROR_TO_ADD_BACK
         return Parameters(
-            frame,
-            Kriging(transform, trained.network, trained.error),
-            choices.has_statics,
-            deviations,
-            blocking,
-            LeaveOneOut.suited_to(points, transform.radius, trained.covariance),
-            AddBack.suited_to(points, float(self.add_back)) if restores else None,
-            Reciprocity.measured(data, transform, trained.error),
-            choices.picks_gain,
+            frame=frame,
+            kriging=kriging,
+            has_statics=choices.has_statics,
+            deviations=deviations,
+            blocking=blocking,
+            leave_one_out=LeaveOneOut.suited_to(points, transform.radius, trained.covariance),
+            mixing=mixing,
+            add_back=AddBack.suited_to(points, float(self.add_back)) if restores else None,
+            reciprocity=reciprocity,
+            picks_gain=choices.picks_gain,
         )
 
 

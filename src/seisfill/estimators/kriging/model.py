@@ -55,7 +55,7 @@ class KrigingModel:
         if len(region.traces) > _MOST_REGIONS * settings.REGION_TRACES and not is_compact:
             return self
         tile = Tile.planned(targets, region, self.parameters, self.residuals)
-        return KrigingModel(region.traces[tile.rows], self.parameters, tile=tile)
+        return KrigingModel(region.traces[tile.plans.rows()], self.parameters, tile=tile)
 
     def predict(self, targets: Positions) -> Prediction:
         if self.tile and np.array_equal(self.tile.targets.coordinates(), targets.coordinates()):

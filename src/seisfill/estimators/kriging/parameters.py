@@ -10,6 +10,7 @@ from seisfill.estimators.kriging.points import points_of
 from seisfill.estimators.kriging.prediction import Kriging
 from seisfill.estimators.kriging.reciprocity import Reciprocity
 from seisfill.estimators.kriging.residuals import LeaveOneOut
+from seisfill.estimators.kriging.spectrum.mixing import Mixing
 from seisfill.estimators.kriging.statics.terms import PriorDeviations
 from seisfill.geometry.canonical import Frame
 from seisfill.traces import Positions, Traces
@@ -25,6 +26,7 @@ class Parameters:
             traces the model is given, under these prior `deviations`.
         blocking: How new targets are grouped, and given their neighbours.
         leave_one_out: The same for recorded traces that are predicted without themselves.
+        mixing: The second pass for crossing dips, if hidden traces gained by it.
         add_back: How the signal that kriging took for noise is restored, if there is any.
         picks_gain: By how many decibels the user's velocity beat the scan, if one was given.
     """
@@ -35,6 +37,7 @@ class Parameters:
     deviations: PriorDeviations
     blocking: Blocking
     leave_one_out: LeaveOneOut
+    mixing: Mixing | None
     add_back: AddBack | None
     reciprocity: Reciprocity
     picks_gain: float | None
@@ -69,6 +72,7 @@ class Parameters:
             "added back": f"{100 * self.add_back.share:.0f} % of the stacked residuals"
             if self.add_back
             else "nothing",
+            "crossing dips": self.mixing.describe() if self.mixing else "no second pass is needed",
             **self.reciprocity.describe(),
         }
         if self.picks_gain is not None:

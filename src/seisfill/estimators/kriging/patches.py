@@ -68,7 +68,7 @@ class Patches:
 
         squares, gains = np.square(self._spectra[known].view(np.float32)), table.gains[..., None]
         by_window = squares @ np.ones(squares.shape[-1], np.float32) / gains[known] ** 2
-        self._levels = gains * _offset_trend(by_window, log_offset(offsets, transform.radius))
+        self._levels = gains * offset_trend(by_window, log_offset(offsets, transform.radius))
         weights = beam_weights(neighbours) / self._levels[known].mT ** 2
         energy = (weights[:, :, None] @ squares.swapaxes(1, 2))[:, :, 0]
         self.energy = energy[..., ::2] + energy[..., 1::2] + _TINY
@@ -174,7 +174,7 @@ def _towards_zero_offset(
     return points, np.clip(short / (settings.UNIT_GAIN_REACH * radius), 0, 1).astype(np.float32)
 
 
-def _offset_trend(energy: np.ndarray, log_offsets: np.ndarray) -> np.ndarray:
+def offset_trend(energy: np.ndarray, log_offsets: np.ndarray) -> np.ndarray:
     """Fit the amplitude of each window as a power of offset, and return it at every trace.
 
     `energy` is (blocks, neighbours, windows). The trend is not carried beyond their offsets.

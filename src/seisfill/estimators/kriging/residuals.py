@@ -82,7 +82,9 @@ class LeaveOneOut:
         cls, points: np.ndarray, radius: float, covariance: TypicalCovariance
     ) -> "LeaveOneOut":
         """Size the blocks and the districts for the recorded `points`."""
-        lattice = Lattice.holding(settings.LEFT_OUT_PER_BLOCK, points, radius, covariance)
+        lattice = Lattice.shaped_by(covariance, radius).holding(
+            settings.LEFT_OUT_PER_BLOCK, points, settings.WIDEST_BOX * radius
+        )
         columns, side = lattice.boxes(points)[:, :2], 1
         most = max(len(points) / settings.DISTRICT_TRACES, 4)
         while len(np.unique(box_numbers(columns // side))) > most:

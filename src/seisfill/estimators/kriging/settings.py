@@ -77,6 +77,8 @@ WIDEST_BOX = 2.8
 # all the offsets that are alike. And noise leaves the weights ill determined: with a limit of 10,
 # a noisy land line had three times the blocks for no gain, and with 1 a field line lost 0.2 dB.
 LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.25, 2.0
+# The share of its weight that azimuth gets. With all of it, known geology loses 0.6 dB.
+AZIMUTH_SHARE = 0.5
 # How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
 NEAR_FIELD_WEIGHT = 2.5
 # Neighbours for the smallest and the largest blocks. With 96, nodes gain up to 0.3 dB and take a
@@ -173,16 +175,36 @@ PHASE_SMOOTHING, PHASE_DAMPING = 0.35, 0.3
 # it gains 0.1 to 0.8 dB.
 COMMON_OFFSET_SHARE, COMMON_OFFSET_TRACES = 0.45, 12
 
+# ---- The direct wave (direct_wave.py)
+
+# Within so many radii of the source, so many traces of the same offset are consulted. They take
+# over where they agree so many times better with each other than with kriging. That gains 4 dB on
+# Compass and 10 dB on a node line with zero offsets, and changes nothing on land.
+DIRECT_WAVE_REACH, DIRECT_WAVE_TRACES, DIRECT_WAVE_CAUTION = 2.0, 3, 8
+
 # ---- Adding back the lost signal (residuals.py, add_back.py)
 
-LEAST_ERROR_TO_ADD_BACK = 0.003
+# Below this error of the hidden traces, kriging keeps over 98 % of even its weak cells.
+LEAST_ERROR_TO_ADD_BACK = 0.02
+# Residuals are worked out in districts of about so many traces.
 DISTRICT_TRACES = 500
-NARROW_FOLD, WIDE_FOLD = 64, 128
-NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.02, 1.7
-STACK_REACH, STACK_TAPER = 1.5, 1
+# The traces in each stack. On known geology, a narrow fold of 48 keeps 0.94 of the channel in a
+# stack of 16.8 dB, and one of 96 keeps 0.87 at 18.1 dB. A wide fold of 128 loses 0.2 dB.
+NARROW_FOLD, WIDE_FOLD = 84, 200
+# How much a step of half the offset vector counts beside one of midpoint, in each stack.
+NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 1.4
+# A stack reaches no further than so many times the distance that usually gives its fold.
+STACK_REACH = 1.3
+# A stack fades in from this effective fold to twice it. Without that, the few traces that survive
+# the stretch mute at early times cost a field line 1.2 dB.
+LEAST_FOLD = 5
+# The greatest stretch of NMO. From 1.6 to 2, known geology moves by 0.1 dB.
 STRETCH_MUTE = 2.0
-TRUST_WINDOWS, TRUST_FLOOR = 3, 0.5
-GATE, GATE_SMOOTHING = (1.5, 3.0), 1.5
+# A residual's weight is the inverse of its energy over so many hops, plus this share of its mean.
+WEIGHT_HOPS, WEIGHT_FLOOR = 3, 0.5
+# The gate opens between these ratios of a cell's power to the stacks' noise, after smoothing over
+# so many frequencies. With (4, 10), known geology gains 0.1 dB and loses 3 % of its diffractions.
+GATE, GATE_SMOOTHING = (2.5, 6.0), 1.5
 
 # ---- Reciprocity (reciprocity.py)
 
@@ -191,3 +213,25 @@ GATE, GATE_SMOOTHING = (1.5, 3.0), 1.5
 RECIPROCITY_FAILS = 3.0
 # A target within so many radii of a recorded trace is never swapped for its reciprocal.
 SWAP_GAP = 0.5
+
+# ---- The second pass, under a full spectrum (spectrum/)
+# The network was pretrained with the first five settings. The cases are streamers over Marmousi.
+
+# The neighbours of a block, and the recorded traces in it. With 96 or 48 neighbours the median
+# trace lost 0.6 or 0.1 dB. Blocks half as large gain 0.3 dB, and take twice as long.
+SPECTRUM_NEIGHBOURS, SPECTRUM_TRACES_PER_BLOCK = 64, 14.0
+# The grid of wavenumbers, with offset last, and its step in radians over the neighbours' spread.
+# It must reach well past the shots' Nyquist wavenumber: 19 along the line lost 1.2 dB.
+LINE_SPECTRUM, AREA_SPECTRUM, SPECTRUM_STEP = (31, 13), (9, 9, 5), 1.15
+# Steps of conjugate gradients that take the leakage out of a periodogram.
+SHARPENING_STEPS = 4
+# A survey is a line if its neighbourhoods are narrower than this share of their length.
+LINE_WIDTH = 0.3
+# A cell with less of its window's energy is left to the first pass. 0.001 gains nothing.
+LEAST_SPECTRUM_SHARE = 4e-3
+# The pass is tried only where the hidden traces' error exceeds this, and on so many blocks. It is
+# used if they gain so many decibels. Faulted earths gained 0.9 to 3, and land data 0.1 at most.
+LEAST_ERROR_FOR_SPECTRUM, SPECTRUM_TRIAL_BLOCKS, LEAST_SPECTRUM_GAIN = 0.02, 16, 0.3
+# Hiding a shot doubles the gap, which suits the first pass better than the real gaps do. The best
+# share on the real ones was 1.2 to 1.5 times that on the hidden ones.
+SHARE_BOOST = 1.25

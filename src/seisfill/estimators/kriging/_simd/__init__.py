@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisfill.estimators.kriging import compiling
+from seisfill.estimators.kriging._simd.hermitian import solve_packed
 from seisfill.estimators.kriging._simd.lanes import HALF, WIDTH
 from seisfill.estimators.kriging._simd.systems import solve_systems
 from seisfill.estimators.kriging.covariance import ENDS, Hyperparameters, Systems, Term
@@ -49,6 +50,20 @@ def errors_and_gradient(
     gradient = np.empty_like(hyperparameters.stacked(), np.float32) if with_gradient else _NOTHING
     _solve(terms, hyperparameters, systems, errors, _NOTHING, gradient)
     return np.abs(errors[:, 0, 0]) ** 2, gradient
+
+
+def solve_hermitian(real: np.ndarray, imag: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Return K⁻¹ d for each row d of the complex `data`.
+
+    `real` and `imag` hold the lower triangles of the matrices K, as (entries row by row, systems).
+    """
+    vectors = np.stack([data.real.T, -data.imag.T], axis=1)
+    arrays = [np.ascontiguousarray(array, np.float32) for array in (real, imag, vectors)]
+    if spare := -len(data) % WIDTH:
+        arrays = [np.concatenate([a, a[..., -1:].repeat(spare, axis=-1)], axis=-1) for a in arrays]
+    solve_packed(*arrays)
+    solved = arrays[2][..., : len(data)]
+    return (solved[:, 0] - 1j * solved[:, 1]).T
 
 
 def is_compiled() -> bool:

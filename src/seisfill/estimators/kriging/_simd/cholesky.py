@@ -11,7 +11,9 @@ from seisfill.estimators.kriging._simd.lanes import (
     WIDTH,
     Lanes,
     first_halves,
+    if_above,
     load,
+    sqrt,
     splat,
     store,
 )
@@ -79,6 +81,22 @@ def whiten_two(
         first += _settle(rows, one + here, p, q, pivot)
         second += _settle(rows, other + here, r, s, pivot)
     return first, second
+
+
+@inlined
+def factorise_rows(factor: np.ndarray, first: int, last: int, nugget: Lanes) -> None:
+    """Turn one or two rows of K into those of L, with a nugget added to the diagonal.
+
+    The rows above them must be done already.
+    """
+    energies = whiten_two(factor, first, factor, start_of(first), start_of(first + 1), False)
+    for i in range(first, last):
+        diagonal = start_of(i) + i * COMPLEX
+        left = load(factor, diagonal) - energies[i - first]
+        left -= whiten(factor, first, i, factor, start_of(i))
+        # Where rounding has eaten half the nugget, the trace adds nothing and is passed over.
+        pivot = if_above(left, splat(-0.5) * nugget, splat(1) / sqrt(left + nugget), splat(0))
+        store(factor, diagonal, pivot)
 
 
 @inlined

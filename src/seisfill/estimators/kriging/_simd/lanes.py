@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import models, overload, register_model
 
-from seisfill.estimators.kriging.compiling import inlined
+from seisfill.estimators.kriging.compiling import compiled, inlined
 
 intrinsic: Any = _intrinsic
 WIDTH, HALF = 16, 8
@@ -124,6 +124,14 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
+
+
+@compiled
+def aligned(size: int) -> np.ndarray:
+    """Return so many zeros, starting on a cache line."""
+    space = np.zeros(size + WIDTH, np.float32)
+    start = int(-(space.ctypes.data // 4) % WIDTH)
+    return space[start : start + size]
 
 
 @inlined

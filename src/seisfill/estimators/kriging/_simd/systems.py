@@ -3,6 +3,7 @@
 import numpy as np
 
 from seisfill.estimators.kriging._simd.cholesky import (
+    factorise_rows,
     inverse_diagonal,
     solve,
     start_of,
@@ -22,6 +23,7 @@ from seisfill.estimators.kriging._simd.lanes import (
     HALF,
     WIDTH,
     Lanes,
+    aligned,
     dot,
     first_halves,
     if_above,
@@ -71,15 +73,15 @@ def solve_systems(
         np.empty((traces, 2, neighbours), np.int32),
         np.zeros((traces, 2, neighbours + 1), np.int32),
     )
-    phases = _aligned(wave_count * traces * COMPLEX).reshape(wave_count, traces, COMPLEX)
+    phases = aligned(wave_count * traces * COMPLEX).reshape(wave_count, traces, COMPLEX)
     for i in range(traces):
         store(phases, i * COMPLEX, splat(1))
     stacked = hyperparameters.shape[1] * WIDTH
-    kernels = Kernels(waves, ends, _aligned(stacked), phases, _aligned(row_length))
-    factor, derivatives = _aligned(start_of(neighbours + 1)), _aligned(stacked)
-    wavenumber_lanes, scratch = _aligned(wavenumbers.shape[1] * WIDTH), _aligned(2 * row_length)
-    rows = _aligned(4 * row_length).reshape(4, row_length)
-    alphas = _aligned(frequencies * row_length).reshape(frequencies, row_length)
+    kernels = Kernels(waves, ends, aligned(stacked), phases, aligned(row_length))
+    factor, derivatives = aligned(start_of(neighbours + 1)), aligned(stacked)
+    wavenumber_lanes, scratch = aligned(wavenumbers.shape[1] * WIDTH), aligned(2 * row_length)
+    rows = aligned(4 * row_length).reshape(4, row_length)
+    alphas = aligned(frequencies * row_length).reshape(frequencies, row_length)
 
     for block in range(len(points)):
         targets = target_counts[block]
@@ -133,14 +135,6 @@ def solve_systems(
                         gradient[block, p, first + lane] = derivatives[p * WIDTH + lane]
 
 
-@compiled
-def _aligned(size: int) -> np.ndarray:
-    """Return so many zeros, starting on a cache line."""
-    space = np.zeros(size + WIDTH, np.float32)
-    start = int(-(space.ctypes.data // 4) % WIDTH)
-    return space[start : start + size]
-
-
 @inlined
 def _into_lanes(array: np.ndarray, first: int, bands: int, out: np.ndarray) -> None:
     """Copy some bands of each row. Spare lanes repeat the last, so that they stay finite."""
@@ -180,14 +174,7 @@ def _factorise(kernels: Kernels, pairs: Pairs, count: int, factor: np.ndarray) -
         last = min(done + 2, count)
         for i in range(done, last):
             covariances(kernels, pairs, i, i + 1, factor, start_of(i))
-        energies = whiten_two(factor, done, factor, start_of(done), start_of(done + 1), False)
-        for i in range(done, last):
-            diagonal = start_of(i) + i * COMPLEX
-            left = load(factor, diagonal) - energies[i - done]
-            left -= whiten(factor, done, i, factor, start_of(i))
-            # Where rounding has eaten half the nugget, the trace adds nothing and is passed over.
-            pivot = if_above(left, splat(-0.5) * nugget, splat(1) / sqrt(left + nugget), splat(0))
-            store(factor, diagonal, pivot)
+        factorise_rows(factor, done, last, nugget)
 
 
 @inlined

@@ -72,7 +72,9 @@ class Blocking:
         """
         least, most = settings.LEAST_TRACES_PER_BLOCK, settings.MOST_TRACES_PER_BLOCK
         each = float(np.clip(traces / settings.BLOCKS, least, most))
-        lattice = Lattice.holding(each, points, radius, covariance)
+        lattice = Lattice.shaped_by(covariance, radius).holding(
+            each, points, settings.WIDEST_BOX * radius
+        )
         if each > settings.LARGE_BLOCK:
             return cls(lattice, covariance, settings.MOST_NEIGHBOURS, settings.WIDE_BAND_WIDTH)
         return cls(lattice, covariance, settings.LEAST_NEIGHBOURS, settings.BAND_WIDTH)

@@ -36,6 +36,7 @@ class Lattice:
         side: A box's side along the midpoints.
         radius: The neighbourhood radius.
         offset_weight, azimuth_weight: How much a step that way counts beside one of midpoint.
+        near_field_weight: How much the logarithm of the offset adds to its step.
         filled: How much of a box the recorded traces fill along each axis, from 0 to 1. A straight
             line, for one, fills none of its width.
     """
@@ -44,26 +45,26 @@ class Lattice:
     radius: float
     offset_weight: float
     azimuth_weight: float
+    near_field_weight: float
     filled: np.ndarray
 
     @classmethod
-    def holding(
-        cls, traces: float, points: np.ndarray, radius: float, covariance: TypicalCovariance
-    ) -> "Lattice":
-        """Lay out boxes that hold about so many of the recorded `points` each.
-
-        Their shape is such that the covariance falls equally far along every side.
-        """
+    def shaped_by(cls, covariance: TypicalCovariance, radius: float) -> "Lattice":
+        """Shape the boxes so that the covariance falls equally far along every side."""
         midpoint, offset, azimuth = covariance.decay_rates(radius)
         offset_weight, azimuth_weight = np.sqrt(np.array([offset, azimuth]) / midpoint)
-        lattice = cls(
+        return cls(
             radius,
             radius,
             float(np.clip(offset_weight, settings.LEAST_OFFSET_WEIGHT, settings.MOST_WEIGHT)),
-            float(min(azimuth_weight, settings.MOST_WEIGHT)),
+            float(min(settings.AZIMUTH_SHARE * azimuth_weight, settings.MOST_WEIGHT)),
+            settings.NEAR_FIELD_WEIGHT,
             np.ones(_AXES),
         )
-        smallest, largest = radius / 30, settings.WIDEST_BOX * radius
+
+    def holding(self, traces: float, points: np.ndarray, largest: float) -> "Lattice":
+        """Size the boxes to hold about so many of the recorded `points`, up to the `largest` side."""
+        lattice, smallest = self, self.radius / 30
         for _ in range(_BISECTIONS):
             lattice = replace(lattice, side=float(np.sqrt(smallest * largest)))
             if len(points) < traces * len(np.unique(box_numbers(lattice.boxes(points)))):
@@ -107,13 +108,13 @@ class Lattice:
 
     def _stretched(self, offsets: np.ndarray) -> np.ndarray:
         """Return the offsets on the scale along which the rings are equally wide."""
-        near_field = settings.NEAR_FIELD_WEIGHT * self.radius * np.log1p(4 * offsets / self.radius)
+        near_field = self.near_field_weight * self.radius * np.log1p(4 * offsets / self.radius)
         return self.offset_weight * offsets + near_field
 
     def _offsets(self, rings: np.ndarray) -> np.ndarray:
         """Return the offsets of some rings. Wright's omega function inverts `_stretched`."""
-        ratio = self.offset_weight / (4 * settings.NEAR_FIELD_WEIGHT)
-        stretched = (rings + 0.499) * self.side / (settings.NEAR_FIELD_WEIGHT * self.radius)
+        ratio = self.offset_weight / (4 * self.near_field_weight)
+        stretched = (rings + 0.499) * self.side / (self.near_field_weight * self.radius)
         return (wrightomega(stretched + ratio + np.log(ratio)) / ratio - 1) * self.radius / 4
 
     def _sectors(self, rings: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from enum import Enum
+from enum import Enum, auto
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,16 +26,14 @@ _POINTS_AT_ONCE = 50_000  # while a tree is built, to bound the memory
 
 
 class Metric(Enum):
-    """A measure of distance between traces.
+    """A measure of distance between traces. No one measure suits all waves."""
 
-    No one measure suits all waves, so each names candidates. Its value is its pace: how many it
-    names in comparison with the others.
-    """
-
-    MIDPOINT = 3.0  # like midpoints at any azimuth, for reflections
-    OFFSET = 1.0  # like offsets, reciprocal traces included, for direct waves and ground roll
-    OFFSET_VECTOR = 0.7  # like offsets in the same direction
-    RECEIVER = 0.6  # the same receiver in nearby shots
+    MIDPOINT = auto()  # like midpoints at any azimuth, for reflections
+    OFFSET = auto()  # like offsets, reciprocal traces included, for ground roll
+    OFFSET_VECTOR = auto()  # like offsets in the same direction
+    RECEIVER = auto()  # the same receiver in nearby shots
+    RECIPROCAL = auto()  # like OFFSET_VECTOR, but blind to which end is the source
+    COMMON_OFFSET = auto()  # the very same offset vector, at any midpoint
 
     def places(self, points: np.ndarray, radius: float) -> np.ndarray:
         """Return coordinates in which this measure is the Euclidean distance."""
@@ -48,12 +46,20 @@ class Metric(Enum):
                 columns = [midpoints, 2 * offsets + 3 * near, 0.4 * points[:, AZIMUTH], depths]
             case Metric.OFFSET_VECTOR:
                 columns = [midpoints, points[:, OFFSET_VECTOR]]
+            case Metric.RECIPROCAL:
+                columns = [midpoints, offsets, 0.3 * points[:, AZIMUTH], depths]
+            case Metric.COMMON_OFFSET:
+                columns = [midpoints, 30 * points[:, OFFSET_VECTOR]]
             case Metric.RECEIVER:
                 columns = [points[:, SOURCE], 20 * points[:, RECEIVER]]
         places = np.column_stack(columns)
         # Reciprocal traces would tie, and which of them is found would depend on the tree.
         places[:, :2] += 1e-6 * points[:, OFFSET_VECTOR][:, :2]
         return places
+
+
+# The metrics that name a target's candidates, each at its own pace.
+_PACES = {Metric.MIDPOINT: 3.0, Metric.OFFSET: 1.0, Metric.OFFSET_VECTOR: 0.7, Metric.RECEIVER: 0.6}
 
 
 class Search:
@@ -94,12 +100,12 @@ class Search:
         """
 
         def named(metric: Metric) -> np.ndarray:
-            return self.nearest(points, math.ceil(count * metric.value), metric)[1]
+            return self.nearest(points, math.ceil(count * _PACES[metric]), metric)[1]
 
-        lists = list(in_parallel(named, Metric))
+        lists = list(in_parallel(named, _PACES))
         turns = [
-            np.arange(0.5, rows.shape[1]) / metric.value
-            for metric, rows in zip(Metric, lists, strict=True)
+            np.arange(0.5, rows.shape[1]) / pace
+            for pace, rows in zip(_PACES.values(), lists, strict=True)
         ]
         return np.hstack(lists).take(np.argsort(np.concatenate(turns), kind="stable"), axis=1)
 

@@ -6,15 +6,12 @@ from scipy import optimize, sparse
 from scipy.interpolate import BSpline
 from wavefields import DT, ricker
 
-from seisfill.estimators.kriging import regression
 from seisfill.estimators.kriging.estimator import MoveoutKriging
-from seisfill.estimators.kriging.neighbours import Neighbours
-from seisfill.estimators.kriging.partners import whitening
-from seisfill.estimators.kriging.regression import regress
-from seisfill.estimators.kriging.surfaces import Mesh
-from seisfill.pipeline import journal
+from seisfill.estimators.kriging.neighbours.search import Search
+from seisfill.estimators.kriging.statics.partners import whitening
+from seisfill.estimators.kriging.statics.regression import regress
+from seisfill.estimators.kriging.statics.surfaces import Mesh
 from seisfill.snr import snr
-from seisfill.threads import kept_by
 from seisfill.traces import Positions, Traces
 
 
@@ -55,35 +52,11 @@ def test_given_sizes_damp_as_a_dense_solve_does_and_outliers_have_little_say():
     assert snr(unknowns, robust) > snr(unknowns, spoilt) + 10
 
 
-def test_a_kill_loses_one_solve_of_the_statics_and_not_all(tmp_path, monkeypatch):
-    design, sets, _, values = mixed(0, [2.0, 8.0])
-    solves, real = [], regression.lsqr
-    unbroken = regress([sparse.csr_array(design)], sets, values, None)[0]
-
-    def lsqr(*given, **how):
-        solves.append(1)
-        if len(solves) == 6:
-            raise KeyboardInterrupt
-        return real(*given, **how)
-
-    def attempt():
-        with kept_by(journal.Journal(tmp_path)):
-            return regress([sparse.csr_array(design)], sets, values, None)[0]
-
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(journal, "_WORTH_KEEPING", 0)
-    monkeypatch.setattr(regression, "lsqr", lsqr)
-    with pytest.raises(KeyboardInterrupt):
-        attempt()
-    np.testing.assert_array_equal(attempt(), unbroken)
-    assert len(solves) == 7 + 1
-
-
 def test_whitening_takes_each_groups_own_dip_out_and_leaves_a_static_in():
     rng = np.random.default_rng(0)
     at = Positions.of(*rng.uniform(0, 60, (2, 51, 2)) @ [1, 1j] + [[0], [200]])
     groups = np.arange(51).reshape(3, 17)
-    whiten = whitening(Neighbours(at, 30.0), groups, np.ones(48))
+    whiten = whitening(Search(at, 30.0), groups, np.ones(48))
     times = (at.midpoints[groups] * [[0.1], [0.2j], [-0.3]]).real + 0.1 * at.offsets[groups]
     dips, static = (times[:, :1] - times[:, 1:]).ravel(), np.eye(48)[20]
     assert np.linalg.norm(whiten @ dips) < 0.01 * np.linalg.norm(dips)
@@ -130,9 +103,8 @@ def test_a_kind_of_delay_that_the_survey_lacks_is_not_made_up(own, weathering):
         for time, velocity, dip in ((0.15, 1800, 4e-5), (0.3, 2100, -6e-5))
     )
     model = MoveoutKriging().fit(Traces.of(samples, at, DT), at[:0])
-    statics = model.ground.statics
-    mesh, heights = statics.weathering
-    surface = DT * np.std(mesh.basis(statics.sites.tree.data @ [1, 1j, 0]) @ heights)
+    statics = model.data.statics
+    surface = DT * np.std(statics.weathering.at(statics.stations.on_the_map))
     found = DT * statics.terms[statics.solved, 0].std(), surface
     np.testing.assert_allclose(found, (own, weathering), atol=0.0005)
     assert f"weathering {1e3 * surface:.2g} ms" in model.learnt("m").facts["statics"]

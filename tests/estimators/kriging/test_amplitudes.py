@@ -1,0 +1,110 @@
+"""True amplitudes: weak geology under noise, extrapolated offsets and reciprocal traces."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from wavefields import DT, ricker
+
+from seisfill import MoveoutKriging
+from seisfill.snr import snr
+from seisfill.synthetic.known_geology import PARTS, KnownGeology
+from seisfill.traces import Positions, Traces
+
+GEOLOGY = KnownGeology(seed=1)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return MoveoutKriging().fit(GEOLOGY.recorded(), GEOLOGY.shooting.wanted)
+
+
+def scores(model, at):
+    at = at[GEOLOGY.inside(at)]
+    return GEOLOGY.score(model.predict(at).samples, at)
+
+
+def with_share(model, share):
+    add_back = replace(model.parameters.add_back, share=share)
+    return replace(model, parameters=replace(model.parameters, add_back=add_back))
+
+
+def test_the_measure_finds_a_part_that_was_dimmed():
+    at = GEOLOGY.shooting.wanted[::3]
+    gains = np.array([1, 0.5, 0.9, 0.2, 1.1, 0.7])
+    found = GEOLOGY.score(np.tensordot(gains, GEOLOGY.parts(at), 1), at)
+    np.testing.assert_allclose([found[part] for part in PARTS], gains, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("at", "least"),
+    [(GEOLOGY.bins(), 0.8), (GEOLOGY.shooting.wanted, 0.7), (GEOLOGY.shooting.recorded, 0.7)],
+    ids=["bins", "lost shots", "denoised"],
+)
+def test_every_weak_part_of_known_geology_is_kept(model, at, least):
+    found = scores(model, at)
+    assert {part: least < found[part] < 1.1 for part in PARTS} == dict.fromkeys(PARTS, True), found
+    assert found["traces"] > 13
+
+
+def test_least_squares_dims_the_geology_and_a_share_restores_that_share(model):
+    none, half, whole = (scores(with_share(model, share), GEOLOGY.bins()) for share in (0, 0.5, 1))
+    assert none["steep event"] < whole["steep event"] - 0.15
+    assert half["channel"] == pytest.approx((none["channel"] + whole["channel"]) / 2, abs=1e-3)
+
+
+def test_what_is_added_back_has_no_seams(model):
+    at = GEOLOGY.bins()[::7]
+    whole, fresh = model.predict(at).samples, model.with_traces(GEOLOGY.recorded())
+    for side in at.midpoints.real < 30, at.midpoints.real >= 30:
+        assert snr(whole[side], fresh.near(at[side]).predict(at[side]).samples) > 70
+
+
+def reflections(at):
+    events = (0.16, 1500, 0.5), (0.33, 1800, -0.2)
+    dipping = 2e-5 * at.midpoints.real
+    return sum(size * ricker(np.hypot(t + dipping, at.offsets / v), 128) for t, v, size in events)
+
+
+def end_on_line(nearest, shot_step=25.0):
+    sources = shot_step * np.arange(24).repeat(24)
+    return Positions.of(sources, sources - nearest - np.tile(12.5 * np.arange(24), 24))
+
+
+def noisy(samples, level):
+    return (samples + np.random.default_rng(0).normal(0, level, samples.shape)).astype("f4")
+
+
+@pytest.mark.parametrize("noise", [0.004, 0.03])
+def test_zero_offset_keeps_its_amplitude_under_white_noise(noise):
+    at, zero = end_on_line(100), Positions.of(*2 * [25.0 * np.arange(2, 16)])
+    model = MoveoutKriging().fit(Traces.of(noisy(reflections(at), noise), at, DT), zero)
+    truth = reflections(zero)
+    assert np.vdot(truth, model.predict(zero).samples) / np.vdot(truth, truth) == pytest.approx(
+        1, abs=0.2
+    )
+
+
+def test_the_other_side_of_an_end_on_line_comes_from_its_reciprocals():
+    at = end_on_line(12.5, shot_step=12.5)
+    other_side = Positions.of(at.receivers, at.sources)[100:400]
+    model = MoveoutKriging().fit(Traces.of(noisy(reflections(at), 1e-3), at, DT), other_side)
+    assert snr(reflections(other_side), model.predict(other_side).samples) > 35
+
+
+@pytest.mark.parametrize("holds", [True, False])
+def test_a_recorded_reciprocal_is_copied_only_where_pairs_show_that_it_may_be(holds):
+    """Each station has a delay of its own at each time, which no neighbour can foresee."""
+    source, receiver = np.indices((24, 24)).reshape(2, -1)
+    at, rng = Positions.of(12.5 * source, 12.5 * receiver), np.random.default_rng(0)
+    rough = rng.normal(0, 0.003, (2, 24, 24))
+    rough = rough + rough.mT if holds else 0.02 * (source > receiver).reshape(1, 24, 24) + 0 * rough
+    truth = sum(
+        ricker(np.hypot(t, at.offsets / 1800) + d.ravel(), 96)
+        for t, d in zip((0.12, 0.25), rough, strict=True)
+    )
+    shot = source % 3 != 1
+    wanted = ~shot & (receiver % 3 != 1) & (at.offsets > 50)
+    model = MoveoutKriging().fit(Traces.of(truth, at, DT)[shot], at[wanted])
+    assert model.learnt("m").facts["reciprocity"].startswith("holds" if holds else "fails")
+    assert snr(truth[wanted], model.predict(at[wanted]).samples) > (80 if holds else 15)
