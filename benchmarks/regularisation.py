@@ -1,4 +1,4 @@
-"""What processors ask for: even fold in midpoint bins, and a streamer's near offsets."""
+"""What processors ask for: even fold, a streamer's near offsets, and a crooked line's image."""
 
 import tempfile
 from pathlib import Path
@@ -8,11 +8,14 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 import seisfill
+from benchmarks.measuring import command, outside
 from benchmarks.survey_file import write_survey
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.snr import decibels, energy
 from seisfill.survey import TargetOptions, open_survey
 from seisfill.synthetic.layouts import Site, feathered_streamer, orthogonal_land
+from seisfill.synthetic.migration import migrate
+from seisfill.traces import Traces
 
 BIN, MAX_OFFSET = 25.0, 300.0
 BINS = TargetOptions(bins=[BIN], offset_classes=100, azimuth_sectors=2, max_offset=MAX_OFFSET)
@@ -36,6 +39,30 @@ def measure():
                 yield from footprint(survey, site.traces, lambda time: 1750 + 280 * time)
             else:
                 yield from near_offsets(survey, site.traces)
+    if folder := outside("SEISFILL_TEST_DATA"):
+        yield from migrated_line(folder / "hard/forge-302.sgy")
+
+
+def migrated_line(path):
+    """The FORGE line regularised and migrated, against the migration of its recorded traces."""
+
+    def image(name):
+        file = seisfill.read(name)
+        traces = Traces.of(file.samples, file.positions, file.dt)
+        velocity = np.interp(traces.times, [0, 0.3, 0.8, 1.6], [1200, 1700, 2400, 3400])
+        return migrate(traces[traces.positions.offsets < 1500], places, velocity)[:, 50:330].ravel()
+
+    places = np.unique(seisfill.read(path).positions.receivers)[20:-20:3]
+    reference, bins = image(path), ["--bins=12.5", "--offset-classes=100", "--max-offset=1500"]
+    for name, flags in {"regularised": [], "with recorded traces": ["--keep-recorded"]}.items():
+        with tempfile.TemporaryDirectory() as folder:
+            command("interpolate", path, Path(folder, "out.sgy"), *bins, *flags)
+            found = image(Path(folder, "out.sgy"))
+        yield {
+            "case": f"crooked line, {name}",
+            "amplitude_kept": float(found @ reference / (reference @ reference)),
+            "correlation": float(np.corrcoef(found, reference)[0, 1]),
+        }
 
 
 def footprint(survey, truth, velocity):

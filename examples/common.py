@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seisfill.io.segy.headers import TRACE, TRACE_HEADER_BYTES
-from seisfill.io.segy.text import compose_text
-from seisfill.io.segy.writing import pack_file_header, pack_traces
+import seisfill
 
 
 def run(command):
@@ -30,17 +28,10 @@ def show(axes, traces, dt, title, clip, across="Trace", span=None):
 
 
 def write_segy(path, traces):
-    at, headers = traces.positions, np.zeros((len(traces), TRACE_HEADER_BYTES), np.uint8)
-    records = np.cumsum(np.diff(at.sources, prepend=np.inf) != 0)
-    channels = np.arange(len(at)) - np.searchsorted(records, records) + 1
-    values = {"record": records, "channel": channels, "coordinate-scalar": -100}
-    for end, places in ("source", at.sources), ("receiver", at.receivers):
-        values |= {f"{end}-x": 100 * places.real, f"{end}-y": 100 * places.imag}
-    for name, value in values.items():
-        TRACE.put(headers, name, value)
-    binary = {"sample-interval": 1e6 * traces.dt, "sample-count": traces.sample_count}
-    start = pack_file_header(compose_text([], []), {**binary, "measurement-system": 1})
-    Path(path).write_bytes(start + pack_traces(headers, traces.read()))
+    ends = xy(traces.positions.sources), xy(traces.positions.receivers)
+    seisfill.write(
+        path, seisfill.TraceSet.of(traces.read(), *ends, traces.dt, unit="m"), force=True
+    )
 
 
 def write_seg2(path, shot):

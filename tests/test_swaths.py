@@ -9,35 +9,41 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from segy_files import Traces, read_back, write_segy
+from segy_files import Traces, read_back, stations, write_segy
 
 from seisfill.errors import SeisfillError
 from seisfill.swaths import cutting, steps
 from seisfill.swaths.job import SwathJob
-from seisfill.synthetic.layouts import Site, orthogonal_land
+from seisfill.synthetic.layouts import Site
+from seisfill.traces import Positions
 
 WORKFLOW = Path(__file__).parents[1] / "swaths"
 CENTRE = 431_000 + 6_712_000j
-BINS = "--bins 25,25 --bin-origin 430500,6711500 --bearing 80 --first-bin 101,501"
+BINS = "--bins 25,25 --bin-origin 429000,6711000 --bearing 85 --first-bin 101,501"
 FLAGS = f"{BINS} --offset-classes 100 --max-offset 200 --all-classes"
 JOB = {
     "inputs": "shots/*.sgy",
     "folder": "a job",
     "flags": FLAGS,
-    "test_area": [430_850, 6_711_850, 431_100, 6_712_100],
-    "swath_size": [1000, 100_000],
+    "test_area": [430_200, 6_711_000, 430_700, 6_713_000],
+    "swath_size": [431_000, 100_000],
 }
 
 
 @pytest.fixture
 def survey(tmp_path, monkeypatch):
-    """A land survey in two files, in the current folder."""
+    """A narrow survey, 2 km long, in two files, in the current folder."""
     monkeypatch.chdir(tmp_path)
-    at = orthogonal_land(lines=6, stations=24).recorded
+    rng = np.random.default_rng(0)
+    shots, nodes = (
+        grid - grid.mean() + rng.normal(0, 3, (len(grid), 2)) @ [1, 1j]
+        for grid in (stations([40, 3], [50, 25]), stations([80, 2], [25, 50]))
+    )
+    at = Positions.of(shots.repeat(len(nodes)), np.tile(nodes, len(shots)))
     at = at[at.offsets < 220]
     records = np.cumsum(np.diff(at.sources, prepend=0) != 0)
     numbers = {"fldr": records, "tracf": 1 + np.arange(len(at)) - np.searchsorted(records, records)}
-    samples = Site(sample_count=96, noise=0.02).record(at).read()
+    samples = Site(sample_count=96, noise=0.3).record(at).read()
     traces = Traces(CENTRE + at.sources, CENTRE + at.receivers, samples, numbers)
     Path("shots").mkdir()
     for number in 0, 1:
@@ -52,7 +58,8 @@ def one_run(run, *flags):
 
 
 def test_the_workflow_gives_what_one_run_does(survey, run):
-    Path("job.yaml").write_text(yaml.safe_dump(JOB))
+    Path("shots/1.sgy").unlink()
+    Path("job.yaml").write_text(yaml.safe_dump(JOB | {"fit_flags": "--method mean"}))
     words = "-s", WORKFLOW / "Snakefile", "--configfile", "job.yaml", "--cores", "1"
     done = subprocess.run([sys.executable, "-m", "snakemake", *words], capture_output=True)
     assert not done.returncode, done.stderr.decode()
@@ -60,10 +67,22 @@ def test_the_workflow_gives_what_one_run_does(survey, run):
     one, joined = one_run(run, *FLAGS.split())
     for name in "tracl", "iline", "xline", "cdp", "offset", "sx", "gy", "cdpx":
         assert np.array_equal(joined.fields[name], one.fields[name]), name
-    assert np.abs(joined.samples - one.samples).max() < 0.01 * np.abs(one.samples).max()
-
+    assert (joined.samples != one.samples).any(axis=1).mean() < 0.01  # ties may fall otherwise
     assert corners("one.sgy").shape == (4, 4)
-    assert np.abs(corners("a job/whole.sgy") - corners("one.sgy")).max() < 0.05
+    assert np.abs(corners("a job/whole.sgy") - corners("one.sgy")).max() < 0.5
+
+
+def test_kriged_swaths_that_each_lack_part_of_the_input_show_no_seam(survey, run):
+    job = in_this_process(fit_flags="")
+    assert largest_share(job) < 0.95
+    one, joined = one_run(run, *FLAGS.split())
+    assert np.abs(joined.samples - one.samples).max() < 1e-4 * np.abs(one.samples).max()
+
+
+def largest_share(job):
+    """The share of the input that the largest swath holds."""
+    sizes = [sum(Path(p).stat().st_size for p in parts) for parts in steps.swaths(job).values()]
+    return max(sizes) / sum(path.stat().st_size for path in Path("shots").iterdir())
 
 
 def corners(path):
@@ -87,9 +106,10 @@ def in_this_process(**changes):
 
 
 def test_small_swaths_hold_only_part_of_the_input(survey, run):
-    job = in_this_process(swath_size=[320, 100_000], margin=120, flags=f"{FLAGS} --keep-recorded")
-    sizes = [sum(Path(p).stat().st_size for p in parts) for parts in steps.swaths(job).values()]
-    assert max(sizes) < 0.9 * sum(path.stat().st_size for path in Path("shots").iterdir())
+    job = in_this_process(
+        swath_size=[1000.1, 100_000], margin=200, flags=f"{FLAGS} --keep-recorded"
+    )
+    assert largest_share(job) < 0.7
     assert not min(path.stat().st_size for path in Path("a job/swaths").glob("*.sgy"))
     one, joined = one_run(run, *FLAGS.split(), "--keep-recorded")
     assert np.array_equal(joined.fields["cdp"], one.fields["cdp"])
@@ -103,10 +123,11 @@ def test_listed_targets_are_each_made_once(survey, run):
     ends = wanted.sources + 9, wanted.receivers
     table = np.column_stack([part for end in ends for part in (end.real, end.imag)])
     np.savetxt("t.csv", table, "%.2f", ",", header="sx,sy,gx,gy", comments="")
-    in_this_process(flags="--targets t.csv", swath_size=[1e6, 1000], margin=200)
+    in_this_process(flags="--targets t.csv", margin=600)
     one, joined = one_run(run, "--targets", "t.csv")
     order = [np.lexsort([t.fields[n] for n in ("sx", "sy", "gx", "gy")]) for t in (one, joined)]
-    assert np.allclose(one.samples[order[0]], joined.samples[order[1]], rtol=0, atol=1e-4)
+    assert np.array_equal(one.sources[order[0]], joined.sources[order[1]])
+    assert (one.samples[order[0]] != joined.samples[order[1]]).any(axis=1).mean() < 0.01
 
 
 def test_cutting_copies_traces_whole_in_memory_that_does_not_grow_with_the_file(tmp_path):

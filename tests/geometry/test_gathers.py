@@ -197,3 +197,11 @@ def test_outside_gathers_and_lines(outside_data):
     assert plan("formats/f3.sgy").shape == (23, 18)
     assert plan("gathers/yilmaz/ozdata.25").shape == (96,)
     assert plan("lines/east-texas-sparse.sgy").shape == (33, 33)
+
+
+def test_a_steep_patch_is_no_borehole_but_a_deviated_well_is(planned):
+    heights = np.tile([0, 58, 21, 40, 9, 50, 30, 3, 45, 14, 35, 26], 4)
+    patch = fixed_spread(stations([2, 2], 15), stations([3, 4], 15)).having(gelev=heights, scalel=1)
+    assert planned(patch).layout != "borehole"
+    well = fixed_spread(ALONG[:4], 2.0 * np.arange(12) + 90).having(scalel=1)
+    assert planned(well.having(gelev=np.tile(-100 - 5 * np.arange(12), 4))).layout == "borehole"

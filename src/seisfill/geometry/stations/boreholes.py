@@ -20,10 +20,17 @@ def receiver_depths(found: Acquisition) -> np.ndarray | None:
     if not (sources.any() or receivers.any()) or not all_differ(*keys, heights[live]):
         return None
     # In a deviated well the map tells the levels apart too, but less than their depths do.
-    upright = np.ptp(heights[live]) > np.abs(receivers - receivers[0]).max()
-    if not upright and all_differ(*keys):
+    if all_differ(*keys) and not _follow_a_well(receivers, heights[live]):
         return None
     return (max(heights[live].max(), 0) - heights).astype(np.float32)
+
+
+def _follow_a_well(places: np.ndarray, heights: np.ndarray) -> bool:
+    """Whether receivers go down more than across, and in single file unlike a steep patch."""
+    extent = np.abs(places - places[0]).max()
+    levels = np.unique(np.column_stack([heights, places.real, places.imag]), axis=0)
+    drift = np.hypot(*np.diff(levels[:, 1:], axis=0).T).sum()
+    return bool(np.ptp(heights) > extent and drift < max(2 * extent, 0.5 * np.ptp(heights)))
 
 
 def refuse_sources_in_wells(found: Acquisition) -> None:
