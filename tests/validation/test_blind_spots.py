@@ -37,6 +37,11 @@ def judged(recorded, wanted, samples, belief):
     return assess([forecast(evidence, np.full(len(wanted), 1e-4))], method="it", learnt=Learnt({}))
 
 
+def towed(offsets):
+    sources = np.repeat(25.0 * np.arange(20), len(offsets))
+    return Positions.of(sources, sources - np.tile(offsets, 20))
+
+
 def gather(receivers):
     return Positions.of(0 * receivers, receivers)
 
@@ -104,10 +109,6 @@ def test_a_constant_bias_is_no_signal():
 
 @pytest.mark.parametrize("power", [0, 1])
 def test_a_direct_wave_that_grows_towards_unrecorded_offsets_counts_as_lost(power):
-    def towed(offsets):
-        sources = np.repeat(25.0 * np.arange(20), len(offsets))
-        return Positions.of(sources, sources - np.tile(offsets, 20))
-
     def field(at, nearest=0):
         return flat(at) * (100 / np.maximum(at.offsets, nearest)[:, None]) ** power
 
@@ -125,3 +126,11 @@ def test_errors_at_the_ends_of_a_short_gather_are_not_missed():
     assert not blind_traces(recorded)[:2].any()
     quality = judged(recorded, wanted, flat(recorded), belief)
     assert quality.blind_snr > 39 and quality.expected_snr < snr(flat(wanted), belief(wanted)) + 3
+
+
+def test_a_shallow_reflection_is_not_taken_for_a_direct_wave():
+    def field(at):
+        return flat(at) * 240 / np.hypot(240, at.offsets)[:, None]
+
+    recorded, wanted = towed(150 + 12.5 * np.arange(30)), towed(12.5 * np.arange(12))
+    assert judged(recorded, wanted, field(recorded), field).expected_snr > 12

@@ -105,3 +105,18 @@ def test_nothing_was_recovered_only_if_the_stack_gains_nothing_either():
 def test_pure_noise_gives_no_figure_for_the_stack():
     quality = judged(Keeps(), recorded(strength=0))
     assert quality.stack_snr is quality.stack_gain is quality.weak_amplitude_kept is None
+
+
+def test_quiet_traces_that_come_back_whole_draw_no_warning_however_badly_they_stack():
+    def field(at):
+        """A dipping and a slow linear event, neither of which NMO can flatten."""
+        steep = ricker(0.3 + at.sources.real / 2500, COUNT) + ricker(at.offsets / 400, COUNT)
+        return events(at, STRONG) + 0.05 * events(at, WEAK) + 0.5 * steep
+
+    class Exact(Keeps):
+        def predict(self, at):
+            return Prediction(0.999 * field(at), np.full(len(at), 0.01))
+
+    quality = judged(Exact(), Traces.of(field(RECORDED), RECORDED, DT))
+    assert quality.weak_amplitude_kept is None or quality.weak_amplitude_kept > 0.99
+    assert quality.stack_snr <= quality.expected_snr and not quality.warnings

@@ -26,9 +26,10 @@ _SHORT_OF = 0.9  # of that depth, so that a station at just that distance stays
 _BUDGET = 0.2  # the share of the stations or traces that one group's holes may take
 _LARGEST_HOLE = 0.6  # the same for a single hole, which is dug whatever the budget
 _MOST_HOLES = 200
-# A group with less than this share of the wanted traces is judged by the blind traces as they are.
-# A lone trace is easier than a blind shot, but a missing receiver may be far harder.
-_LEAST_SHARE = {Gap.LONE: 0.1, Gap.RECEIVER: 0.01, Gap.SOURCE | Gap.RECEIVER: 0.01}
+# Unless its gaps are wide, a group with less than this share of the wanted traces is judged by the
+# blind traces as they are. Lone traces are easier than those, and somewhat deeper gaps of their own
+# kind are well ranked by the model's variance. A missing receiver may be far harder.
+_LEAST_SHARE, _LEAST_SHARE_IF_EASY = 0.01, 0.1
 _BESIDE = 0.25  # of the distance between traces; nearer to a line, no line is hidden for it
 _STRETCH = 8  # the length of line that is hidden either way, in distances of the targets from it
 _COPIES, _TRIES, _MOST_COPIED = 4, 6, 2000
@@ -93,7 +94,8 @@ class Digger:
             for kind in map(Gap, np.unique(gaps.kinds[free & (widths == width)]).tolist()):
                 group = free & (widths == width) & (gaps.kinds == kind)
                 is_own = kind == self.own_kind
-                is_rare = width < 2 and not is_own and group.mean() < _LEAST_SHARE.get(kind, 0)
+                least = _LEAST_SHARE_IF_EASY if is_own or kind == Gap.LONE else _LEAST_SHARE
+                is_rare = width < 2 and group.mean() < least
                 if is_rare or (is_own and width == 0):
                     continue
                 if kind != Gap.LONE:

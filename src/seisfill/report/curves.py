@@ -42,7 +42,7 @@ def amplitude_ratios(
     medians = ndimage.median(ratios, cell, np.arange(len(cells)))
     places = midpoints[0] + size * cells
     style = {"marker": "s", "cmap": "RdBu_r", "edgecolors": "0.8", "lw": 0.3}
-    dots = axes.scatter(places.real, places.imag, 60, medians, **style)  # type: ignore[arg-type]
+    dots = axes.scatter(places.real, places.imag, 60, medians, **style)
     dots.set_clim(_RATIOS)
     as_a_map(axes, unit)
     axes.locator_params("x", nbins=3)

@@ -58,7 +58,8 @@ class Pool:
 
 @dataclass(frozen=True, eq=False)
 class Pools:
-    """
+    """The traces of one component that the pictures draw on.
+
     Attributes:
         before: The recorded traces.
         made: The traces that the run made, whether new or in place of recorded ones.

@@ -91,7 +91,9 @@ def compare(
     times = delay + dt * np.arange(truth.store.sample_count)
     offsets = np.abs(truth.keys[key].receivers - truth.keys[key].sources)
     scores = Scores(times, dt, offsets[scored])
-    energies = np.hstack([scores.add(*both, offsets[part]) for part, *both in pairs.blocks(scored)])
+    energies = np.hstack(
+        [scores.add(actual, made, offsets[part]) for part, actual, made in pairs.blocks(scored)]
+    )
     has_offsets = key in ("map", "offset") and truth.contents.unit() != "cells" and offsets.any()
     stacks = None
     if has_offsets and key == "map":

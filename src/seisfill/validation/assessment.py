@@ -17,6 +17,9 @@ from seisfill.validation.scores import ERROR, SIGNAL, Row, Scores
 from seisfill.validation.stacks import HalfStacks, StackFigures
 
 Stations = tuple[np.ndarray, tuple[int, ...]]  # the cell of each trace's source; the grid's shape
+# Past this SNR a stack is limited by the real gaps and not by noise, so it is promised no more than
+# the traces are.
+_NOISELESS_DB = 30.0
 _MOST_UNCHECKED = 0.5  # the share of the new traces beyond which no figure is given
 
 
@@ -91,7 +94,7 @@ def _amplitudes_and_stacks(forecasts: Sequence[Forecast], scores: Scores) -> dic
     much as the wanted traces fade in their own gaps.
     """
     stacks = HalfStacks.joined([(part.evidence.stacks, part.unit) for part in forecasts])
-    figures = Breakdown.of(stacks, scores)
+    figures = Breakdown.of(stacks, scores).at_most(max(_NOISELESS_DB, scores.total()))
     signal = np.concatenate([part.energies[SIGNAL] for part in forecasts])
     fading = np.concatenate([part.fading for part in forecasts])
     classes = scores.offset_classes(np.concatenate([part.offsets for part in forecasts]))

@@ -21,12 +21,14 @@ _NOTICEABLE_ALIAS = 0.01  # of the energy; less is as likely to be the witness's
 _MOST_READ, _MOST_SAMPLES = 400, 400_000  # recorded traces that are looked at, and their samples
 _FLAT_TOP = 3  # samples of one lobe at a trace's extreme; a sampled peak can give two
 _DEEPEST_CLIP = 4.5  # times the ceiling; the samples cannot tell a higher lobe from this
-_NEAREST_SHARE, _STEEPEST = 0.15, -4.0  # of the traces that give the trend; its power of offset
+_TREND_SPAN = 2.5  # times the nearest recorded offset, up to which the trend of energy is fitted
+_STEEPEST = -4.0  # its power of the offset
 
 
 @dataclass(frozen=True, eq=False)
 class BlindSpots:
-    """
+    """The allowances for the wanted traces of one component.
+
     Attributes:
         shares: For each wanted trace, the share of its energy to count as further error.
         energies: For each, the energy that it should have and will lack.
@@ -61,7 +63,8 @@ class BlindSpots:
             offsets = np.maximum(wanted.offsets[plan.extrapolated], plan.spacing / 4)
             growth[plan.extrapolated] = _growth_near_source(recorded, offsets)
         sums = float(clipped.sum()), float(growth.sum())
-        return cls(aside + np.float32(aliased), clipped + growth, aside, aliased, *sums)
+        energies = (clipped + growth) if any(sums) else np.zeros(len(wanted), np.float32)
+        return cls(aside + np.float32(aliased), energies, aside, aliased, *sums)
 
 
 def _most_read(recorded: Traces) -> int:
@@ -106,17 +109,24 @@ def _cut_off(trace: np.ndarray) -> float:
 def _growth_near_source(recorded: Traces, offsets: np.ndarray) -> np.ndarray:
     """The energy that traces at these unrecorded offsets have beyond the nearest recorded ones.
 
-    A direct wave grows towards its source as a power of the offset, and reflections do not. The
-    power is fitted to the nearest recorded offsets, in the part of the record that grows fastest.
+    A direct wave grows towards its source as a power of the offset. A reflection grows too, but
+    ever less. So the power is fitted along the nearest recorded offsets, and if it wanes towards
+    the source, it is taken to go on waning.
     """
     known = recorded.positions.offsets
-    limit = max(np.quantile(known, _NEAREST_SHARE), np.unique(known.round(3))[:4].max())
-    rows = np.flatnonzero(known <= limit)
+    distinct = np.unique(known.round(3))
+    rows = np.flatnonzero(known <= max(_TREND_SPAN * distinct[0], distinct[:6].max()) + 1e-3)
     rows = rows[np.argsort(known[rows], stable=True)][:: len(rows) // _most_read(recorded) + 1]
     samples = recorded.read(rows).astype(float)
     energies = energy(samples - samples.mean(axis=1, keepdims=True), axis=1)
-    if np.ptp(known[rows]) < 1e-3 * limit or not energies.all():
+    rows, energies = rows[energies > 0], energies[energies > 0]
+    steps, levels = np.log(known[rows] / known.min()), np.log(energies)
+    if len(np.unique(steps.round(3))) < 3:
         return np.zeros(len(offsets))
-    power, level = np.polyfit(np.log(known[rows] / known.min()), np.log(energies), 1)
-    growth = (offsets / known.min()) ** np.clip(power, _STEEPEST, 0)
+    bend, power, level = np.polyfit(steps, levels, 2)
+    farther = power + 2 * bend * steps.max()
+    if power >= 0:
+        return np.zeros(len(offsets))
+    waning = np.clip(np.log(max(farther / power, 1)) / steps.max(), 1e-3, 2)
+    growth = np.exp(-max(power, _STEEPEST) * (1 - (offsets / known.min()) ** waning) / waning)
     return np.exp(level) * (np.sqrt(growth.clip(1)) - 1) ** 2

@@ -1,6 +1,6 @@
 """The amplitude kept and the SNR of the stack: overall, and by time and offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,17 @@ class Breakdown:
             [_trace_by_trace(energies) for energies in scores.in_time.T],
             [_trace_by_trace(energies) for energies in scores.in_offset.T],
         )
+
+    def at_most(self, snr: float) -> "Breakdown":
+        """The same, with no stack's SNR above so many dB."""
+
+        def capped(figures: StackFigures) -> StackFigures:
+            both = figures.snr, figures.recorded_snr
+            new, recorded = (None if value is None else min(value, snr) for value in both)
+            return replace(figures, snr=new, recorded_snr=recorded)
+
+        by_time, by_offset = (list(map(capped, rows)) for rows in (self.by_time, self.by_offset))
+        return Breakdown(capped(self.whole), by_time, by_offset)
 
 
 def _trace_by_trace(energies: np.ndarray) -> StackFigures:

@@ -147,8 +147,8 @@ def _blind_spots(forecasts: Sequence[Forecast], new: int) -> Iterator[str]:
         aliased += signal.sum() * spots.aliased
         clipped += spots.clipped / part.unit
         near_source += spots.near_source / part.unit
-        beside += np.count_nonzero((spots.aside > 0) & ~part.stranded)
-        alone += np.count_nonzero((groups < 0) & (spots.aside == 0) & ~part.stranded)
+        beside += int(np.sum((spots.aside > 0) & ~part.stranded))
+        alone += int(np.sum((groups < 0) & (spots.aside == 0) & ~part.stranded))
     if beside and aside > _MUCH * error:
         yield (
             f"{beside:,} of the {new:,} new traces lie beside the recorded line. Nothing tells the "

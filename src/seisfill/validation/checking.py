@@ -35,6 +35,7 @@ _MOST_IN_A_DUG_GROUP, _MOST_SINGLE = 500, 250
 _MOST_SCREENED, _SCREENED_AROUND = 20_000, 6  # traces; of a larger survey, so many about each one
 # So few single blind traces easily miss where the error gathers, such as a gather's ends and apex.
 _FEW = 48
+_PEER_SAMPLES, _FEWEST_PEERS = 8000, 10  # of the other traces that are then predicted too
 _FAR = 3  # times as far from the data as nine in ten blind traces
 
 Predict = Callable[[Positions], Prediction]
@@ -103,7 +104,8 @@ def check(
     peers = rest[:0]
     if is_few:
         peers = recorded[is_sound & ~first.removed]
-        peers = peers[lone_traces(peers.positions, seed, 1, _FEW)]
+        most = int(np.clip(_PEER_SAMPLES // recorded.sample_count, _FEWEST_PEERS, _FEW))
+        peers = peers[lone_traces(peers.positions, seed, 1, most)]
     rows = np.unique(np.concatenate([scored, *shown]))
     at_rows, at_probes, at_peers = _predict_together(
         model, ready, positions[rows], probes.positions, peers.positions

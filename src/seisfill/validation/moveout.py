@@ -13,7 +13,7 @@ from seisfill.geometry.canonical import Frame
 from seisfill.traces import Positions, Traces
 
 _MOST_STRETCH = 1.5  # the recorded time over the zero-offset time, beyond which a sample is muted
-_SCANNED_SAMPLES, _FEWEST_SCANNED, _FULLEST = 250_000, 64, 48  # in all; traces in all, and in a bin
+_SCANNED_SAMPLES, _FEWEST_SCANNED, _FULLEST = 150_000, 64, 48  # in all; traces in all, and in a bin
 _COARSE_STEP, _FINE_STEPS = 1.08, 9  # a ratio of velocities; and the trials within one such step
 _WINDOW = 1.5  # dominant periods between the times at which a velocity is picked
 _CHANGE = 0.01  # the cost of moving a pick by one coarse step, as a share of the best coherence

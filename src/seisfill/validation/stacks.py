@@ -36,6 +36,7 @@ _WEAK, _WEAK_IN_THE_STACK = 1.5, 2.5
 _NOISE_WINDOW = 8  # dominant periods
 _SIGNIFICANT = 4  # standard errors, by which the signal must stand out for a figure to be given
 _ROUGHEST = 0.2  # the standard error beyond which an amplitude is not worth giving
+_LEAST_STACKING = 0.5  # the share of the weak events that must stack, for a figure to be given
 _FAINTEST = 0.01  # the least ρ² that is told from none: an SNR of −20 dB
 
 
@@ -65,8 +66,8 @@ class HalfStacks:
             stack of the other recorded traces.
         noise: (trace, time window, 2), the noise that is left in the stack of the predictions and
             in that of the recorded traces, because their folds are finite.
-        weak: (trace, 3), away from events that stand above the noise: d · d, p · d, and the product
-            of each prediction with its own actual trace.
+        weak: (trace, 4), away from events that stand above the noise: d · d, p · d, and the same two
+            of each trace with itself, p · d first.
         correlations: Of the stack of the actual traces with that of their predictions, and with
             that of the other recorded traces.
         moveout: What the traces were stacked with.
@@ -114,15 +115,21 @@ class HalfStacks:
 
         Part of a steep or a diffracted event differs within a bin, and does not stack. How much of
         that part the predictions have can be measured, but not how much there was. It is taken to
-        be kept half as well as the rest, which is midway between the two extremes.
+        be kept half as well as the rest, which is midway between the two extremes. So that the
+        figure errs low, as the expected SNR does, its standard error is then taken off.
         """
-        signal, kept, kept_in_all = self._by_bin(self.weak, self.bins).T
-        if not _stands_out(signal) or self.figures().snr is None:
+        signal, kept, kept_in_all, with_noise = self._by_bin(self.weak, self.bins).T
+        amplitude = _ratio(kept, signal) if _stands_out(signal) else None
+        if amplitude is None or self.figures().snr is None or not with_noise.any():
             return None
-        amplitude = _ratio(kept, signal)
-        if amplitude is None or kept.sum() <= 0 or kept_in_all.sum() <= kept.sum():
-            return amplitude
-        return float(amplitude / (2 - kept.sum() / kept_in_all.sum()))
+        margin = _standard_error(kept - amplitude * signal) / signal.sum()
+        if kept_in_all.sum() > _SIGNIFICANT * _standard_error(kept_in_all):
+            stacking = kept.sum() / kept_in_all.sum()
+            if stacking < _LEAST_STACKING:
+                return None
+            amplitude /= 2 - min(stacking, 1)
+        # The signal has no more energy than the traces, which settles it where they are quiet.
+        return float(max(amplitude - margin, kept_in_all.sum() / with_noise.sum()))
 
     @staticmethod
     def _by_bin(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
@@ -335,8 +342,8 @@ class _Gathers:
 
         by_others = (actual * others + others**2 - scatter / np.maximum(fold, 1)) / 2
         signal = np.where(fold > 1, by_others, actual * self.other_half[ACTUAL])
-        kept = predicted * self.other_half[ACTUAL], predicted * actual
-        return np.sum([signal, *kept], axis=2, where=is_weak).T
+        products = predicted * self.other_half[ACTUAL], predicted * actual, actual**2
+        return np.sum([signal, *products], axis=2, where=is_weak).T
 
     def stack_products(self) -> np.ndarray:
         """(3, 3), between the three whole stacks. Each sample counts by its fold."""
