@@ -1,5 +1,8 @@
 # How closely should noisy data be fitted? SNR is against the noise-free signal.
 
+synthetic:
+  gain: 1
+
 rank:
   fixed: [10, 30]
 

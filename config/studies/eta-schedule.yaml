@@ -1,6 +1,9 @@
 # How fast should primal-dual tighten eta? Tried with rank to spare, and with its subproblems
 # solved by the paper's iteration and exactly.
 
+synthetic:
+  gain: 1
+
 rank:
   fixed: 50
 

@@ -1,5 +1,8 @@
 # How many sources can be left out?
 
+synthetic:
+  gain: 1
+
 rank:
   fixed: [10, 30]
 

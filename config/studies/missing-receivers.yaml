@@ -1,5 +1,8 @@
 # Receivers removed instead of sources, or as well as half of them.
 
+synthetic:
+  gain: 1
+
 rank:
   fixed: [10, 30]
 

@@ -1,5 +1,8 @@
 # Does too much rank overfit, with or without noise?
 
+synthetic:
+  gain: 1
+
 sweep:
   vary:
     rank.fixed: [3, 6, 12, 30, 100]

@@ -1,5 +1,8 @@
 # Does it matter which sources are kept?
 
+synthetic:
+  gain: 1
+
 rank:
   fixed: [10, 30]
 

@@ -2,6 +2,7 @@
 # grid point, and moveout-kriging is told where it is. SNR is against the data on the grid.
 
 synthetic:
+  gain: 1
   receivers: [9, 9]
   dt: 0.008
   samples: 128

@@ -1,7 +1,0 @@
-- command: snakemake --cores 1 --configfile config/paper.yaml
-  started: 2026-12-24 17:57 UTC
-  minutes: 62.5
-  versions: {python: 3.11.7, seisfill: 0.2.0, snakemake: 9.27.2, numpy: 2.4.3, scipy: 1.17.1,
-    joblib: 1.6.0, matplotlib: 3.11.2}
-  hardware: {processor: AMD EPYC, cores: 2, memory: 25.3 GB, system: Linux x86_64,
-    blas: scipy-openblas 0.3.31.dev}
