@@ -29,7 +29,7 @@ rule finish:
         config=rules.resolve_config.output.config,
         results=SWEEP_RESULTS if settings.sweep.vary else MAIN_RESULTS,
         claims=[] if settings.sweep.vary else rules.judge_claims.output.table,
-        volumes=expand(rules.write_segy.output.segy, method=settings.volume.segy),
+        volumes=[OUT / "volumes" / f"{method}.sgy" for method in settings.volume.segy],
     output:
         contents=OUT / CONTENTS,
         summary=OUT / "summary.txt",

@@ -66,7 +66,12 @@ rule try_variants:
         sampling=SAMPLING,
         seeds=settings.seeds,
         solver=settings.solver(PRIMAL_DUAL),
-        code=code("probes:variants", "race:spread_bins", "experiment:Experiment", methods=[PRIMAL_DUAL, "lr-bpdn"]),
+        code=code(
+            "probes:variants",
+            "race:spread_bins",
+            "experiment:Experiment",
+            methods=[PRIMAL_DUAL, "lr-bpdn"],
+        ),
     script:
         "../scripts/try_variants.py"
 
@@ -117,7 +122,9 @@ rule fit_closely:
         seed=settings.seed,
         solver=settings.solver(PRIMAL_DUAL) | {"eta": settings.further.eta},
         frequency_count=settings.further.frequency_count,
-        code=code("further:baseline", "race:spread_bins", "experiment:Experiment", methods=[PRIMAL_DUAL]),
+        code=code(
+            "further:baseline", "race:spread_bins", "experiment:Experiment", methods=[PRIMAL_DUAL]
+        ),
     script:
         "../scripts/fit_closely.py"
 
@@ -142,7 +149,9 @@ rule try_further_method:
     params:
         sampling=SAMPLING,
         seed=settings.seed,
-        solver=lambda wildcards: settings.replaced({"eta": settings.further.eta}).solver(wildcards.method),
+        solver=lambda wildcards: settings.replaced({"eta": settings.further.eta}).solver(
+            wildcards.method
+        ),
         code=code_with_method("further:further_method", "experiment:Experiment"),
     script:
         "../scripts/try_further_method.py"

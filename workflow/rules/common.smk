@@ -29,7 +29,9 @@ DEFAULTS = CHECKOUT / "config" / "config.yaml"
 try:
     settings = read_settings(config, CONFIG_FILES)
     OUT = Path("results", settings.name)
-    FOLDER = Path(workflow.modifier.path_modifier.replace_prefix(str(OUT)))  # with a module's prefix
+    FOLDER = Path(
+        workflow.modifier.path_modifier.replace_prefix(str(OUT))
+    )  # with a module's prefix
     OVERRIDES = [] if IS_MODULE else command_line_overrides(sys.argv)
     CONFIG_ORIGIN = origin_of(CONFIG_FILES, OVERRIDES, DEFAULTS, IS_MODULE)
     if workflow.is_main_process:

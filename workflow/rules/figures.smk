@@ -24,7 +24,12 @@ rule figure_matricizations:
     resources:
         mem_mb=memory_mb,
     params:
-        **drawn_by("structure:matrices", sampling=SAMPLING, seed=settings.seed, frequency=settings.view.frequency),
+        **drawn_by(
+            "structure:matrices",
+            sampling=SAMPLING,
+            seed=settings.seed,
+            frequency=settings.view.frequency,
+        ),
     script:
         "../scripts/figure.py"
 

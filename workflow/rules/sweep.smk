@@ -33,7 +33,11 @@ rule sweep_point:
 rule sweep_table:
     """Gather every run in one tidy table."""
     input:
-        runs=[WORK / "points" / f"{p}-seed-{seed}.csv" for p in POINTS for seed in settings.sweep.seeds],
+        runs=[
+            WORK / "points" / f"{p}-seed-{seed}.csv"
+            for p in POINTS
+            for seed in settings.sweep.seeds
+        ],
     output:
         rows=reported(TABLES / "runs.csv", "Tables"),
     log:
