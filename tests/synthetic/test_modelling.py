@@ -57,7 +57,9 @@ def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
 def test_devito_compiles_with_clang_where_there_is_no_gcc(tmp_path):
     """The `clang` here is a script that notes its use and passes the work to the real compiler."""
     compiler = shutil.which("clang") or shutil.which("gcc")
-    script = f'#!/bin/sh\necho >> "{tmp_path}/used"\nPATH="{os.environ["PATH"]}" exec {compiler} "$@"\n'
+    script = (
+        f'#!/bin/sh\necho >> "{tmp_path}/used"\nPATH="{os.environ["PATH"]}" exec {compiler} "$@"\n'
+    )
     (tmp_path / "clang").write_text(script)
     (tmp_path / "clang").chmod(0o755)
     shot = (
@@ -66,7 +68,9 @@ def test_devito_compiles_with_clang_where_there_is_no_gcc(tmp_path):
         "grid = np.full((24, 36, 36), 1500.0), 25.0, place[None] + 1;"
         "assert np.abs(Propagator(*grid, 0.008, 0.4, [3, 4]).shoot(place)).min() > 0"
     )
-    others = {name: value for name, value in os.environ.items() if name not in ("CC", "DEVITO_ARCH")}
+    others = {
+        name: value for name, value in os.environ.items() if name not in ("CC", "DEVITO_ARCH")
+    }
     alone = dict.fromkeys(("PATH", "TMPDIR"), str(tmp_path))
     subprocess.run([sys.executable, "-c", shot], env=others | alone, check=True)
     assert (tmp_path / "used").exists()

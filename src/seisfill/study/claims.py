@@ -148,7 +148,7 @@ def _variants(variants: pd.DataFrame) -> Iterator[Claim]:
         for prefix in ("", "spare-")
     )
     verdict = gain.within(low=1)
-    if {verdict, spare_gain.within(low=1)} == {HOLDS, FAILS}:
+    if verdict in (HOLDS, FAILS) and (spare_gain.mean >= 1) != (verdict == HOLDS):
         verdict = f"{DEPENDS}: it {verdict} at the study's ranks, unlike with rank to spare"
     yield Claim(
         "Relaxing eta helps",
@@ -175,6 +175,8 @@ def _recovery(amplitudes: pd.DataFrame | None) -> Iterator[Claim]:
         kept = 100 * (by_mask.mean() if limit == _LATE_EVENTS else by_mask.min())
         methods = [name for name in (PRIMAL_DUAL, PUBLISHED_RIVAL, LR_BPDN) if name in kept]
         shares = {name: Repeated(kept[name]) for name in methods}
+        for share in shares.values():  # one mask's figure is as uncertain as the others show
+            share.reach = share.reach or max(other.reach for other in shares.values())
         verdicts = {share.within(low=100 * limit) for share in shares.values()}
         undecided = verdicts - {HOLDS} if verdicts else {f"{UNTESTABLE}: there is no signal there"}
         each = (
