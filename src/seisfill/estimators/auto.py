@@ -73,14 +73,15 @@ class Choice:
 
     favourite: Estimator
     challenger: Any = None
-    needs_conditioning = False  # it conditions the favourite alone
+    needs_conditioning = False  # it conditions the estimators that it fits
 
     def fit(self, recorded: Traces, wanted: Positions, seed: int = 0) -> Model:
         model = conditioned(self.favourite).fit(recorded, wanted, seed)
-        winner = self.challenger and self._race(model, recorded, seed)
+        # The model holds only the sound traces, so no bad one takes part in the race.
+        winner = self.challenger and self._race(model, model.recorded, seed)
         if not winner:
             return model
-        on_grids = winner.fit(recorded, wanted[:0], seed)
+        on_grids = conditioned(winner).fit(recorded, wanted[:0], seed)
         return SplitModel(recorded, on_grids, model, optional.seconds(winner, recorded, 0) or 0.0)
 
     def seconds(self, recorded: Traces, wanted: int) -> float | None:

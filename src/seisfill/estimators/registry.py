@@ -27,9 +27,9 @@ METHODS = {
     "moveout-kriging": Method("kriging.estimator:MoveoutKriging"),
     "slopes": Method("slopes.estimator:SlopeKriging"),
     "mean": Method("mean:PlainMean", conditioned=False),  # a baseline, and so left plain
-    # The methods on grids screen their traces themselves, frequency by frequency.
-    "kriging": Method("grid.estimator:GridKriging", conditioned=False),
-    "low-rank": Method("grid.estimator:TunedLowRank", conditioned=False),
+    "kriging": Method("grid.estimator:GridKriging"),
+    "low-rank": Method("grid.estimator:TunedLowRank"),
+    # The paper's solvers take the traces as they are.
     "primal-dual": Method("grid.estimator:GridPrimalDual", conditioned=False),
     "primal-dual+smooth": Method("grid.estimator:GridSmoothPrimalDual", conditioned=False),
     "primal-dual+weighted": Method("grid.estimator:GridWeightedPrimalDual", conditioned=False),

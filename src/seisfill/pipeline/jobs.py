@@ -45,7 +45,7 @@ from seisfill.validation.quality import Quality
 # Beyond so many, the fit's freed arrays threaten a budget: 60 MB more on 600,000 traces.
 _MANY_TRACES = 100_000
 # Of the time that does not depend on the targets. The rest is the blind test, and the statics.
-_LEARNING_SHARE = 0.4
+_LEARNING_SHARE = 0.4  # on a land survey of 10,700 traces, 18 s of 29 were left
 _STORED_SAMPLE_BYTES = 4.1  # in a tile, with its share of the tile's other figures
 
 
