@@ -6,6 +6,7 @@ What was lost is still in the leave-one-out residuals, so they are stacked into 
 NMO, with weights that sum to one. There are two stacks:
 
 1. The *narrow* stack takes the nearest midpoints at all offsets. It restores structure.
+   Where the very nearest differ from it beyond their noise, as over a channel, they sharpen it.
 2. The *wide* stack takes what is then left, from wider midpoints at the target's own offset and
    azimuth. It restores AVO.
 
@@ -50,11 +51,10 @@ class LostSignal(NamedTuple):
         lost = stft.spectra(stft.padded(self.samples))
         whole = power(lost + stft.spectra(stft.padded(kriged)))
         whole = ndimage.gaussian_filter1d(whole, settings.GATE_SMOOTHING, mode="mirror")
-        closed, open_ = settings.GATE
         # The floor keeps the gate shut beyond the data's band, where even the noise is silent.
-        noise = self.noise + 0.01 * self.noise.max(axis=2, keepdims=True) + 1e-20
-        gate = np.clip((whole / noise - closed) / (open_ - closed), 0, 1)
-        added = stft.traces(lost * gate)[:, stft.hop : stft.hop + kriged.shape[1]]
+        noise = self.noise + 0.01 * self.noise.max(axis=2, keepdims=True)
+        added = stft.traces(lost * _gate(whole, noise, settings.GATE))
+        added = added[:, stft.hop : stft.hop + kriged.shape[1]]
         return added * (kriged != 0)  # mutes stay
 
 
@@ -87,40 +87,39 @@ class AddBack:
     def lost_signal(self, targets: Table, residuals: Residuals, transform: Transform) -> LostSignal:
         """Stack the residuals into the targets. A recorded trace's own residual is left out."""
         points, length = residuals.table.points, residuals.samples.shape[1]
-        narrow = _Stack(_narrow, points, settings.NARROW_FOLD, self.narrow_reach)
-        wide = _Stack(_wide, points, settings.WIDE_FOLD, self.wide_reach)
-        to_narrow, to_wide = narrow.weights(targets.points), wide.weights(targets.points)
-        flat, trust = _at_zero_offset(residuals, transform)
+        narrow = _Gatherer(_narrow, points, settings.NARROW_FOLD, self.narrow_reach)
+        wide = _Gatherer(_wide, points, settings.WIDE_FOLD, self.wide_reach)
+        to_narrow, to_fine = narrow.weights(targets.points, settings.FINE_FOLD)
+        (to_wide,) = wide.weights(targets.points)
+        flat = _Flattened.of(residuals, transform)
 
-        def stacked(weights: sparse.csr_array, traces: np.ndarray) -> np.ndarray:
-            """Return the weighted mean, which fades where mutes and weights leave few traces."""
-            total = weights @ trust + 1e-20
-            fold = (total / (np.sqrt(weights.power(2) @ trust**2) + 1e-20)) ** 2
-            return (
-                weights @ (trust * traces) / total * np.clip(fold / settings.LEAST_FOLD - 1, 0, 1)
-            )
+        structure, noise = flat.stack(to_narrow, flat.samples)
+        detail, detail_noise = flat.stack(to_fine, flat.samples)
+        detail -= structure
+        strength = ndimage.gaussian_filter1d(detail**2, 0.5 / transform.stft.dominant)
+        structure += detail * _gate(strength, abs(detail_noise - noise), settings.FINE_GATE)
 
-        drawn_on = np.unique(to_wide.indices[to_wide.data > 0])
-        remainder = flat.copy()
-        remainder[drawn_on] -= stacked(narrow.weights(points[drawn_on]), flat)
-        lost = stacked(to_narrow, flat) + stacked(to_wide, remainder)
-        lost *= _unstretched(targets, transform)
-        count = len(lost)
-        nmo = transform.nmo(_moved_to_zero_offset(targets.points))
-        samples = nmo.restore(
-            lost, np.arange(count), targets.points[:, OFFSET], targets.delays, length
+        drawn_on, remainder = np.unique(to_wide.indices[to_wide.data > 0]), flat.samples.copy()
+        remainder[drawn_on] -= flat.stack(*narrow.weights(points[drawn_on]), flat.samples)[0]
+        lost = (structure + flat.stack(to_wide, remainder)[0]) * _unstretched(targets, transform)
+
+        nmo, rows = transform.nmo(_moved_to_zero_offset(targets.points)), np.arange(len(lost))
+        samples = nmo.restore(lost, rows, targets.points[:, OFFSET], targets.delays, length)
+        # The wide stack's traces have the target's offset, and so its noise at each time.
+        stft, gains = transform.stft, targets.gains[:, None]
+        spectra = power(
+            stft.spectra(stft.padded(residuals.samples / residuals.table.gains[:, None]))
         )
-        samples *= targets.gains[:, None]
-
-        stft = transform.stft
-        noise = power(stft.spectra(stft.padded(residuals.samples / residuals.table.gains[:, None])))
-        noise = (to_wide @ noise.reshape(len(noise), -1)).reshape(count, *noise.shape[1:])
-        noise *= ((to_narrow + to_wide).power(2).sum(axis=1) * targets.gains**2)[:, None, None]
-        return LostSignal(samples, noise)
+        share = (to_narrow + to_wide).power(2).sum(axis=1)[:, None] * gains**2
+        in_cells = share * (to_wide @ spectra.reshape(len(spectra), -1))
+        return LostSignal(samples * gains, in_cells.reshape(len(lost), *spectra.shape[1:]))
 
 
-class _Stack:
-    """Finds the residuals that one stack takes for any point."""
+class _Gatherer:
+    """Finds the residuals that one stack takes for any point.
+
+    `places_of` gives the coordinates in which they are the nearest `fold`, within the `reach`.
+    """
 
     def __init__(
         self,
@@ -130,17 +129,62 @@ class _Stack:
         reach: float,
     ) -> None:
         self._places_of, self._points, self._fold, self._reach = places_of, points, fold, reach
-        self._tree = KDTree(places_of(points), balanced_tree=False)
+        self._tree = KDTree(places_of(points), leafsize=64, balanced_tree=False)
 
-    def weights(self, points: np.ndarray) -> sparse.csr_array:
-        """Return weights that sum to one, and fall to zero at the furthest trace that is taken."""
-        places = self._places_of(points)
+    def weights(self, points: np.ndarray, *smaller_folds: int) -> list[sparse.csr_array]:
+        """Return the stack's weights as (points, residuals), and then those of any smaller folds.
+
+        They sum to one, and fall to zero at the furthest trace, so the stack changes smoothly.
+        """
+        places, found = self._places_of(points), []
         distances, rows = self._tree.query(places, self._fold, distance_upper_bound=self._reach)
         distances, rows = distances.clip(max=self._reach), rows.clip(max=self._tree.n - 1)
-        weights = 1 - (distances / (distances[:, -1:] + 1e-9)) ** 2
-        weights[:, 0] *= (self._points[rows[:, 0]] != points).any(axis=1)
-        weights /= weights.sum(axis=1, keepdims=True) + 1e-9
-        return rows_of(rows, weights, self._tree.n)
+        is_other = (self._points[rows[:, 0]] != points).any(axis=1)
+        for fold in self._fold, *smaller_folds:
+            weights = 1 - (distances[:, :fold] / (distances[:, fold - 1, None] + 1e-9)) ** 2
+            weights[:, 0] *= is_other
+            weights[weights < 1e-6] = 0
+            weights /= weights.sum(axis=1, keepdims=True) + 1e-9
+            found.append(rows_of(rows[:, :fold], weights, self._tree.n))
+        return found
+
+
+class _Flattened(NamedTuple):
+    """The residuals after statics and NMO to zero offset.
+
+    Attributes:
+        precision: The inverse of each sample's local variance, or zero where it is muted. Loud
+            residuals thus count for less, so that ground roll and hard near offsets do not spread.
+    """
+
+    samples: np.ndarray
+    precision: np.ndarray
+
+    @classmethod
+    def of(cls, residuals: Residuals, transform: Transform) -> "_Flattened":
+        table, rows = residuals.table, np.arange(len(residuals.samples))[:, None]
+        nmo = transform.nmo(_moved_to_zero_offset(table.points))
+        flat = nmo.flatten(residuals.samples, rows, table.points[rows, OFFSET], table.delays[rows])
+        flat = flat[:, 0] / table.gains[:, None]
+        squares, floor = np.square(flat), settings.WEIGHT_FLOOR
+        local = ndimage.uniform_filter1d(squares, settings.WEIGHT_HOPS * transform.stft.hop).clip(0)
+        variance = (local + floor * squares.mean(axis=1, keepdims=True)) / (1 + floor) + 1e-8
+        return cls(flat, _unstretched(table, transform) * (flat != 0) / variance)
+
+    def stack(self, weights: sparse.csr_array, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weighted mean of some flattened traces, and the variance of its noise.
+
+        The mean fades where the mutes and the weights leave too few traces to average.
+        """
+        total = weights @ self.precision + 1e-15
+        fold = (total / (np.sqrt(weights.power(2) @ self.precision**2) + 1e-20)) ** 2
+        fade = np.clip(fold / settings.LEAST_FOLD - 1, 0, 1) * (total > 1e-12)
+        return weights @ (self.precision * traces) / total * fade, 1 / (total * fold.clip(1))
+
+
+def _gate(strength: np.ndarray, noise: np.ndarray, ratios: tuple[float, float]) -> np.ndarray:
+    """Return 0 where the strength is under the first ratio to the noise, and 1 over the second."""
+    return np.clip((strength / (noise + 1e-20) - ratios[0]) / (ratios[1] - ratios[0]), 0, 1)
 
 
 def _narrow(points: np.ndarray) -> np.ndarray:
@@ -165,20 +209,3 @@ def _unstretched(table: Table, transform: Transform) -> np.ndarray:
     slowness = transform.velocity.at(_moved_to_zero_offset(table.points), transform.times)
     stretch = np.hypot(1, slowness * table.points[:, OFFSET, None] / times)
     return np.clip((settings.STRETCH_MUTE - stretch) / 0.2, 0, 1).astype(np.float32)
-
-
-def _at_zero_offset(residuals: Residuals, transform: Transform) -> tuple[np.ndarray, np.ndarray]:
-    """Return the residuals after statics and NMO, and the weight that each sample deserves.
-
-    Loud residuals count for less, so that ground roll and hard near offsets do not spread.
-    """
-    table, rows = residuals.table, np.arange(len(residuals.samples))[:, None]
-    nmo = transform.nmo(_moved_to_zero_offset(table.points))
-    flat = nmo.flatten(residuals.samples, rows, table.points[rows, OFFSET], table.delays[rows])[
-        :, 0
-    ]
-    flat /= table.gains[:, None]
-    squares = np.square(flat)
-    local = ndimage.uniform_filter1d(squares, settings.WEIGHT_HOPS * transform.stft.hop).clip(0)
-    noise = local + settings.WEIGHT_FLOOR * squares.mean(axis=1, keepdims=True) + 1e-8
-    return flat, _unstretched(table, transform) * (flat != 0) / noise

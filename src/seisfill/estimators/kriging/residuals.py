@@ -90,7 +90,7 @@ class LeaveOneOut:
         while len(np.unique(box_numbers(columns // side))) > most:
             side += 1 + side // 4
         blocking = Blocking(
-            lattice, covariance, settings.LEAST_NEIGHBOURS, settings.WIDE_BAND_WIDTH
+            lattice, covariance, settings.LEFT_OUT_NEIGHBOURS, settings.WIDE_BAND_WIDTH
         )
         return cls(blocking, side)
 

@@ -81,9 +81,9 @@ LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.25, 2.0
 AZIMUTH_SHARE = 0.5
 # How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
 NEAR_FIELD_WEIGHT = 2.5
-# Neighbours for the smallest and the largest blocks. With 96, nodes gain up to 0.3 dB and take a
-# tenth longer.
-LEAST_NEIGHBOURS, MOST_NEIGHBOURS = 64, 80
+# The neighbours of a block. With 64, known geology loses 0.3 dB. With 96, nodes gain up to 0.3 dB
+# and take a tenth longer.
+NEIGHBOURS = 80
 CANDIDATES_PER_NEIGHBOUR = 3
 # The points that stand for a box's targets: so many judge the candidates, and so many name them.
 PROBES, NAMING_PROBES = 24, 6
@@ -91,8 +91,8 @@ PROBES, NAMING_PROBES = 24, 6
 # 0.15 it loses 2.7 dB.
 SELECTION_NUGGET = 0.005
 # A block that predicts recorded traces, each without itself, holds about so many, and at most so
-# many. Its neighbours are those traces and a ring around them.
-LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT = 16.0, 32
+# many. Its neighbours, of which it has so many, are those traces and a ring around them.
+LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT, LEFT_OUT_NEIGHBOURS = 20.0, 40, 64
 # Even its weakest cells draw on so many traces of that ring.
 LEFT_OUT_RING = 8
 # A larger survey is learnt on a few districts of it, and searched one region at a time. A region
@@ -110,7 +110,7 @@ LARGEST_ERROR = 0.03
 LEAST_WORTH = 0.01
 # Weak cells use fewer neighbours: this many at a worth of 1, and otherwise by this power of the
 # worth. Twelve surveys and lines took a third less time than with all, and lost about 0.1 dB.
-NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 42, 0.25
+NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 54, 0.25
 # So many adjacent frequencies share their weights, in small blocks and in those of over so many
 # recorded traces. Against one, three save a third of the time, and lose nothing on quiet surveys
 # and 0.4 dB on known geology. Five lose about 0.1 dB more, and seven up to 0.5.
@@ -190,9 +190,12 @@ LEAST_ERROR_TO_ADD_BACK = 0.02
 DISTRICT_TRACES = 500
 # The traces in each stack. On known geology, a narrow fold of 48 keeps 0.94 of the channel in a
 # stack of 16.8 dB, and one of 96 keeps 0.87 at 18.1 dB. A wide fold of 128 loses 0.2 dB.
-NARROW_FOLD, WIDE_FOLD = 84, 200
+NARROW_FOLD, WIDE_FOLD = 112, 180
+# The nearest so many sharpen the narrow stack where they differ from it by these ratios to their
+# noise. That keeps the same amplitudes at 0.4 dB more.
+FINE_FOLD, FINE_GATE = 36, (2.0, 4.0)
 # How much a step of half the offset vector counts beside one of midpoint, in each stack.
-NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 1.4
+NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 1.0
 # A stack reaches no further than so many times the distance that usually gives its fold.
 STACK_REACH = 1.3
 # A stack fades in from this effective fold to twice it. Without that, the few traces that survive

@@ -75,9 +75,8 @@ class Blocking:
         lattice = Lattice.shaped_by(covariance, radius).holding(
             each, points, settings.WIDEST_BOX * radius
         )
-        if each > settings.LARGE_BLOCK:
-            return cls(lattice, covariance, settings.MOST_NEIGHBOURS, settings.WIDE_BAND_WIDTH)
-        return cls(lattice, covariance, settings.LEAST_NEIGHBOURS, settings.BAND_WIDTH)
+        width = settings.WIDE_BAND_WIDTH if each > settings.LARGE_BLOCK else settings.BAND_WIDTH
+        return cls(lattice, covariance, settings.NEIGHBOURS, width)
 
     def of_targets(self, points: np.ndarray, search: Search) -> Blocks:
         """Group targets by the boxes of the lattice, and choose the neighbours of each box."""
