@@ -1,8 +1,8 @@
 """A monitor survey taken to its baseline
 
 Between two streamer surveys a reservoir has brightened. The monitor was shot 12 m further on and
-with another feather, and that difference swamps the change. `--targets` predicts the monitor at the
-baseline's own positions, and `compare` gives the NRMS that is left.
+with another feather, which leaves false changes in the difference. `--targets` predicts the monitor
+at the baseline's own positions, and `compare` gives the NRMS that is left.
 """
 
 import matplotlib.pyplot as plt

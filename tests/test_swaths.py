@@ -59,7 +59,7 @@ def one_run(run, *flags):
 
 def test_the_workflow_gives_what_one_run_does(survey, run):
     Path("shots/1.sgy").unlink()
-    Path("job.yaml").write_text(yaml.safe_dump(JOB | {"fit_flags": "--method mean"}))
+    Path("job.yaml").write_text(yaml.safe_dump(JOB | {"fit_flags": "--method mean", "margin": 600}))
     words = "-s", WORKFLOW / "Snakefile", "--configfile", "job.yaml", "--cores", "1"
     done = subprocess.run([sys.executable, "-m", "snakemake", *words], capture_output=True)
     assert not done.returncode, done.stderr.decode()
@@ -169,6 +169,12 @@ def test_bad_settings_are_refused_by_name(changes, cause, tmp_path):
     (tmp_path / "a.sgy").touch()
     with pytest.raises(SeisfillError, match=cause):
         SwathJob.parse(JOB | {"inputs": [str(tmp_path / "*.sgy")]} | changes)
+
+
+def test_swaths_far_smaller_than_their_margin_are_refused(survey):
+    with pytest.raises(SeisfillError, match="copied to about 121 swaths"):
+        steps.cut(SwathJob.parse(JOB | {"swath_size": 100, "margin": 500}), 0)
+    assert not Path("a job").exists()
 
 
 def test_the_example_job_is_accepted():

@@ -1,6 +1,7 @@
 """What each rule of the workflow does, and where in the job's folder it keeps its files."""
 
 import json
+import math
 from collections import defaultdict
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from seisfill.swaths import cutting, joining
 from seisfill.swaths.job import SwathJob
 
 _LEAST_MARGIN = 8  # bins; whether a bin counts as covered depends on those within six of it
+_MOST_COPIES = 25  # of the input, which would fill the disk
 _SLIVER = 200  # traces
 
 
@@ -45,6 +47,12 @@ def cut(job: SwathJob, number: int) -> None:
             raise SeisfillError("This method does not know its margin. Add margin to the job.")
         bins = job.given("bins") or [0]
         margin = max(_LEAST_MARGIN * max(bins), *filter(None, margins))
+    copies = math.prod(1 + 2 * margin / side for side in job.swath_size)
+    if copies > _MOST_COPIES:
+        raise SeisfillError(
+            f"With a margin of {margin:.4g}, each trace would be copied to about {copies:.0f} "
+            f"swaths, and the limit is {_MOST_COPIES}. Raise swath_size, or lower margin."
+        )
     deal = cutting.to_swaths(job.swath_size, margin)
     cutting.cut(Path(job.inputs[number]), Path(job.folder, "pieces", "all", str(number)), deal)
 
