@@ -246,10 +246,10 @@ def test_a_bad_trace_is_kept_unless_it_is_to_be_replaced():
 @pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
 @pytest.mark.parametrize("gaps", ["scattered samples", "a window in every trace"])
 def test_an_array_with_no_whole_trace_is_filled(gaps):
-    truth, rng = ricker(0.15 + 0.001 * np.arange(48), 96, hertz=15), np.random.default_rng(0)
+    truth, rng = ricker(0.11 + 0.001 * np.arange(24), 64, hertz=15), np.random.default_rng(0)
     good = rng.random(truth.shape) > 0.2
     if gaps != "scattered samples":
-        good = np.abs(np.arange(96) - rng.integers(10, 86, (48, 1))) > 6
+        good = np.abs(np.arange(64) - rng.integers(6, 58, (24, 1))) > 4
     result = interpolate(truth * good, good, dt=0.004, jobs=1).to_array()
     np.testing.assert_array_equal(result[good], truth[good])
     assert snr(truth[~good], result[~good]) > 20

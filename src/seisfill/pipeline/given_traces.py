@@ -15,8 +15,9 @@ from seisfill.traces import Positions, Traces, batches
 # Peaks between these powers of two leave single precision room for sums and for faint arrivals.
 _SAFE_EXPONENTS = range(-60, 61)
 _LEAST_GOOD = 0.25  # the share of a trace's samples, for it to tell its neighbours anything
-# Long gaps are predicted again from the mended traces, until they change by under a hundredth.
-_MOST_ROUNDS, _SETTLED = 8, 0.01
+# Long gaps are predicted again from the mended traces, until they change by under this share of
+# the traces' amplitude.
+_MOST_ROUNDS, _SETTLED = 8, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +99,14 @@ class GivenTraces:
         in_gaps = in_long_gaps(~np.isfinite(self.samples[self.gapped]))
         if not in_gaps.any():
             return everything
-        before = np.zeros(np.count_nonzero(in_gaps))
+        needy, before = in_gaps.any(axis=1), np.zeros(np.count_nonzero(in_gaps))
         for _ in range(_MOST_ROUNDS):
-            patches = _predicted(model.with_traces(recorded), gapped, self.sample_count)
+            made = _predicted(model.with_traces(recorded), gapped[needy], self.sample_count)
+            patches = np.zeros(in_gaps.shape, np.float32)
+            patches[needy] = made
             recorded = replace(everything, store=replace(self, patches=patches))
             after = patches[in_gaps].astype(float)
-            if np.linalg.norm(after - before) <= _SETTLED * np.linalg.norm(after):
+            if np.sqrt(np.mean((after - before) ** 2)) <= _SETTLED * made.std(dtype=float):
                 break
             before = after
         return recorded

@@ -13,6 +13,7 @@ from seisfill.survey import Survey
 from seisfill.validation.quality import Quality
 
 _DISK_RATE = 3e8  # bytes a second
+_OVERHEAD_SECONDS = 1  # of loading libraries, whatever the method
 
 
 def expectation(jobs: Sequence[Job], disk: float) -> str:
@@ -29,7 +30,8 @@ def expectation(jobs: Sequence[Job], disk: float) -> str:
         )
     count = min(job.solvers if job.cost else job.budget.threads for job in jobs)
     workers = "1 worker" if count == 1 else f"{count} workers"
-    return f"{start}, roughly {format_duration(total / count + disk / _DISK_RATE)} on {workers}."
+    time = format_duration(_OVERHEAD_SECONDS + total / count + disk / _DISK_RATE)
+    return f"{start}, roughly {time} on {workers}."
 
 
 def findings(quality: Quality) -> str:
