@@ -36,11 +36,7 @@ INNER_ITERATIONS, SAME_SNR = (20, 30, 40, 50, 60, 70, 85, 100, 150, 200), 0.2
 LINE_RUNS = (
     ("compass", "primal-dual", "--rank=16"),
     ("compass", "primal-dual+weighted", "--rank=16"),
-    ("compass", "kriging"),
     ("soda-lakes", "primal-dual"),
-    ("soda-lakes", "primal-dual+weighted"),
-    ("soda-lakes", "primal-dual+smooth"),
-    ("soda-lakes", "kriging"),
 )
 BANDS_HZ = ((0, 5), (5, 10), (10, 15), (15, 25), (25, 35), (35, 50), (50, 100), (100, 500))
 

@@ -56,8 +56,11 @@ class Stacking:
             check_rank(self.rank, matricize(None, problem.shape, problem.spacing))
         task = self._task(problem, _oriented_gathers(problem, gaps))
         mirrored, folds = task.gathers.mirrored, _folds(task, problem, gaps)
-        if (first := next(folds, None)) is None:  # too little was recorded to hide any
-            return Ensemble(task, Choice(mirrored, {self.forms[0]: 1.0}))
+        # A lone form of kriging leaves nothing to choose, whereas low rank must learn when to stop.
+        has_choice = len(self.forms) > 1 or FORMS[self.forms[0]].factorises
+        first = next(folds, None) if has_choice else None
+        if first is None:  # also if too little was recorded to hide any
+            return Ensemble(replace(task, is_only_fit=True), Choice(mirrored, {self.forms[0]: 1.0}))
 
         guesses = first.race([FORMS[name] for name in self.forms])
         errors, truth = first.errors, first.truth
