@@ -80,7 +80,8 @@ def coverage(views: Views, unit: str) -> Figure:
     reach = np.vstack(places) - origin
     size = views.bin_size * (abs(reach).max() // (_MOST_FOLD_BINS * views.bin_size) + 1)
     spans = zip(origin, reach.min(axis=0) // size - 1, reach.max(axis=0) // size + 2, strict=True)
-    edges = [start + size * (np.arange(low, high) + 0.499) for start, low, high in spans]
+    # The odd fraction keeps the midpoints of a regular survey off the edges.
+    edges = [start + size * (np.arange(low, high) + 0.437) for start, low, high in spans]
     rows = 2 if any(at.offsets.any() for at in both) else 1
     figure = new_figure((2.8 if views.is_line else 4.4) * rows)
     above, *below = figure.subfigures(rows, squeeze=False, hspace=0.05)[:, 0]

@@ -130,6 +130,7 @@ def _by_frequency(
     scores: Scores, bins: np.ndarray, learnt: Learnt, is_checked: bool
 ) -> list[dict[str, Any]]:
     spectrum = scores.by_frequency()
+    spectrum[0]["snr"] = None  # a constant bias does not count as signal
     rows = [spectrum[number] for number in bins]
     if not is_checked:
         rows = [{**row, "snr": None, "energy_share": 1} for row in rows]

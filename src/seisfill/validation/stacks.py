@@ -66,8 +66,8 @@ class HalfStacks:
             stack of the other recorded traces.
         noise: (trace, time window, 2), the noise that is left in the stack of the predictions and
             in that of the recorded traces, because their folds are finite.
-        weak: (trace, 4), away from events that stand above the noise: d · d, p · d, and the same two
-            of each trace with itself, p · d first.
+        weak: (trace, 5), away from events that stand above the noise: d · d, p · d, and then p · d,
+            d · d and p · p of each trace with itself.
         correlations: Of the stack of the actual traces with that of their predictions, and with
             that of the other recorded traces.
         moveout: What the traces were stacked with.
@@ -118,18 +118,21 @@ class HalfStacks:
         be kept half as well as the rest, which is midway between the two extremes. So that the
         figure errs low, as the expected SNR does, its standard error is then taken off.
         """
-        signal, kept, kept_in_all, with_noise = self._by_bin(self.weak, self.bins).T
+        signal, kept, kept_in_all, with_noise, own = self._by_bin(self.weak, self.bins).T
         amplitude = _ratio(kept, signal) if _stands_out(signal) else None
         if amplitude is None or self.figures().snr is None or not with_noise.any():
             return None
         margin = _standard_error(kept - amplitude * signal) / signal.sum()
+        most = np.inf
         if kept_in_all.sum() > _SIGNIFICANT * _standard_error(kept_in_all):
             stacking = kept.sum() / kept_in_all.sum()
             if stacking < _LEAST_STACKING:
                 return None
             amplitude /= 2 - min(stacking, 1)
-        # The signal has no more energy than the traces, which settles it where they are quiet.
-        return float(max(amplitude - margin, kept_in_all.sum() / with_noise.sum()))
+            most = own.sum() / kept_in_all.sum()
+        # The signal has no more energy than the traces, and no less than the predictions explain.
+        # Those two limits settle the figure where the traces are quiet.
+        return float(np.clip(amplitude - margin, kept_in_all.sum() / with_noise.sum(), most))
 
     @staticmethod
     def _by_bin(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
@@ -342,7 +345,7 @@ class _Gathers:
 
         by_others = (actual * others + others**2 - scatter / np.maximum(fold, 1)) / 2
         signal = np.where(fold > 1, by_others, actual * self.other_half[ACTUAL])
-        products = predicted * self.other_half[ACTUAL], predicted * actual, actual**2
+        products = predicted * self.other_half[ACTUAL], predicted * actual, actual**2, predicted**2
         return np.sum([signal, *products], axis=2, where=is_weak).T
 
     def stack_products(self) -> np.ndarray:
