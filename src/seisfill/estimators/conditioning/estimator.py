@@ -84,6 +84,10 @@ class ConditionedModel:
         """Return a mask of the targets that the inner model can make."""
         return optional.covers(self.inner, targets)
 
+    def anchors(self, targets: Positions) -> Positions:
+        """Return the places by which the inner model would have its targets grouped."""
+        return optional.anchors(self.inner, targets)
+
     def margin(self) -> float | None:
         """Return the distance in midpoint beyond which no trace affects the inner model."""
         return optional.margin(self.inner)

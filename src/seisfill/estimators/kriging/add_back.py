@@ -30,7 +30,9 @@ from seisfill.estimators.kriging.statics.surfaces import rows_of
 from seisfill.estimators.kriging.transforms.beams import power
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.geometry.canonical import PRECISION
+from seisfill.traces import batches
 
+_SAMPLES_AT_ONCE = 64
 _SAMPLED = 200  # traces, on which the reach of a stack is measured
 
 
@@ -86,33 +88,48 @@ class AddBack:
 
     def lost_signal(self, targets: Table, residuals: Residuals, transform: Transform) -> LostSignal:
         """Stack the residuals into the targets. A recorded trace's own residual is left out."""
-        points, length = residuals.table.points, residuals.samples.shape[1]
+        points = residuals.table.points
         narrow = _Gatherer(_narrow, points, settings.NARROW_FOLD, self.narrow_reach)
         wide = _Gatherer(_wide, points, settings.WIDE_FOLD, self.wide_reach)
         to_narrow, to_fine = narrow.weights(targets.points, settings.FINE_FOLD)
         (to_wide,) = wide.weights(targets.points)
+        in_wide = np.unique(to_wide.indices[to_wide.data > 0])
+        (among,) = narrow.weights(points[in_wide])
+
+        # Each time is stacked by itself, so long records go a part at a time to bound the memory.
         flat = _Flattened.of(residuals, transform)
-
-        structure, noise = flat.stack(to_narrow, flat.samples)
-        detail, detail_noise = flat.stack(to_fine, flat.samples)
-        detail -= structure
+        lost, detail, noise = np.empty((3, len(targets.points), flat.samples.shape[1]), np.float32)
+        for start in range(0, lost.shape[1], _SAMPLES_AT_ONCE):
+            times = np.s_[:, start : start + _SAMPLES_AT_ONCE]
+            part = _Flattened(*(array[times].copy() for array in flat))
+            structure, structure_noise = part.stack(to_narrow, part.samples)
+            fine, fine_noise = part.stack(to_fine, part.samples)
+            remainder = part.samples.copy()
+            remainder[in_wide] -= part.stack(among, part.samples)[0]
+            lost[times] = structure + part.stack(to_wide, remainder)[0]
+            detail[times], noise[times] = fine - structure, abs(fine_noise - structure_noise)
         strength = ndimage.gaussian_filter1d(detail**2, 0.5 / transform.stft.dominant)
-        structure += detail * _gate(strength, abs(detail_noise - noise), settings.FINE_GATE)
-
-        drawn_on, remainder = np.unique(to_wide.indices[to_wide.data > 0]), flat.samples.copy()
-        remainder[drawn_on] -= flat.stack(*narrow.weights(points[drawn_on]), flat.samples)[0]
-        lost = (structure + flat.stack(to_wide, remainder)[0]) * _unstretched(targets, transform)
+        lost += detail * _gate(strength, noise, settings.FINE_GATE)
+        lost *= _unstretched(targets, transform)
 
         nmo, rows = transform.nmo(_moved_to_zero_offset(targets.points)), np.arange(len(lost))
-        samples = nmo.restore(lost, rows, targets.points[:, OFFSET], targets.delays, length)
+        offsets, gains = targets.points[:, OFFSET], targets.gains[:, None]
+        samples = nmo.restore(lost, rows, offsets, targets.delays, residuals.shapes.shape[1])
         # The wide stack's traces have the target's offset, and so its noise at each time.
-        stft, gains = transform.stft, targets.gains[:, None]
-        spectra = power(
-            stft.spectra(stft.padded(residuals.samples / residuals.table.gains[:, None]))
-        )
-        share = (to_narrow + to_wide).power(2).sum(axis=1)[:, None] * gains**2
-        in_cells = share * (to_wide @ spectra.reshape(len(spectra), -1))
-        return LostSignal(samples * gains, in_cells.reshape(len(lost), *spectra.shape[1:]))
+        stft, share = transform.stft, (to_narrow + to_wide).power(2).sum(axis=1)[:, None] * gains**2
+        in_cells = share * (to_wide[:, in_wide] @ _cell_powers(residuals.take(in_wide), transform))
+        return LostSignal(samples * gains, in_cells.reshape(-1, stft.windows, stft.frequencies))
+
+
+def _cell_powers(residuals: Residuals, transform: Transform) -> np.ndarray:
+    """Return the power of each residual in each cell, as (traces, cells)."""
+    stft = transform.stft
+    out = np.empty((len(residuals.peaks), stft.windows * stft.frequencies), np.float32)
+    for rows in batches(np.arange(len(out)), stft.length):
+        some = residuals.take(rows)
+        spectra = stft.spectra(stft.padded(some.samples / some.table.gains[:, None]))
+        out[rows] = power(spectra).reshape(len(rows), out.shape[1])
+    return out
 
 
 class _Gatherer:
@@ -162,14 +179,19 @@ class _Flattened(NamedTuple):
 
     @classmethod
     def of(cls, residuals: Residuals, transform: Transform) -> "_Flattened":
-        table, rows = residuals.table, np.arange(len(residuals.samples))[:, None]
-        nmo = transform.nmo(_moved_to_zero_offset(table.points))
-        flat = nmo.flatten(residuals.samples, rows, table.points[rows, OFFSET], table.delays[rows])
-        flat = flat[:, 0] / table.gains[:, None]
-        squares, floor = np.square(flat), settings.WEIGHT_FLOOR
-        local = ndimage.uniform_filter1d(squares, settings.WEIGHT_HOPS * transform.stft.hop).clip(0)
-        variance = (local + floor * squares.mean(axis=1, keepdims=True)) / (1 + floor) + 1e-8
-        return cls(flat, _unstretched(table, transform) * (flat != 0) / variance)
+        whole = cls(*np.empty((2, len(residuals.peaks), transform.stft.length), np.float32))
+        for part in batches(np.arange(len(residuals.peaks)), transform.stft.length):
+            some, rows = residuals.take(part), np.arange(len(part))[:, None]
+            table = some.table
+            nmo = transform.nmo(_moved_to_zero_offset(table.points))
+            flat = nmo.flatten(some.samples, rows, table.points[rows, OFFSET], table.delays[rows])
+            flat = flat[:, 0] / table.gains[:, None]
+            squares, floor = np.square(flat), settings.WEIGHT_FLOOR
+            local = ndimage.uniform_filter1d(squares, settings.WEIGHT_HOPS * transform.stft.hop)
+            variance = (local.clip(0) + floor * squares.mean(axis=1, keepdims=True)) / (1 + floor)
+            whole.samples[part] = flat
+            whole.precision[part] = _unstretched(table, transform) * (flat != 0) / (variance + 1e-8)
+        return whole
 
     def stack(self, weights: sparse.csr_array, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the weighted mean of some flattened traces, and the variance of its noise.
@@ -207,5 +229,6 @@ def _unstretched(table: Table, transform: Transform) -> np.ndarray:
     """Return 1 at the zero-offset times that NMO stretches little, fading to 0 at the mute."""
     times = transform.times.clip(1e-3)
     slowness = transform.velocity.at(_moved_to_zero_offset(table.points), transform.times)
-    stretch = np.hypot(1, slowness * table.points[:, OFFSET, None] / times)
-    return np.clip((settings.STRETCH_MUTE - stretch) / 0.2, 0, 1).astype(np.float32)
+    offsets = table.points[:, OFFSET, None].astype(np.float32)
+    stretch = np.sqrt(1 + np.square((slowness / times).astype(np.float32) * offsets))
+    return np.clip((settings.STRETCH_MUTE - stretch) / 0.2, 0, 1)

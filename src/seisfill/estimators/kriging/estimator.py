@@ -133,8 +133,10 @@ class MoveoutKriging:
 
     def seconds(self, recorded: Traces, wanted: int) -> float:
         """Return the processor time to fit and to predict so many traces, roughly."""
-        samples = recorded.sample_count
-        return 5 + 0.006 * min(samples, 2000) + samples * (1.2e-6 * len(recorded) + 1.5e-7 * wanted)
+        samples, count = recorded.sample_count, len(recorded)
+        # The blocks of a small survey are smaller, so its first traces cost the most.
+        each_sample = 1e-6 * count + 3e-6 * min(count, 20_000) + 2e-7 * wanted
+        return 6 + 0.006 * min(samples, 2000) + samples * each_sample
 
     def warm_up(self, say: Callable[[str], None]) -> None:
         """Start numba, which takes half a second at the first call of any compiled function."""

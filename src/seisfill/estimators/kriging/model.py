@@ -9,9 +9,11 @@ from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.compiling import require_compiler
 from seisfill.estimators.kriging.conditioning_data import ConditioningData
 from seisfill.estimators.kriging.parameters import Parameters
+from seisfill.estimators.kriging.points import RECEIVER, SOURCE, points_of
 from seisfill.estimators.kriging.residuals import ResidualCache
 from seisfill.estimators.kriging.tile import Tile
 from seisfill.geometry.grids.grid import as_xy
+from seisfill.threads import blockwise
 from seisfill.traces import Positions, Traces
 
 _TILE_SAMPLES = 4_000_000  # more targets than this holds are predicted in parts
@@ -73,6 +75,17 @@ class KrigingModel:
                 half = self.predict(targets[rows])
                 out.samples[rows], out.variance[rows] = half.samples, half.variance
         return out
+
+    def anchors(self, targets: Positions) -> Positions:
+        """Return the centre of each target's block, so that tiles need not cut through blocks."""
+        learnt = self.parameters
+        lattice = (learnt.mixing.apertures if learnt.mixing else learnt.blocking).lattice
+
+        def centres(some: Positions) -> np.ndarray:
+            points = lattice.centres(lattice.boxes(points_of(learnt.frame.rounded(some))))
+            return np.column_stack([points[:, SOURCE] @ [1, 1j], points[:, RECEIVER] @ [1, 1j, 0]])
+
+        return Positions.of(*blockwise(centres, targets).T)
 
     def margin(self) -> float:
         """Return the distance between midpoints beyond which a recorded trace affects no target."""

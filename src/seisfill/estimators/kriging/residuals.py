@@ -29,18 +29,30 @@ class Residuals(NamedTuple):
     """Some recorded traces, and how they came back when each was left out.
 
     Attributes:
-        samples: Each trace less its prediction, divided by the transform's amplitude.
+        shapes, peaks: The residuals in half precision, each over its own peak, to save memory.
         variance: The normalised kriging variance of each prediction.
     """
 
     table: Table
-    samples: np.ndarray
+    shapes: np.ndarray
+    peaks: np.ndarray
     variance: np.ndarray
+
+    @property
+    def samples(self) -> np.ndarray:
+        """Each trace less its prediction, divided by the transform's amplitude."""
+        return self.shapes * self.peaks
+
+    def take(self, rows: np.ndarray) -> "Residuals":
+        return Residuals(
+            self.table.take(rows), self.shapes[rows], self.peaks[rows], self.variance[rows]
+        )
 
     def of(self, points: np.ndarray) -> "Residuals":
         """Return those of the recorded traces at these points."""
-        rows = KDTree(self.table.points).query(points)[1] if len(points) else np.zeros(0, int)
-        return Residuals(self.table.take(rows), self.samples[rows], self.variance[rows])
+        return self.take(
+            KDTree(self.table.points).query(points)[1] if len(points) else np.arange(0)
+        )
 
 
 class ResidualCache:
@@ -62,7 +74,7 @@ class ResidualCache:
     def put(self, district: int, residuals: Residuals) -> None:
         with self._lock:
             self._districts[district] = residuals
-            while sum(kept.samples.nbytes for kept in self._districts.values()) > _CACHE_BYTES:
+            while sum(kept.shapes.nbytes for kept in self._districts.values()) > _CACHE_BYTES:
                 self._districts.popitem(last=False)
 
 
@@ -126,9 +138,9 @@ class LeaveOneOut:
         districts = np.intersect1d(self._districts(around.ravel()), owners).tolist()
         if not districts:
             return None
-        tables, samples, variances = zip(*in_parallel(of_district, districts), strict=True)
+        tables, *columns = zip(*in_parallel(of_district, districts), strict=True)
         table = Table(*map(np.concatenate, zip(*tables, strict=True)))
-        return Residuals(table, np.concatenate(samples), np.concatenate(variances))
+        return Residuals(table, *map(np.concatenate, columns))
 
     def _districts(self, midpoints: np.ndarray) -> np.ndarray:
         """Return the number of the district that each midpoint lies in."""
@@ -140,6 +152,6 @@ class LeaveOneOut:
         plan = Plan.of(table, self.blocking.of_recorded(rows, data.search), data)
         samples = data.traces.read(plan.rows) / np.float32(kriging.transform.amplitude)
         predicted = kriging.predict(plan, samples, self.blocking.band_width, left_out=True)
-        return Residuals(
-            table, samples[plan.rows.searchsorted(rows)] - predicted.samples, predicted.variance
-        )
+        left = samples[plan.rows.searchsorted(rows)] - predicted.samples
+        peaks = np.abs(left).max(axis=1, keepdims=True) + np.float32(1e-30)
+        return Residuals(table, (left / peaks).astype(np.float16), peaks, predicted.variance)

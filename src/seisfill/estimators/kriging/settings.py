@@ -76,17 +76,18 @@ WIDEST_BOX = 2.8
 # The weight of offset against midpoint in the lattice. A block has one moveout, so it cannot span
 # all the offsets that are alike. And noise leaves the weights ill determined: with a limit of 10,
 # a noisy land line had three times the blocks for no gain, and with 1 a field line lost 0.2 dB.
-LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.25, 2.0
-# The share of its weight that azimuth gets. With all of it, known geology loses 0.6 dB.
-AZIMUTH_SHARE = 0.5
+LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.12, 2.0
+# The shares of their weights that offset and azimuth get, since a block's neighbours reach further
+# along those than along midpoint. With all, nodes lose 1 dB and known geology 0.6.
+OFFSET_SHARE, AZIMUTH_SHARE = 0.35, 0.5
 # How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
-NEAR_FIELD_WEIGHT = 2.5
+NEAR_FIELD_WEIGHT = 0.8
 # The neighbours of a block. With 64, known geology loses 0.3 dB. With 96, nodes gain up to 0.3 dB
 # and take a tenth longer.
 NEIGHBOURS = 80
 CANDIDATES_PER_NEIGHBOUR = 3
 # The points that stand for a box's targets: so many judge the candidates, and so many name them.
-PROBES, NAMING_PROBES = 24, 6
+PROBES, NAMING_PROBES = 36, 9
 # The least nugget under which neighbours are chosen. With 0.03 a swath loses 0.3 dB, and with
 # 0.15 it loses 2.7 dB.
 SELECTION_NUGGET = 0.005
@@ -110,7 +111,7 @@ LARGEST_ERROR = 0.03
 LEAST_WORTH = 0.01
 # Weak cells use fewer neighbours: this many at a worth of 1, and otherwise by this power of the
 # worth. Twelve surveys and lines took a third less time than with all, and lost about 0.1 dB.
-NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 54, 0.25
+NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 48, 0.25
 # So many adjacent frequencies share their weights, in small blocks and in those of over so many
 # recorded traces. Against one, three save a third of the time, and lose nothing on quiet surveys
 # and 0.4 dB on known geology. Five lose about 0.1 dB more, and seven up to 0.5.
@@ -124,9 +125,9 @@ UNIT_GAIN_REACH, UNIT_GAIN_DECAY = 0.5, 6.0
 
 # ---- The training set (hiding.py, training_set.py)
 
-# Hidden traces, and the neighbours of each. With 1,200 of 48 neighbours, the fit is twice as quick
-# and a swath loses up to 1.5 dB. Small field lines gain nothing past the least.
-MOST_EXAMPLES, LEAST_EXAMPLES, EXAMPLE_NEIGHBOURS = 1600, 800, 64
+# Hidden traces, and the neighbours of each. With 1,600 of 64 neighbours and a fourth pass, the fit
+# takes twice as long, and a crooked line gains 0.5 dB. Small field lines gain nothing past the least.
+MOST_EXAMPLES, LEAST_EXAMPLES, EXAMPLE_NEIGHBOURS = 1280, 1000, 48
 # Cells drawn from each. Traces of more than so many samples give several examples each.
 CELLS_PER_EXAMPLE, SAMPLES_PER_EXAMPLE = 32, 600
 # The chance of a cell goes as these powers of its share of its window, and of the window's share
@@ -152,7 +153,7 @@ NMO_HARMS = 1.15
 HIDDEN_UNITS = 12
 # The nugget starts at this share of the variance. Single precision needs the least.
 STARTING_NUGGET, LEAST_NUGGET = 0.01, 1e-5
-PASSES, BATCH = 4, 16
+PASSES, BATCH = 3, 8
 # Steps between the meetings of two descents. Against one, twelve surveys moved by 0.25 dB at most.
 STEPS_APART = 8
 # Adam's rates for the biases and for the weights, and the weights' decay.
@@ -197,7 +198,7 @@ FINE_FOLD, FINE_GATE = 36, (2.0, 4.0)
 # How much a step of half the offset vector counts beside one of midpoint, in each stack.
 NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 1.0
 # A stack reaches no further than so many times the distance that usually gives its fold.
-STACK_REACH = 1.3
+STACK_REACH = 1.15
 # A stack fades in from this effective fold to twice it. Without that, the few traces that survive
 # the stretch mute at early times cost a field line 1.2 dB.
 LEAST_FOLD = 5

@@ -56,7 +56,13 @@ class Lattice:
         return cls(
             radius,
             radius,
-            float(np.clip(offset_weight, settings.LEAST_OFFSET_WEIGHT, settings.MOST_WEIGHT)),
+            float(
+                np.clip(
+                    settings.OFFSET_SHARE * offset_weight,
+                    settings.LEAST_OFFSET_WEIGHT,
+                    settings.MOST_WEIGHT,
+                )
+            ),
             float(min(settings.AZIMUTH_SHARE * azimuth_weight, settings.MOST_WEIGHT)),
             settings.NEAR_FIELD_WEIGHT,
             np.ones(_AXES),
