@@ -87,7 +87,6 @@ class Binned:
         self.dt, self.sample_count = recorded.dt, recorded.sample_count
         self.rms_error = binning.rms_error.tolist()
         self.max_error = binning.errors.max(axis=1).tolist()
-        self.is_close = binning.is_close(len(self.layout.wanted))
 
     def read(self, cells: np.ndarray) -> np.ndarray:
         recorded = self.layout.recorded
