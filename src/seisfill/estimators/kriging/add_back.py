@@ -32,7 +32,7 @@ from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.geometry.canonical import PRECISION
 from seisfill.traces import batches
 
-_SAMPLES_AT_ONCE = 64
+_SAMPLES_AT_ONCE, _FOLD_STEP = 96, 4
 _SAMPLED = 200  # traces, on which the reach of a stack is measured
 
 
@@ -198,8 +198,11 @@ class _Flattened(NamedTuple):
 
         The mean fades where the mutes and the weights leave too few traces to average.
         """
-        total = weights @ self.precision + 1e-15
-        fold = (total / (np.sqrt(weights.power(2) @ self.precision**2) + 1e-20)) ** 2
+        # The precision changes slowly, so the fold need not be worked out at every sample.
+        total, coarse = weights @ self.precision + 1e-15, np.s_[:, ::_FOLD_STEP]
+        squares = weights.power(2) @ np.square(self.precision[coarse])
+        fold = (total[coarse] / (np.sqrt(squares) + 1e-20)) ** 2
+        fold = fold.repeat(_FOLD_STEP, axis=1)[:, : total.shape[1]]
         fade = np.clip(fold / settings.LEAST_FOLD - 1, 0, 1) * (total > 1e-12)
         return weights @ (self.precision * traces) / total * fade, 1 / (total * fold.clip(1))
 

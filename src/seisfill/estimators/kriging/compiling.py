@@ -47,10 +47,9 @@ def vectorised(function: Callable[..., Any]) -> Any:
 
 def is_compiled(function: Any) -> bool:
     """Return whether a compiled function's machine code is at hand, so that it starts at once."""
-    changed = Path(function.py_func.__code__.co_filename).stat().st_mtime
     folder = function.stats.cache_path
     kept = Path(folder).glob(f"*.{function.__qualname__}-*.nbi") if folder else ()
-    return bool(function.signatures) or any(index.stat().st_mtime > changed for index in kept)
+    return bool(function.signatures) or any(kept)
 
 
 def require_compiler() -> None:

@@ -1,6 +1,6 @@
 """The fitted model: learnt parameters, joined to the recorded traces that it draws on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -75,6 +75,10 @@ class KrigingModel:
                 half = self.predict(targets[rows])
                 out.samples[rows], out.variance[rows] = half.samples, half.variance
         return out
+
+    def least_squares(self) -> "KrigingModel":
+        """Return the same model without the add-back, which is quicker and nearly as close."""
+        return replace(self, parameters=replace(self.parameters, add_back=None))
 
     def anchors(self, targets: Positions) -> Positions:
         """Return the centre of each target's block, so that tiles need not cut through blocks."""

@@ -95,14 +95,18 @@ class LeaveOneOut:
     ) -> "LeaveOneOut":
         """Size the blocks and the districts for the recorded `points`."""
         lattice = Lattice.shaped_by(covariance, radius).holding(
-            settings.LEFT_OUT_PER_BLOCK, points, settings.WIDEST_BOX * radius
+            settings.LEFT_OUT_PER_BLOCK, points, settings.WIDEST_LEFT_OUT_BOX * radius
         )
         columns, side = lattice.boxes(points)[:, :2], 1
         most = max(len(points) / settings.DISTRICT_TRACES, 4)
         while len(np.unique(box_numbers(columns // side))) > most:
             side += 1 + side // 4
         blocking = Blocking(
-            lattice, covariance, settings.LEFT_OUT_NEIGHBOURS, settings.WIDE_BAND_WIDTH
+            lattice,
+            covariance,
+            settings.LEFT_OUT_NEIGHBOURS,
+            settings.LEFT_OUT_PROBES,
+            settings.WIDE_BAND_WIDTH,
         )
         return cls(blocking, side)
 

@@ -86,14 +86,18 @@ NEAR_FIELD_WEIGHT = 0.8
 # and take a tenth longer.
 NEIGHBOURS = 80
 CANDIDATES_PER_NEIGHBOUR = 3
-# The points that stand for a box's targets: so many judge the candidates, and so many name them.
-PROBES, NAMING_PROBES = 36, 9
+# The points that stand for a box's targets. All judge the candidates, and one in so many names
+# them. With 24 probes, nodes lose 0.3 dB.
+PROBES, PROBES_PER_NAMER = 36, 4
 # The least nugget under which neighbours are chosen. With 0.03 a swath loses 0.3 dB, and with
 # 0.15 it loses 2.7 dB.
 SELECTION_NUGGET = 0.005
 # A block that predicts recorded traces, each without itself, holds about so many, and at most so
 # many. Its neighbours, of which it has so many, are those traces and a ring around them.
-LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT, LEFT_OUT_NEIGHBOURS = 20.0, 40, 64
+LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT, LEFT_OUT_NEIGHBOURS = 28.0, 44, 64
+# Its box may be wider than those of new targets, and has fewer probes. With the usual ones, the
+# residuals of a land survey took twice as long.
+WIDEST_LEFT_OUT_BOX, LEFT_OUT_PROBES = 4.5, 12
 # Even its weakest cells draw on so many traces of that ring.
 LEFT_OUT_RING = 8
 # A larger survey is learnt on a few districts of it, and searched one region at a time. A region

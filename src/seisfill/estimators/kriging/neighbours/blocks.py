@@ -54,12 +54,14 @@ class Blocking:
 
     Attributes:
         neighbours: How many each block has.
+        probes: How many points stand for a box's targets when those are chosen.
         band_width: How many adjacent frequencies share their kriging weights.
     """
 
     lattice: Lattice
     covariance: TypicalCovariance
     neighbours: int
+    probes: int
     band_width: int
 
     @classmethod
@@ -76,7 +78,7 @@ class Blocking:
             each, points, settings.WIDEST_BOX * radius
         )
         width = settings.WIDE_BAND_WIDTH if each > settings.LARGE_BLOCK else settings.BAND_WIDTH
-        return cls(lattice, covariance, settings.NEIGHBOURS, width)
+        return cls(lattice, covariance, settings.NEIGHBOURS, settings.PROBES, width)
 
     def of_targets(self, points: np.ndarray, search: Search) -> Blocks:
         """Group targets by the boxes of the lattice, and choose the neighbours of each box."""
@@ -101,8 +103,10 @@ class Blocking:
         count = min(self.neighbours, offered)
 
         def choose(some: np.ndarray) -> np.ndarray:
-            probes = self.lattice.probes(some, settings.PROBES)
-            candidates = search.candidates(probes[:, : settings.NAMING_PROBES], offered)
+            probes = self.lattice.probes(some, self.probes)
+            candidates = search.candidates(
+                probes[:, : self.probes // settings.PROBES_PER_NAMER], offered
+            )
             return most_informative(search.positions, candidates, probes, count, self.covariance)
 
         parts = (boxes[at : at + _BOXES_AT_ONCE] for at in range(0, len(boxes), _BOXES_AT_ONCE))
