@@ -136,6 +136,9 @@ class SplitModel:
         on_grids = optional.prepared(self.on_grids, targets[self._covered(targets)], context)
         return replace(self, on_grids=on_grids)
 
+    def anchors(self, targets: Positions) -> Positions:
+        return optional.anchors(self.elsewhere, targets)
+
     def near(self, targets: Positions) -> "SplitModel":
         covered = self._covered(targets)
         # A model with no target of its own is cut down to one, so that it stays small.

@@ -47,6 +47,11 @@ def prepared(model: Any, targets: Positions, context: object) -> Model:
     return model.prepared(targets, context) if hasattr(model, "prepared") else model
 
 
+def anchors(model: Any, targets: Positions) -> Positions:
+    """Return the place by which each target goes into a tile. Those that share one share work."""
+    return model.anchors(targets) if hasattr(model, "anchors") else targets
+
+
 def covers(model: Any, targets: Positions) -> np.ndarray:
     """Say which targets a model can predict at all. One on grids has only their nodes."""
     return model.covers(targets) if hasattr(model, "covers") else np.ones(len(targets), bool)

@@ -7,6 +7,7 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.estimators.base import Model
+from seisfill.estimators.optional import anchors
 from seisfill.incomplete import bridged, in_long_gaps, is_sound
 from seisfill.pipeline.tiles import cut_tiles
 from seisfill.threads import in_parallel
@@ -118,5 +119,5 @@ def _predicted(model: Model, targets: Positions, sample_count: int) -> np.ndarra
     def predict(rows: np.ndarray) -> None:
         samples[rows] = model.near(targets[rows]).predict(targets[rows]).samples
 
-    list(in_parallel(predict, cut_tiles(targets, sample_count)))
+    list(in_parallel(predict, cut_tiles(anchors(model, targets), sample_count)))
     return samples

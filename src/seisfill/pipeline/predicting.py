@@ -80,7 +80,7 @@ class Predictor:
         with threads(self._jobs), temporary_context() as context:
             context = replace(context, jobs=self._jobs)
             model = optional.prepared(self._model, targets[lacking], context)
-            tiles = cut_tiles(targets[lacking], traces.shape[1])
+            tiles = cut_tiles(optional.anchors(model, targets[lacking]), traces.shape[1])
             far = sum(in_parallel(lambda tile: predict(model, tile), tiles))
         if far:
             warn(

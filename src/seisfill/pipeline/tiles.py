@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from seisfill.estimators.base import Model, Prediction
-from seisfill.estimators.optional import detached
+from seisfill.estimators.optional import anchors, detached
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.pipeline.cluster import share
 from seisfill.pipeline.memory import TILE_ARRAYS, reuse_freed_arrays
@@ -98,7 +98,7 @@ def fill_tiles(
     Only if the samples are in files can `processes` take the place of threads.
     """
     store, sample_count = context.store, model.recorded.sample_count
-    tiles = cut_tiles(targets, sample_count)
+    tiles = cut_tiles(anchors(model, targets), sample_count)
     is_finished = all(_key(number) in store for number in range(len(tiles)))
     shared = None
     if (context.cluster or processes) and context.inputs and not is_finished:
