@@ -1,3 +1,5 @@
+import weakref
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -253,3 +255,11 @@ def test_an_unrelaxed_eta_out_of_reach_keeps_single_precision_on_a_scattered_mas
     truth, options = gaussian(np.random.default_rng(0), *SHAPE), {"schedule": "none", "sweeps": 2}
     result = complete_slice(truth, MASKS["scatter"], method="primal-dual", rank=4, **options)
     assert result.factors.left.dtype == np.complex64 and 0.5 < result.misfit < 1
+
+
+def test_a_solved_subproblem_is_freed_without_waiting_for_the_garbage_collector():
+    subproblem = Small(*BLOCKS).subproblem
+    assert subproblem.closed_form(0.9)[1] == pytest.approx(0.9)
+    reference = weakref.ref(subproblem)
+    del subproblem
+    assert reference() is None

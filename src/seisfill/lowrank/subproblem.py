@@ -64,9 +64,8 @@ class Subproblem:
             return low
         if self.misfit_at(high) <= eta:
             return high
-        root = brentq(
-            lambda x: self.misfit_at(np.exp(x)) - eta, np.log(low), np.log(high), xtol=1e-8
-        )
+        # SciPy leaves the function in a reference cycle, so it must not hold these large arrays.
+        root = brentq(_excess_misfit, np.log(low), np.log(high), args=(self, eta), xtol=1e-8)
         return float(np.exp(root))
 
     def closed_form(self, eta: float) -> tuple[np.ndarray, float]:
@@ -114,6 +113,10 @@ class Subproblem:
 
     def _scaled(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return columns * weights.reshape(len(columns), 1, -1).astype(columns.dtype)
+
+
+def _excess_misfit(log_multiplier: float, subproblem: Subproblem, eta: float) -> float:
+    return subproblem.misfit_at(np.exp(log_multiplier)) - eta
 
 
 def reachable(eta: float, least_misfit: float, margin: float = FLOOR_MARGIN) -> float:
