@@ -219,3 +219,23 @@ def test_any_handful_of_traces_gets_a_sound_verdict(seed):
     quality = assess([part], method="mean", learnt=model.learnt("m"))
     json.dumps(quality.to_dict(), allow_nan=False)
     assert quality.warnings and len(part.snr) == len(wanted)
+
+
+def test_only_the_dug_trials_go_without_the_add_back():
+    class AddsBack(Faulty):
+        def least_squares(self):
+            return Faulty(lambda at: 0.1)
+
+    @dataclass
+    class Wrapper:
+        inner: object
+
+        def predict(self, at):
+            return self.inner.predict(at)
+
+        def with_traces(self, recorded):
+            return self
+
+    assert judged(Wrapper(AddsBack())).blind_snr == pytest.approx(40, abs=0.01)
+    dead_receiver = line(STATIONS, np.array([105.0]))
+    assert judged(Wrapper(AddsBack()), dead_receiver).blind_snr == pytest.approx(20, abs=0.01)

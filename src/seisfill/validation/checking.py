@@ -7,8 +7,10 @@ the wanted ones. Only traces that the fit never saw are scored.
 """
 
 from collections.abc import Callable
+from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -210,8 +212,20 @@ def _run(
     """Take a trial's traces out of the conditioning data, and score the blind ones among them."""
     rows, stands_for, groups = _sample(trial, selector)
     rest, targets = recorded[~trial.removed], recorded.positions[rows]
-    made = ready(model.with_traces(rest), targets)(targets)
+    made = ready(_least_squares(model).with_traces(rest), targets)(targets)
     return _score(recorded[rows], made, rest, groups, stands_for * is_sound[rows])
+
+
+def _least_squares(model: Any) -> Model:
+    """The model without its add-back, also inside wrappers. On noisy data the add-back is most of a
+    trial's cost, and it moves the blind traces' SNR by about 0.1 dB."""
+    if hasattr(model, "least_squares"):
+        return model.least_squares()
+    if not is_dataclass(model):
+        return model
+    parts = {field.name: getattr(model, field.name) for field in fields(model) if field.compare}
+    inner = {name: _least_squares(part) for name, part in parts.items() if hasattr(part, "predict")}
+    return replace(model, **inner) if inner else model  # type: ignore[type-var]
 
 
 def _score(
