@@ -216,7 +216,7 @@ def _run(
     return _score(recorded[rows], made, rest, groups, stands_for * is_sound[rows])
 
 
-def _least_squares(model: Any) -> Model:
+def _least_squares(model: Any) -> Any:
     """The model without its add-back, also inside wrappers. On noisy data the add-back is most of a
     trial's cost, and it moves the blind traces' SNR by about 0.1 dB."""
     if hasattr(model, "least_squares"):
