@@ -38,15 +38,20 @@ nav:
       - docs/geometry.md
       - docs/output.md
       - docs/quality.md
+      - docs/whole-job.md
       - docs/python.md
       - docs/clusters.md
+      - docs/swaths.md
   - The paper's study:
       - docs/study.md
+      - docs/own-solver.md
       - docs/parameter-studies.md
       - config/README.md
       - docs/slurm.md
   - Reference:
       - docs/methods.md
+      - docs/gathers.md
+      - docs/grid-methods.md
       - docs/benchmarks.md
       - docs/commands.md
       - docs/api.md

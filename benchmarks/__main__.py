@@ -12,7 +12,17 @@ import joblib
 from threadpoolctl import threadpool_info
 
 import seisfill
-from benchmarks import gathers, peers, plots, regularisation, scale, slices, surveys, throughput
+from benchmarks import (
+    gathers,
+    geology,
+    peers,
+    plots,
+    regularisation,
+    scale,
+    slices,
+    surveys,
+    throughput,
+)
 
 FOLDER = Path("results/benchmarks")
 TABLES = {
@@ -20,7 +30,8 @@ TABLES = {
     "slices": slices.measure,
     "lines": surveys.measure_lines,
     "surveys": surveys.measure,
-    "slow-baseline": surveys.measure_baseline,  # only when named
+    "geology": geology.measure_known,
+    "faulted": geology.measure_faulted,
     "scale": scale.measure,
     "workers": scale.measure_workers,
     "throughput": throughput.measure,

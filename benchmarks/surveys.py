@@ -6,9 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from benchmarks.measuring import command, outside, timed
+import seisfill
+from benchmarks.measuring import command, outside
 from benchmarks.peers import LINES, load, on_grid
 from benchmarks.survey_file import write_survey, write_targets
 from seisfill.snr import decibels, energy, snr
@@ -24,14 +24,22 @@ SAMPLES = 384
 
 
 def measure():
-    """Our modelled layouts, then every NAME-{recorded.sgy,wanted.csv,truth.sgy} from outside."""
+    """Our modelled layouts, then every NAME-{recorded.sgy,wanted.csv,truth.sgy} from outside.
+
+    `SEISFILL_TEST_BASELINE` may name the src folder of another version, to run beside.
+    """
     with TemporaryDirectory() as scratch:
-        for name in SURVEYS:
-            yield _survey(Path(scratch), _model(Path(scratch), name))
-        folder = outside("SEISFILL_TEST_SURVEYS")
-        for listed in sorted(folder.glob("*-wanted.csv")) if folder else ():
-            if "whole" not in listed.name:  # that one is in the table of scale
-                yield _survey(Path(scratch), listed)
+        lists = [_model(Path(scratch), name) for name in SURVEYS]
+        if folder := outside("SEISFILL_TEST_SURVEYS"):
+            lists += sorted(folder.glob("*-wanted.csv"))
+        for listed in lists:
+            for method, source in _versions().items():
+                yield _survey(Path(scratch), listed, method, source)
+
+
+def _versions():
+    baseline = outside("SEISFILL_TEST_BASELINE")
+    return {"auto": None, "baseline": baseline} if baseline else {"auto": None}
 
 
 def _model(folder, name):
@@ -48,75 +56,41 @@ def _model(folder, name):
     return folder / f"{name}-wanted.csv"
 
 
-def _survey(scratch, listed):
+def _survey(scratch, listed, method, source):
     name, dense = listed.name.removesuffix("-wanted.csv"), scratch / "dense.sgy"
     sparse, truth = (listed.with_name(f"{name}-{kind}.sgy") for kind in ("recorded", "truth"))
-    said, cost = command("interpolate", sparse, dense, f"--targets={listed}", "--force", "--json")
-    scores = json.loads(command("compare", truth, dense, "--input", sparse, "--json")[0])
-    return {
-        "data": name,
-        **{key: scores[key] for key in ("traces", "snr_db", "median_trace_snr_db")},
-        "plain_mean_snr_db": scores["plain_mean_snr_db"],
-        "expected_snr": json.loads(said)["expected_snr"],
-        **cost,
-        "times_floor": cost["cpu_seconds"] / _floor(scores["traces"]),
-    }
-
-
-def measure_baseline():
-    """Scattered nodes on one worker, beside the version in `SEISFILL_TEST_BASELINE`. That one may
-    know no `--targets`, so both complete the survey unasked. A machine's pace drifts, so our short
-    run is timed three times before its long one and three times after."""
-    if not (baseline := outside("SEISFILL_TEST_BASELINE")):
-        return
-    with TemporaryDirectory() as scratch:
-        folder, dense = outside("SEISFILL_TEST_SURVEYS"), Path(scratch, "dense.sgy")
-        listed = folder / "nodes-scattered-wanted.csv" if folder else None
-        listed = listed or _model(Path(scratch), "scattered nodes")
-        sparse = listed.with_name(listed.name.replace("wanted.csv", "recorded.sgy"))
-        words = "interpolate", sparse, dense, "--force", "--jobs=1"
-        sources = [None] * 3 + [baseline] + [None] * 3
-        ours = [command(*words, source=source)[1]["cpu_seconds"] for source in sources]
-        theirs, mean = ours.pop(3), float(np.mean(ours))
-        yield {
-            "data": listed.name.removesuffix("-wanted.csv"),
-            "cpu_seconds": mean,
-            "least_cpu_seconds": min(ours),
-            "most_cpu_seconds": max(ours),
-            "baseline_cpu_seconds": theirs,
-            "times_quicker": theirs / mean,
-        }
-
-
-def _floor(traces):
-    """The time to sum 64 neighbours into each new trace, as one matrix product."""
-    weights, neighbours = np.ones((4096, 64), np.float32), np.ones((64, SAMPLES), np.float32)
-    with threadpool_limits(1):
-        return min(timed(np.matmul, weights, neighbours)[1] for _ in range(20)) * traces / 4096
+    words = "interpolate", sparse, dense, f"--targets={listed}", "--force", "--json", "--jobs=1"
+    said, cost = command(*words, source=source)
+    made, truth = seisfill.read(dense).samples, seisfill.read(truth).samples
+    row = {"data": name, "method": method, "traces": len(truth), **in_time(truth, made)}
+    return row | {"expected_snr": json.loads(said)["expected_snr"], **cost}
 
 
 def measure_lines():
-    """`SEISFILL_TEST_BASELINE` may name the src folder of another version, to run beside."""
-    runs = {"auto": ([], None), "mean": (["--method", "mean"], None)}
-    if baseline := outside("SEISFILL_TEST_BASELINE"):
-        runs["baseline"] = [], baseline
+    """The public lines, beside the plain mean and any baseline."""
+    runs = {name: ([], source) for name, source in _versions().items()}
+    runs["mean"] = ["--method", "mean"], None
     for name in LINES if (folder := outside("SEISFILL_TEST_DATA")) else ():
         truth, _, removed, _ = load(name)
         for method, (flags, source) in runs.items():
             with TemporaryDirectory() as scratch:
                 files = folder / f"lines/{name}-sparse.sgy", Path(scratch, "dense.sgy")
-                said, cost = command("interpolate", *files, "--json", *flags, source=source)
-                scores = _in_time(truth[removed], on_grid(files[1])[0][removed])
+                said, cost = command(
+                    "interpolate", *files, "--json", "--jobs=1", *flags, source=source
+                )
+                scores = in_time(truth[removed], on_grid(files[1])[0][removed])
             expected = json.loads(said)["expected_snr"]
             yield {"data": name, "method": method, **scores, "expected_snr": expected, **cost}
 
 
-def _in_time(truth, made):
-    """The late score is that of the record's second half."""
+def in_time(truth, made):
+    """Score new traces. The late score is that of the record's second half, and the amplitude is
+    the least-squares gain from the truth to them."""
     late = np.s_[:, truth.shape[1] // 2 :]
     by_trace = decibels(energy(truth, axis=1), energy(truth - made, axis=1))
     return {
         "snr_db": snr(truth, made),
         "median_trace_snr_db": float(np.median(by_trace)),
         "late_snr_db": snr(truth[late], made[late]),
+        "amplitude": float(np.vdot(truth.astype(float), made) / energy(truth)),
     }

@@ -9,8 +9,10 @@ import pytest
 
 import seisfill
 from seisfill.cli import main
-from seisfill.estimators.auto import ESTIMATORS
-from seisfill.estimators.grid.methods import METHODS
+from seisfill.estimators.kriging import covariance
+from seisfill.estimators.registry import METHODS
+from seisfill.snr import snr
+from seisfill.synthetic.layouts import Site, feathered_streamer
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(
@@ -45,14 +47,26 @@ def test_the_python_examples_run(capsys):
     assert "result" in names
 
 
-def test_the_estimator_of_the_guide_for_contributors_runs(monkeypatch):
+def test_the_estimator_of_the_guide_for_contributors_runs():
     names = {"__name__": "__main__"}
-    exec(*blocks(ROOT / "CONTRIBUTING.md", "python"), names)
-    monkeypatch.setitem(ESTIMATORS, "nearest", names["Nearest"])
+    exec(blocks(ROOT / "CONTRIBUTING.md", "python")[1], names)
     gather = np.sin(0.5 * np.arange(64) + 0.05 * np.arange(60)[:, None]).astype(np.float32)
-    result = seisfill.interpolate(gather, np.arange(60) < 59, 0.004, method="nearest", jobs=1)
-    np.testing.assert_array_equal(result.to_array()[59], gather[58])
-    assert result.quality.method == "nearest"
+    result = seisfill.interpolate(
+        gather, np.arange(60) < 59, 0.004, method=names["Nearest"](), jobs=1
+    )
+    np.testing.assert_allclose(result.to_array()[59], gather[58], atol=1e-6)
+    assert result.quality.method == "Nearest"
+
+
+def test_the_term_of_the_guide_for_contributors_needs_no_other_edit(monkeypatch):
+    term = eval(blocks(ROOT / "CONTRIBUTING.md", "python")[0], vars(covariance))
+    monkeypatch.setattr(covariance, "TERMS", (*covariance.TERMS, term))
+    site, (recorded, wanted) = Site(sample_count=96), feathered_streamer(24, 16)
+    model = seisfill.MoveoutKriging().fit(site.record(recorded), wanted)
+    network = model.parameters.kriging.network
+    assert network.terms[-1] == term
+    assert network.output_weights[len(network.terms) - 1].any()  # its variance was learnt
+    assert snr(site.traces(wanted), model.predict(wanted).samples) > 35
 
 
 def test_the_gallery_lists_every_example():
@@ -74,5 +88,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_method_is_described():
-    text = (ROOT / "docs/methods.md").read_text("utf-8")
+    text = "".join(
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("methods.md", "grid-methods.md")
+    )
     assert [name for name in METHODS if f"`{name}`" not in text] == []

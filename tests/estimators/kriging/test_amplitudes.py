@@ -108,3 +108,25 @@ def test_a_recorded_reciprocal_is_copied_only_where_pairs_show_that_it_may_be(ho
     model = MoveoutKriging().fit(Traces.of(truth, at, DT)[shot], at[wanted])
     assert model.learnt("m").facts["reciprocity"].startswith("holds" if holds else "fails")
     assert snr(truth[wanted], model.predict(at[wanted]).samples) > (80 if holds else 15)
+
+
+def test_a_gain_step_along_a_line_dims_neither_half():
+    source, receiver = np.indices((32, 24)).reshape(2, -1)
+    at = Positions.of(12.5 * source, 12.5 * receiver)
+    truth = reflections(at) * np.where(source < 16, 1, 3)[:, None]
+    shot = (source % 4 == 0) | (source % 4 == 3)
+    wanted = ~shot & (abs(source - 15.5) > 4)
+    model = MoveoutKriging().fit(Traces.of(noisy(truth, 1e-3), at, DT)[shot], at[wanted])
+    made = model.predict(at[wanted]).samples
+    for half in source[wanted] < 16, source[wanted] >= 16:
+        assert snr(truth[wanted][half], made[half]) > 27
+
+
+def test_a_direct_wave_that_every_shot_shares_is_right_even_at_zero_offset():
+    source, receiver = np.indices((40, 40)).reshape(2, -1)
+    at = Positions.of(25.0 * source, 25.0 * receiver)
+    direct = ricker(0.04 + at.offsets / 1500, 128) * (30 / (1 + at.offsets))[:, None]
+    truth, shot = (direct + reflections(at)).astype("f4"), source % 3 == 0
+    wanted = ~shot & (at.offsets == 0)
+    model = MoveoutKriging().fit(Traces.of(noisy(truth, 1e-3), at, DT)[shot], at[wanted])
+    assert snr(truth[wanted], model.predict(at[wanted]).samples) > 40

@@ -108,7 +108,7 @@ class AddBack:
             remainder[in_wide] -= part.stack(among, part.samples)[0]
             lost[times] = structure + part.stack(to_wide, remainder)[0]
             detail[times], noise[times] = fine - structure, abs(fine_noise - structure_noise)
-        strength = ndimage.gaussian_filter1d(detail**2, 0.5 / transform.stft.dominant)
+        strength = transform.stft.local_mean(detail**2)
         lost += detail * _gate(strength, noise, settings.FINE_GATE)
         lost *= _unstretched(targets, transform)
 

@@ -9,7 +9,6 @@ amplitude is lost. Reflections arrive later, and are left alone.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
@@ -59,9 +58,8 @@ class CommonOffsets(NamedTuple):
         hop, length = transform.stft.hop, kriged.shape[1]
         others = samples.reshape(*self.rows.shape, length) * self.signs[..., None]
         difference = others.mean(axis=1) - kriged[self.targets]
-        scatter, disagreement = ndimage.gaussian_filter1d(
-            np.array([others.var(axis=1, ddof=1), difference**2]), 0.5 / transform.stft.dominant
-        )
+        scatter = transform.stft.local_mean(others.var(axis=1, ddof=1))
+        disagreement = transform.stft.local_mean(difference**2)
         share = np.clip(1 - settings.DIRECT_WAVE_CAUTION * scatter / (disagreement + 1e-20), 0, 1)
         nmo = transform.nmo(self.table.points)
         since_arrival = transform.times - nmo.slowness * nmo.references[:, None]

@@ -16,7 +16,7 @@ from seisfill.estimators.kriging.transforms.beams import power
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.traces import Positions
 
-_LEAST_PAIRS, _MOST_PAIRS = 8, 100
+_LEAST_PAIRS, _MOST_PAIRS = 8, 400
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Reciprocity:
         energy = (power(one) + power(other)) / 2 + 1e-20
         chances = cell_chances(energy)
         mismatch = np.sum(chances * power(one - other) / energy, axis=(1, 2))
-        return cls(float(np.median(mismatch / chances.sum(axis=(1, 2))) / error))
+        # The mean, since a median would overlook a minority of shots with another gain.
+        return cls(float(np.mean(mismatch / chances.sum(axis=(1, 2))) / error))
 
     @property
     def beats_kriging(self) -> bool:

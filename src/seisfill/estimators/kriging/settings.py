@@ -77,9 +77,10 @@ WIDEST_BOX = 2.8
 # all the offsets that are alike. And noise leaves the weights ill determined: with a limit of 10,
 # a noisy land line had three times the blocks for no gain, and with 1 a field line lost 0.2 dB.
 LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.12, 2.0
-# The shares of their weights that offset and azimuth get, since a block's neighbours reach further
-# along those than along midpoint. With all, nodes lose 1 dB and known geology 0.6.
-OFFSET_SHARE, AZIMUTH_SHARE = 0.35, 0.5
+# The share of its weight that offset gets, since a block's neighbours reach further along it than
+# along midpoint. With all of it, nodes lose 1 dB. Azimuth keeps all of its own: with half, known
+# geology gained 0.3 dB, but kept only 0.57 of its azimuthal AVO.
+OFFSET_SHARE = 0.35
 # How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
 NEAR_FIELD_WEIGHT = 0.8
 # The neighbours of a block. With 64, known geology loses 0.3 dB. With 96, nodes gain up to 0.3 dB
@@ -240,6 +241,8 @@ LEAST_SPECTRUM_SHARE = 4e-3
 # The pass is tried only where the hidden traces' error exceeds this, and on so many blocks. It is
 # used if they gain so many decibels. Faulted earths gained 0.9 to 3, and land data 0.1 at most.
 LEAST_ERROR_FOR_SPECTRUM, SPECTRUM_TRIAL_BLOCKS, LEAST_SPECTRUM_GAIN = 0.02, 16, 0.3
+# A smaller share is not worth the time. Faulted earths gave 0.6 to 0.9, and land data up to 0.2.
+LEAST_SECOND_SHARE = 0.25
 # Hiding a shot doubles the gap, which suits the first pass better than the real gaps do. The best
 # share on the real ones was 1.2 to 1.5 times that on the hidden ones.
 SHARE_BOOST = 1.25

@@ -63,7 +63,7 @@ class Lattice:
                     settings.MOST_WEIGHT,
                 )
             ),
-            float(min(settings.AZIMUTH_SHARE * azimuth_weight, settings.MOST_WEIGHT)),
+            float(min(azimuth_weight, settings.MOST_WEIGHT)),
             settings.NEAR_FIELD_WEIGHT,
             np.ones(_AXES),
         )

@@ -71,11 +71,9 @@ class Mixing:
         gain = float(
             10 * np.log10((energy(miss) + 1e-20) / (energy(miss - share * change) + 1e-20))
         )
-        return (
-            None
-            if gain < settings.LEAST_SPECTRUM_GAIN
-            else cls(apertures, min(settings.SHARE_BOOST * share, 1), gain)
-        )
+        if gain < settings.LEAST_SPECTRUM_GAIN or share < settings.LEAST_SECOND_SHARE:
+            return None
+        return cls(apertures, min(settings.SHARE_BOOST * share, 1), gain)
 
     def describe(self) -> str:
         return (

@@ -8,6 +8,7 @@ from scipy import fft, sparse
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.neighbours.search import Metric, Search
 from seisfill.estimators.kriging.points import points_of
+from seisfill.estimators.kriging.transforms.beams import phasors
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.traces import Positions, Traces, batches
 
@@ -94,8 +95,8 @@ def compare(
     cross = spectra[:, :1] * spectra[:, 1:].conj() * whitener
     norms = np.sqrt(power @ whitener) + 1e-10
     lags = np.linspace(-1, 1, _LAGS) * _LONGEST_LAG / stft.dominant
-    turns = np.exp(-2j * np.pi * np.outer(lags, np.arange(1, len(usual) + 1) / size))
-    curves = cross.view(np.float32) @ turns.astype(np.complex64).view(np.float32).T
+    turns = phasors(-2 * np.pi * np.outer(lags, np.arange(1, len(usual) + 1) / size))
+    curves = cross.view(np.float32) @ turns.view(np.float32).T
     curves /= (norms[:, :1] * norms[:, 1:])[..., None]
     sizes = np.log(energy) / 2 + np.log(largest[local])
     measured = sizes[:, :1] - sizes[:, 1:], *_summit(curves, lags), *_summit(-curves, lags)

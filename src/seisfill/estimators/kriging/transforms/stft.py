@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from seisfill.estimators.kriging import settings
 
@@ -61,6 +61,11 @@ class STFT:
     def step(self) -> float:
         """The step between frequencies, in radians a sample."""
         return np.pi / self.hop
+
+    def local_mean(self, values: np.ndarray) -> np.ndarray:
+        """Average samples along time, under a triangle that reaches about a period either way."""
+        width = 2 * int(0.6 / self.dominant) + 1
+        return ndimage.uniform_filter1d(ndimage.uniform_filter1d(values, width), width).clip(0)
 
     def padded(self, records: np.ndarray) -> np.ndarray:
         """Put zeros before and after some records, so that they have the `length` that it takes."""

@@ -17,7 +17,7 @@ from seisfill.estimators.kriging.transforms.velocity import (
 from seisfill.snr import energy
 from seisfill.traces import Traces
 
-_LEAST_SCANNED = 40  # traces, however long they are
+_LEAST_SCANNED = 24  # traces, however long they are
 
 
 @dataclass(frozen=True, eq=False)
