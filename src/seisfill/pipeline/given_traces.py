@@ -100,7 +100,7 @@ class GivenTraces:
         in_gaps = in_long_gaps(~np.isfinite(self.samples[self.gapped]))
         if not in_gaps.any():
             return everything
-        needy, before = in_gaps.any(axis=1), np.zeros(np.count_nonzero(in_gaps))
+        needy, before = np.flatnonzero(in_gaps.any(axis=1)), np.zeros(np.count_nonzero(in_gaps))
         for _ in range(_MOST_ROUNDS):
             made = _predicted(model.with_traces(recorded), gapped[needy], self.sample_count)
             patches = np.zeros(in_gaps.shape, np.float32)
