@@ -136,7 +136,9 @@ def test_traces_between_profiles_are_tested_by_a_whole_profile():
 
 
 def test_traces_beside_the_only_line_cannot_be_tested():
-    plan = planned(Positions.of(LINE, LINE), Positions.of(*[LINE[5:9] + [0, 5j, 50j, 12]] * 2))[0]
+    plan = planned(
+        Positions.of(LINE, LINE), Positions.of(*[LINE[5:9] + np.array([0, 5j, 50j, 12])] * 2)
+    )[0]
     np.testing.assert_allclose(plan.aside * plan.spacing, [0, 5, 50, 0], atol=0.05)
 
 

@@ -62,12 +62,12 @@ class KnownGeology:
         return Positions.of(*((midpoints[:, None] + end * vectors / 2).ravel() for end in (-1, 1)))
 
     def parts(self, at: Positions) -> np.ndarray:
-        """Return the `PARTS` at some positions, as (parts, traces, time). Their sum is the truth."""
+        """Return the `PARTS` as (parts, traces, time). Their sum is the truth."""
         each = [render(events, len(at), _SAMPLES, _DT, _FREQUENCY) for events in self._events(at)]
         return np.array(each)
 
     def score(self, samples: np.ndarray, at: Positions) -> dict[str, float]:
-        """Return the share of each part that some traces hold, and the SNR of them and their stack."""
+        """Return the share of each part in some traces, their SNR, and their stack's SNR."""
         parts = self.parts(at)
         design = parts.reshape(len(PARTS), -1).T.astype(float)
         kept, truth = np.linalg.lstsq(design, samples.ravel())[0], parts.sum(axis=0)

@@ -101,7 +101,7 @@ class _Undulation:
 def reflection(
     at: Positions, place: complex, time: float, velocity: float, dip: complex, radius: float
 ) -> Event:
-    """Return the event of a bed with this dip, in radians towards x + iy, and radius of curvature."""
+    """Return the event of a curved bed, whose dip is in radians towards x + iy."""
     slope = 2 * np.sin(min(abs(dip), 1.2)) * np.exp(1j * np.angle(dip)) / velocity
     away, half_offset = at.midpoints - place, (at.receivers - at.sources) / 2
     normal = time + (away * np.conj(slope)).real + abs(away) ** 2 / (velocity * radius)

@@ -118,7 +118,8 @@ def test_first_distinct_keeps_the_order():
 
 def test_code_is_compiled_anew_when_what_it_takes_from_another_file_changes(tmp_path):
     shutil.copy(compiling.__file__, tmp_path)
-    outer = "from compiling import compiled\nfrom inner import one\n@compiled\ndef two(): return 2 * one()"
+    outer = "from compiling import compiled\nfrom inner import one\n"
+    outer += "@compiled\ndef two(): return 2 * one()"
     (tmp_path / "outer.py").write_text(outer)
 
     def doubled(number):

@@ -24,7 +24,6 @@ import numpy as np
 
 from seisfill.estimators.kriging.points import MIDPOINT_AND_OFFSET, SEPARATIONS, squared_separations
 
-
 STEERED = 0  # the strongest event of a time window, which NMO and steering have flattened
 UNSTEERED = 1  # an event that NMO alone would flatten, such as a flat layer or the direct wave
 

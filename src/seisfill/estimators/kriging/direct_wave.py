@@ -1,8 +1,8 @@
 """The direct wave beside the source, which is the loudest event and the hardest to krige.
 
 It changes abruptly with offset, so neighbours at other offsets mislead. But under water it is the
-same for every shot. So where the recorded traces of a target's own offset agree with one another far
-better than with the kriged trace, their mean takes its place. The weights sum to one, so no
+same for every shot. So where the recorded traces of a target's own offset agree with one another
+far better than with the kriged trace, their mean takes its place. The weights sum to one, so no
 amplitude is lost. Reflections arrive later, and are left alone.
 """
 
@@ -54,7 +54,7 @@ class CommonOffsets(NamedTuple):
         return cls(near[some], table, rows[some], np.sign(found.gains[some] * table.gains[:, None]))
 
     def correct(self, kriged: np.ndarray, samples: np.ndarray, transform: Transform) -> None:
-        """Correct the kriged traces of all the targets in place, given the `samples` of its rows."""
+        """Correct all the targets' kriged traces in place, given the `samples` of its rows."""
         hop, length = transform.stft.hop, kriged.shape[1]
         others = samples.reshape(*self.rows.shape, length) * self.signs[..., None]
         difference = others.mean(axis=1) - kriged[self.targets]

@@ -10,11 +10,11 @@ from seisfill.estimators.base import Prediction
 from seisfill.estimators.kriging import _simd, settings
 from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
 from seisfill.estimators.kriging.covariance import Hyperparameters, Systems, Term
-from seisfill.estimators.kriging.transforms.beams import beam_weights
 from seisfill.estimators.kriging.hyperparameters import HyperparameterNetwork
 from seisfill.estimators.kriging.mutes import live_samples, mute_lengths
 from seisfill.estimators.kriging.neighbours.blocks import Blocks
 from seisfill.estimators.kriging.patches import Bands, Patches
+from seisfill.estimators.kriging.transforms.beams import beam_weights
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.threads import in_parallel
 

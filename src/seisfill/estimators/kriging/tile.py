@@ -120,7 +120,7 @@ class Tile:
         return cls(targets, ~is_ready, plans, ready, lost, data.remoteness(table.points))
 
     def filled(self, recorded: Traces, learnt: Parameters) -> Prediction:
-        """Make the traces. `recorded` holds those that the plans need, in the order of their rows."""
+        """Make the traces. `recorded` holds those of `plans.rows()`, in that order."""
         transform, held = learnt.kriging.transform, self.plans.rows()
 
         def read(rows: np.ndarray) -> np.ndarray:

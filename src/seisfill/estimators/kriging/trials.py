@@ -66,7 +66,7 @@ class Trials:
             unsteered = replace(transform, steers=False)
             if _ratio(errors, self._errors(unsteered, data)) > settings.STEERING_HARMS:
                 transform = unsteered
-        return Choices(transform, statics, picks_gain)
+        return Choices(transform, bool(statics), picks_gain)
 
     def _errors(self, transform: Transform, data: ConditioningData) -> np.ndarray:
         examples = training_set(self.terms, transform, data, self.hidden)

@@ -13,8 +13,8 @@ from seisfill.estimators.kriging._simd.lanes import (
     first_halves,
     if_above,
     load,
-    sqrt,
     splat,
+    sqrt,
     store,
 )
 from seisfill.estimators.kriging.compiling import inlined

@@ -7,7 +7,6 @@ from seisfill.estimators.kriging._simd.cholesky import (
     inverse_diagonal,
     solve,
     start_of,
-    whiten,
     whiten_two,
 )
 from seisfill.estimators.kriging._simd.kernels import (
@@ -26,10 +25,8 @@ from seisfill.estimators.kriging._simd.lanes import (
     aligned,
     dot,
     first_halves,
-    if_above,
     load,
     splat,
-    sqrt,
     store,
 )
 from seisfill.estimators.kriging._simd.pairs import Pairs, describe_pairs

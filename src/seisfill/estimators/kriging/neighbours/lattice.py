@@ -69,7 +69,7 @@ class Lattice:
         )
 
     def holding(self, traces: float, points: np.ndarray, largest: float) -> "Lattice":
-        """Size the boxes to hold about so many of the recorded `points`, up to the `largest` side."""
+        """Size the boxes, up to the `largest` side, to hold about so many recorded `points`."""
         lattice, smallest = self, self.radius / 30
         for _ in range(_BISECTIONS):
             lattice = replace(lattice, side=float(np.sqrt(smallest * largest)))

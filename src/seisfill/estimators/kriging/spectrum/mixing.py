@@ -38,7 +38,7 @@ class Mixing:
         is_reciprocal: bool,
         rng: np.random.Generator,
     ) -> "Mixing | None":
-        """Hide a few shots, and predict them by both passes. Return None if the second is no help."""
+        """Predict a few hidden shots by both passes. Return None if the second is no help."""
         shots = data.statics.stations.numbers(data.positions)[:, 0]
         distinct, least = np.unique(shots), 2 * settings.SPECTRUM_NEIGHBOURS
         if kriging.error < settings.LEAST_ERROR_FOR_SPECTRUM or len(distinct) < _LEAST_SHOTS:

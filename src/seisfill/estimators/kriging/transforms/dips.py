@@ -116,7 +116,7 @@ def _refined(gathers: _Gathers, slopes: np.ndarray) -> tuple[np.ndarray, np.ndar
     weighted = (design * gathers.weights[:, None]).mT
     damping = 0.05 * np.eye(4, dtype=np.float32)
     regression = np.linalg.solve(weighted @ design + damping, weighted)[:, :3]
-    angular = gathers.step * np.arange(1, 2 * len(gathers.data), 2, np.float32)[:, None, None]
+    angular = gathers.step * np.arange(1, 2 * len(gathers.data), 2, dtype=np.float32)[:, None, None]
     aligned, weights = np.empty_like(gathers.data), gathers.weights.astype(np.complex64)
     for _ in range(settings.DIP_STEPS):
         for frequency, shift in enumerate(gathers.shifts(gathers.places @ slopes)):

@@ -47,7 +47,7 @@ def find_plane_waves(
     spread = np.sqrt(places[..., OFFSET] ** 2 @ weights)[:, None] + np.float32(1e-3)
     step = settings.WAVENUMBER_STEP
     tried = np.arange(
-        settings.LOWEST_WAVENUMBER, settings.HIGHEST_WAVENUMBER + step / 2, step, "f4"
+        settings.LOWEST_WAVENUMBER, settings.HIGHEST_WAVENUMBER + step / 2, step, dtype="f4"
     )
     slant_stack = phasors(-tried[:, None] * (places[..., OFFSET] / spread)[:, None]) * weights
     slant_stack /= np.sqrt(1 + (tried[:, None] / settings.PREFERRED_WAVENUMBERS) ** 2)
