@@ -169,9 +169,8 @@ def test_a_study_is_named_after_its_file_unless_it_says_otherwise():
 
 
 def test_every_key_is_documented():
-    documented = re.findall(
-        r"^\| `([\w.]+)`", (ROOT / "config" / "README.md").read_text("utf-8"), re.M
-    )
+    page = (ROOT / "config" / "README.md").read_text("utf-8")
+    documented = re.findall(r"^\| `([\w.]+)` \|.*\|.*\|$", page, re.M)  # rows of three columns
     keys = []
     for key, value in settings_with().plain().items():
         is_section = isinstance(value, dict) and key not in ("options", "solvers")

@@ -80,12 +80,13 @@ def wrong_conjugate(monkeypatch):
 
 
 def flipped_sign_in_the_published_rival(monkeypatch):
-    right = lr_bpdn._turned  # only the published form has no bases to turn to
+    right = lr_bpdn._projected
 
-    def flipped(pair, bases):
-        return right(pair, bases) if bases else [pair[0], -pair[1]]
+    def flipped(point, metric, tau):
+        is_published = np.ptp(metric[0]) == 0  # only it scales every direction alike
+        return right([point[0], -point[1]] if is_published else point, metric, tau)
 
-    monkeypatch.setattr(lr_bpdn, "_turned", flipped)
+    monkeypatch.setattr(lr_bpdn, "_projected", flipped)
 
 
 def halved_operator_counts(monkeypatch):
