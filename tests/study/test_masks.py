@@ -43,7 +43,7 @@ def test_a_mask_that_falls_apart_has_a_ratio_of_one():
         "\ufeff1,0,1\r\n0,0,1\r\n,,\r\n",
         '"1";"0";"1";\n"0";"0";"1";\n',
         "# kept shots\nTRUE\tFALSE\tTRUE\n\nFALSE\tFALSE\tTRUE\n",
-        "1.000e+00 0.000e+00 1.0\n0.0 0 1.",
+        "1.000e+00 0.000e+00 1.0\n0.0 0 1E+00",
     ],
 )
 def test_a_mask_is_read_however_it_was_written(text, tmp_path):
@@ -66,6 +66,7 @@ def test_the_shots_of_a_line_may_be_a_row_or_a_column(text, tmp_path):
         (b"1,,1\n0,0,1", "line 1 holds ''"),
         (b"1 0 2\n0 0 1", "line 1 holds '2'"),
         (b"1 0 0.5\n0 0 1", "line 1 holds '0.5'"),
+        (b"#N/A,0,1\n0,0,1", "line 1 holds '#N/A'"),
         (b"a,b,c\n1,0,1\n0,0,1", "with no heading"),
         ("1 0 1\n0 0 1".encode("utf-16"), "Save it as UTF-8"),
         (b"", r"shape \(0,\)"),

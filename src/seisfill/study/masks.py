@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,8 +73,8 @@ def _from_text(path: Path) -> np.ndarray:
     """Read rows of ones and zeros, parted by commas, semicolons or blanks."""
     rows: list[list[bool]] = []
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        cells = re.split(r"\s*[,;]\s*|\s+", line.partition("#")[0].strip().rstrip(",; \t"))
-        if cells == [""]:
+        cells = re.split(r"\s*[,;]\s*|\s+", line.strip().rstrip(",; \t"))
+        if cells[0] == "#" or cells == [""]:  # but #N/A is a spreadsheet's error, not a comment
             continue
         rows.append([_is_kept(cell, f"{path}, line {number}") for cell in cells])
         if len(rows[-1]) != len(rows[0]):
@@ -85,7 +86,9 @@ def _from_text(path: Path) -> np.ndarray:
 
 
 def _is_kept(cell: str, place: str) -> bool:
-    word = re.sub(r"\.0*(e[+-]?0+)?$", "", cell.strip('"').lower())  # numpy.savetxt writes 1.0e+00
+    word = cell.strip('"').lower()
+    with suppress(ValueError):
+        word = {0.0: "0", 1.0: "1"}.get(float(word), word)  # numpy.savetxt writes 1.0e+00
     if word not in _WORDS:
         raise SeisfillError(
             f"{place} holds {cell!r}. Write only 1 for kept and 0 for removed, with no heading."
