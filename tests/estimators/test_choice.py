@@ -7,7 +7,7 @@ import pytest
 from wavefields import traces
 
 from seisfill import SeisfillError
-from seisfill.estimators.auto import Auto, Choice, SplitModel
+from seisfill.estimators.auto import Auto, Choice, SplitModel, Spread
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.registry import METHODS, conditioned, make_estimator, name_of
 from seisfill.snr import snr
@@ -62,6 +62,17 @@ def test_the_grids_that_win_make_the_traces_on_their_nodes_and_no_others():
     made, truth = raced(0.3).near(targets).predict(targets).samples, TRUTH[~KEPT][60:90]
     assert snr(truth, made[:30]) > 25
     assert snr(1.3 * truth, made[30:]) > 60
+
+
+def test_offsets_nearer_than_the_recorded_ones_or_across_the_shot_are_not_left_to_the_grids():
+    spread = Spread.of(Positions.of(np.zeros(3), [100, 200, 300 + 20j]))
+    assert spread.holds(Positions.of(np.zeros(5), [150, 400, 50, 0, -150])).tolist() == [
+        1,
+        1,
+        0,
+        0,
+        0,
+    ]
 
 
 @pytest.mark.parametrize(

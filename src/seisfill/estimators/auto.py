@@ -22,6 +22,7 @@ from seisfill.traces import Positions, Traces
 _FEWEST_TO_LEARN_FROM = 16  # traces
 # The race is run on the traces of the middle shots, and scored on a sample of the hidden ones.
 _RACE_TRACES, _RACE_SCORED = 20_000, 200
+_SECTORS = 12  # of azimuth
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,7 +83,8 @@ class Choice:
         if not winner:
             return model
         on_grids = conditioned(winner).fit(recorded, wanted[:0], seed)
-        return SplitModel(recorded, on_grids, model, optional.seconds(winner, recorded, 0) or 0.0)
+        seconds = optional.seconds(winner, recorded, 0) or 0.0
+        return SplitModel(recorded, on_grids, model, Spread.of(recorded.positions), seconds)
 
     def seconds(self, recorded: Traces, wanted: int) -> float | None:
         return optional.seconds(self.favourite, recorded, wanted)
@@ -111,12 +113,40 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
+class Spread:
+    """The offsets that were recorded: the nearest of them, and the sectors of their azimuths."""
+
+    nearest: float
+    sectors: np.ndarray
+
+    @classmethod
+    def of(cls, recorded: Positions) -> "Spread":
+        return cls(
+            float(recorded.offsets.min()), np.unique(_sectors(recorded[recorded.offsets > 0]))
+        )
+
+    def holds(self, targets: Positions) -> np.ndarray:
+        """Return a mask of the targets that are neither nearer nor on another side of the shot."""
+        beside = np.isin(_sectors(targets), (self.sectors[:, None] + [-1, 0, 1]) % _SECTORS)
+        return (targets.offsets >= 0.99 * self.nearest) & (beside | (targets.offsets == 0))
+
+
+def _sectors(at: Positions) -> np.ndarray:
+    return np.rint(np.angle(at.receivers - at.sources) / (2 * np.pi) * _SECTORS) % _SECTORS
+
+
+@dataclass(frozen=True, eq=False)
 class SplitModel:
-    """One model for the targets at the nodes of its grids, and another for any off them."""
+    """One model for the targets at the nodes of its grids, and another for all the rest.
+
+    The race that the first has won says nothing of offsets beyond the recorded `spread`, such as
+    a streamer's near offsets. So those go to the second too, which can extrapolate.
+    """
 
     recorded: Traces
     on_grids: Model
     elsewhere: Model
+    spread: Spread
     extra_seconds: float = 0.0  # of processor time on the grids, which could not be foreseen
 
     def predict(self, targets: Positions) -> Prediction:
@@ -130,7 +160,7 @@ class SplitModel:
 
     def with_traces(self, recorded: Traces) -> "SplitModel":
         on_grids, elsewhere = (one.with_traces(recorded) for one in (self.on_grids, self.elsewhere))
-        return SplitModel(recorded, on_grids, elsewhere, self.extra_seconds)
+        return replace(self, recorded=recorded, on_grids=on_grids, elsewhere=elsewhere)
 
     def prepared(self, targets: Positions, context: object) -> "SplitModel":
         on_grids = optional.prepared(self.on_grids, targets[self._covered(targets)], context)
@@ -144,7 +174,8 @@ class SplitModel:
         # A model with no target of its own is cut down to one, so that it stays small.
         others = targets[:1] if covered.all() else targets[~covered]
         on_grids = self.on_grids.near(targets[covered])
-        return SplitModel(self.recorded[:0], on_grids, self.elsewhere.near(others))
+        elsewhere = self.elsewhere.near(others)
+        return replace(self, recorded=self.recorded[:0], on_grids=on_grids, elsewhere=elsewhere)
 
     def learnt(self, unit: str) -> Learnt:
         learnt = self.on_grids.learnt(unit)
@@ -152,4 +183,4 @@ class SplitModel:
         return replace(learnt, facts=choice | learnt.facts)
 
     def _covered(self, targets: Positions) -> np.ndarray:
-        return optional.covers(self.on_grids, targets)
+        return optional.covers(self.on_grids, targets) & self.spread.holds(targets)

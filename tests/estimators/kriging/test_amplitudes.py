@@ -7,6 +7,8 @@ import pytest
 from wavefields import DT, ricker
 
 from seisfill import MoveoutKriging
+from seisfill.estimators.kriging import add_back
+from seisfill.estimators.kriging.points import points_of
 from seisfill.snr import snr
 from seisfill.synthetic.known_geology import PARTS, KnownGeology
 from seisfill.traces import Positions, Traces
@@ -130,3 +132,17 @@ def test_a_direct_wave_that_every_shot_shares_is_right_even_at_zero_offset():
     wanted = ~shot & (at.offsets == 0)
     model = MoveoutKriging().fit(Traces.of(noisy(truth, 1e-3), at, DT)[shot], at[wanted])
     assert snr(truth[wanted], model.predict(at[wanted]).samples) > 40
+
+
+def test_a_target_beyond_the_wide_stack_is_the_same_alone_as_with_others(model):
+    at = Positions.of([-2500, -100], [2500, 100])
+    together, alone = model.predict(at).samples[0], model.predict(at[:1]).samples[0]
+    np.testing.assert_allclose(alone, together, atol=1e-6)
+
+
+def test_no_stack_takes_a_traces_own_residual_even_where_its_reciprocal_ties_with_it():
+    source, receiver = np.indices((12, 12)).reshape(2, -1)
+    points = points_of(Positions.of(10.0 * source, 10.0 * receiver))
+    (weights,) = add_back._Gatherer(add_back._narrow, points, 30, 100.0).weights(points)
+    assert not weights.diagonal().any()
+    np.testing.assert_allclose(weights.sum(axis=1), 1, atol=1e-5)

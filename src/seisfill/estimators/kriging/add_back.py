@@ -94,7 +94,7 @@ class AddBack:
         to_narrow, to_fine = narrow.weights(targets.points, settings.FINE_FOLD)
         (to_wide,) = wide.weights(targets.points)
         in_wide = np.unique(to_wide.indices[to_wide.data > 0])
-        (among,) = narrow.weights(points[in_wide])
+        (narrow_at_wide,) = narrow.weights(points[in_wide])
 
         # Each time is stacked by itself, so long records go a part at a time to bound the memory.
         flat = _Flattened.of(residuals, transform)
@@ -105,7 +105,7 @@ class AddBack:
             structure, structure_noise = part.stack(to_narrow, part.samples)
             fine, fine_noise = part.stack(to_fine, part.samples)
             remainder = part.samples.copy()
-            remainder[in_wide] -= part.stack(among, part.samples)[0]
+            remainder[in_wide] -= part.stack(narrow_at_wide, part.samples)[0]
             lost[times] = structure + part.stack(to_wide, remainder)[0]
             detail[times], noise[times] = fine - structure, abs(fine_noise - structure_noise)
         strength = transform.stft.local_mean(detail**2)
@@ -115,9 +115,13 @@ class AddBack:
         nmo, rows = transform.nmo(_moved_to_zero_offset(targets.points)), np.arange(len(lost))
         offsets, gains = targets.points[:, OFFSET], targets.gains[:, None]
         samples = nmo.restore(lost, rows, offsets, targets.delays, residuals.shapes.shape[1])
-        # The wide stack's traces have the target's offset, and so its noise at each time.
-        stft, share = transform.stft, (to_narrow + to_wide).power(2).sum(axis=1)[:, None] * gains**2
-        in_cells = share * (to_wide[:, in_wide] @ _cell_powers(residuals.take(in_wide), transform))
+        # The wide stack's traces have the target's offset, and so its noise at each time. A target
+        # that is beyond their reach takes the noise of the narrow stack's.
+        alike = to_wide + to_narrow * (to_wide.sum(axis=1) == 0)[:, None]
+        alike.eliminate_zeros()
+        used, stft = np.unique(alike.indices), transform.stft
+        noise_gain = (to_narrow + to_wide).power(2).sum(axis=1)[:, None] * gains**2
+        in_cells = noise_gain * (alike[:, used] @ _cell_powers(residuals.take(used), transform))
         return LostSignal(samples * gains, in_cells.reshape(-1, stft.windows, stft.frequencies))
 
 
@@ -156,10 +160,12 @@ class _Gatherer:
         places, found = self._places_of(points), []
         distances, rows = self._tree.query(places, self._fold, distance_upper_bound=self._reach)
         distances, rows = distances.clip(max=self._reach), rows.clip(max=self._tree.n - 1)
-        is_other = (self._points[rows[:, 0]] != points).any(axis=1)
+        # A trace may tie with its reciprocal and its repeats, so it need not come first.
+        is_other, (point, rank) = np.ones(rows.shape, bool), np.nonzero(distances == 0)
+        is_other[point, rank] = (self._points[rows[point, rank]] != points[point]).any(axis=1)
         for fold in self._fold, *smaller_folds:
             weights = 1 - (distances[:, :fold] / (distances[:, fold - 1, None] + 1e-9)) ** 2
-            weights[:, 0] *= is_other
+            weights *= is_other[:, :fold]
             weights[weights < 1e-6] = 0
             weights /= weights.sum(axis=1, keepdims=True) + 1e-9
             found.append(rows_of(rows[:, :fold], weights, self._tree.n))

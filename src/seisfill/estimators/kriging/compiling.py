@@ -9,6 +9,7 @@ from typing import Any
 import numba
 
 from seisfill.errors import SeisfillError
+from seisfill.estimators.kriging.points import EDGES
 
 # For small functions that only compiled ones call.
 inlined: Any = numba.njit(
@@ -18,13 +19,14 @@ inlined: Any = numba.njit(
 
 @cache
 def _edition(folder: Path) -> str:
-    """Return a digest of the inlined code in a folder.
+    """Return a digest of the inlined code in a folder, and of the layout of a point.
 
     numba notices a change only in a function's own file. It would otherwise go on running old
     code that it took from the files beside it.
     """
     sources = map(Path.read_bytes, sorted(folder.glob("*.py")))
-    return sha256(b"".join(code for code in sources if b"@inlined" in code)).hexdigest()[:8]
+    inlined_code = b"".join(code for code in sources if b"@inlined" in code)
+    return sha256(inlined_code + repr(EDGES).encode()).hexdigest()[:8]
 
 
 def compiled(function: Callable[..., Any], fastmath: bool = False) -> Any:

@@ -99,12 +99,12 @@ class MoveoutKriging:
         rngs = np.random.default_rng(seed).spawn(5)
         frame = Frame.of(recorded.positions)
         data = ConditioningData.of(recorded, frame)
-        # A large survey is learnt on the districts around a few midpoints.
-        centres = rngs[0].choice(data.positions.midpoints, settings.DISTRICTS)
+        # A large survey is learnt on a sample of it: the regions around a few midpoints.
+        centres = rngs[0].choice(data.positions.midpoints, settings.TRAINING_REGIONS)
 
         # 1. Measure the band, the neighbourhood radius and the NMO velocity.
-        districts = data.around(centres)
-        measure = partial(Transform.measured, districts.traces, districts.search, rngs[1])
+        sample = data.around(centres)
+        measure = partial(Transform.measured, sample.traces, sample.search, rngs[1])
         transform = stage("transform", Transform, measure)
         data = data.with_radius(transform.radius)
 
@@ -113,23 +113,29 @@ class MoveoutKriging:
         data = data.with_statics(statics)
 
         # 3. Hide some traces, and try statics, steering and the velocity on them.
-        districts = data.around(centres)
+        sample = data.around(centres)
         hidden = hide(
-            districts, TypicalCovariance.starting(covariance.TERMS, transform.radius), rngs[2]
+            sample, TypicalCovariance.starting(covariance.TERMS, transform.radius), rngs[2]
         )
-        choices = stage(
-            "trials", Choices, partial(self._choose, districts, hidden, transform, frame)
-        )
+        choices = stage("trials", Choices, partial(self._choose, sample, hidden, transform, frame))
         if not choices.has_statics:
-            data, districts = data.without_statics(), districts.without_statics()
+            data, sample = data.without_statics(), sample.without_statics()
 
         # 4. Train the hyperparameter network to predict the hidden traces.
-        learn = partial(_train, districts, hidden, choices.transform, rngs[3])
+        learn = partial(_train, sample, hidden, choices.transform, rngs[3])
         trained = stage("training", Trained, learn)
 
         # 5. Lay out the blocks, and settle what follows kriging: the second pass and the add-back.
-        given = frame, districts, len(recorded), statics.deviations, choices, trained, rngs[4]
-        return KrigingModel(data.traces, self._lay_out(*given), data)
+        parameters = self._lay_out(
+            frame=frame,
+            data=sample,
+            survey_traces=len(recorded),
+            deviations=statics.deviations,
+            choices=choices,
+            trained=trained,
+            rng=rngs[4],
+        )
+        return KrigingModel(data.traces, parameters, data)
 
     def seconds(self, recorded: Traces, wanted: int) -> float:
         """Return the processor time to fit and to predict so many traces, roughly."""
@@ -153,12 +159,12 @@ class MoveoutKriging:
     def _statics(
         self, data: ConditioningData, centres: np.ndarray, transform: Transform, frame: Frame
     ) -> Statics:
-        """Solve a whole survey under the prior deviations that its districts show."""
+        """Solve a whole survey under the prior deviations that a sample of it shows."""
         if picks := self._picks(transform, frame, data.traces.dt):
             transform = replace(transform, velocity=picks)
         deviations, with_terms = PriorDeviations(), _forced(self.statics) is not False
-        if with_terms and (districts := data.around(centres)) is not data:
-            deviations = districts.solve_statics(transform, deviations).deviations
+        if with_terms and (sample := data.around(centres)) is not data:
+            deviations = sample.solve_statics(transform, deviations).deviations
         return data.solve_statics(transform, deviations, with_terms)
 
     def _choose(

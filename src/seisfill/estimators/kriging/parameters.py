@@ -72,7 +72,7 @@ class Parameters:
             "added back": f"{100 * self.add_back.share:.0f} % of the stacked residuals"
             if self.add_back
             else "nothing",
-            "crossing dips": self.mixing.describe() if self.mixing else "no second pass is needed",
+            "crossing dips": self.mixing.describe() if self.mixing else "no second pass is used",
             **self.reciprocity.describe(),
         }
         if self.picks_gain is not None:

@@ -61,15 +61,19 @@ class Patches:
         """
         self._transform, self._table, self._neighbours = transform, table, neighbours
         self._nmo, stft = transform.nmo(centres), transform.stft
-        read, known = np.s_[:, : rows.shape[1]], np.s_[:, :neighbours]
+        # The traces that have samples are the neighbours and, in training, the hidden trace.
+        with_samples, of_neighbours = np.s_[:, : rows.shape[1]], np.s_[:, :neighbours]
         offsets = table.points[..., OFFSET]
-        flat = self._nmo.flatten(samples, rows, offsets[read], table.delays[read])
+        flat = self._nmo.flatten(samples, rows, offsets[with_samples], table.delays[with_samples])
         self._spectra = stft.spectra(flat)
 
-        squares, gains = np.square(self._spectra[known].view(np.float32)), table.gains[..., None]
-        by_window = squares @ np.ones(squares.shape[-1], np.float32) / gains[known] ** 2
+        squares, gains = (
+            np.square(self._spectra[of_neighbours].view(np.float32)),
+            table.gains[..., None],
+        )
+        by_window = squares @ np.ones(squares.shape[-1], np.float32) / gains[of_neighbours] ** 2
         self._levels = gains * offset_trend(by_window, log_offset(offsets, transform.radius))
-        weights = beam_weights(neighbours) / self._levels[known].mT ** 2
+        weights = beam_weights(neighbours) / self._levels[of_neighbours].mT ** 2
         energy = (weights[:, :, None] @ squares.swapaxes(1, 2))[:, :, 0]
         self.energy = energy[..., ::2] + energy[..., 1::2] + _TINY
 
@@ -78,15 +82,17 @@ class Patches:
         )
         places = (self._points - centres[:, None])[..., MIDPOINT_AND_OFFSET].astype(np.float32)
         slopes, self._semblance = window_dips(
-            self._spectra[known], self._levels[known], places[known], stft
+            self._spectra[of_neighbours], self._levels[of_neighbours], places[of_neighbours], stft
         )
         self._slopes = slopes if transform.steers else np.zeros_like(slopes)
         self._lags = places @ self._slopes
 
     def cells(self, bands: Bands) -> np.ndarray:
         """Return the traces that were read, steered and scaled to unit energy in each band."""
-        read, step = np.s_[:, : self._spectra.shape[1]], self._transform.stft.step
-        cells = steered(self._spectra, self._levels[read], self._lags[read], step, bands.cells)
+        with_samples, step = np.s_[:, : self._spectra.shape[1]], self._transform.stft.step
+        cells = steered(
+            self._spectra, self._levels[with_samples], self._lags[with_samples], step, bands.cells
+        )
         cells *= (1 / self._band_rms(bands))[:, None, None]
         return cells
 
@@ -165,7 +171,8 @@ def _towards_zero_offset(
     """Draw in the targets that lie below their neighbours' offsets, and say how far out they were.
 
     Reflections vary with the square of the offset, so they level off towards the source. A slope
-    that was carried on in a straight line would overshoot them.
+    that was carried on in a straight line would overshoot them. So below the nearest offset n,
+    the offset h is replaced by (h² + n²) / 2n.
     """
     nearest = points[:, :neighbours, OFFSET].min(axis=1, keepdims=True)
     short = (nearest - points[:, neighbours:, OFFSET]).clip(0)

@@ -129,8 +129,8 @@ def _krige_at_unit_gain(
 def bands_worth_solving(energy: np.ndarray, error: float, width: int) -> Bands:
     """Order each block's bands by their worth, and give each its number of neighbours.
 
-    A band is worth solving as far as its share of the energy exceeds the `error` that kriging
-    leaves anyway. Weak bands use fewer neighbours, and the weakest none.
+    A band's worth is its share of the energy, over the `error` that kriging leaves anyway.
+    Weak bands use fewer neighbours, and the weakest none.
     """
     blocks, windows, frequencies = energy.shape
     # The middle frequency of a band comes first, since it sets the weights.

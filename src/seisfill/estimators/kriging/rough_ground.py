@@ -14,7 +14,7 @@ from scipy import fft
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
 from seisfill.estimators.kriging.neighbours.search import Metric, Search
-from seisfill.estimators.kriging.points import OFFSET, OFFSET_VECTOR, SOURCE
+from seisfill.estimators.kriging.points import OFFSET, OFFSET_VECTOR, SOURCE, points_of
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.traces import batches
 
@@ -135,8 +135,8 @@ def _of_like_offset(
     The two sides of a shot can differ, so the offset alone will not do.
     """
     near = search.nearest(points, 4 * count, Metric.OFFSET)[1]
-    vectors = search.positions.receivers[near] - search.positions.sources[near]
-    apart = np.abs(vectors - (points[:, OFFSET_VECTOR] @ [1, 1j, 0])[:, None])
+    found = points_of(search.positions[near.ravel()]).reshape(*near.shape, -1)
+    apart = np.linalg.norm((found - points[:, None])[..., OFFSET_VECTOR], axis=2)
     alike = apart < _SAME_OFFSET * search.radius
     first = np.argsort(~alike, kind="stable")[:, :count]
     return np.take_along_axis(near, first, 1), np.take_along_axis(alike, first, 1)

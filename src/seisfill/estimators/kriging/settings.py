@@ -3,7 +3,8 @@
 The cases are those of docs/benchmarks.md: modelled nodes, streamers, swaths and land surveys,
 three field lines, the Compass line and known geology. A *radius* is the neighbourhood radius, the
 usual distance from a trace to the few dozen that are most like it. The starting values of the
-covariance are in its own table, in covariance.py.
+covariance are in its own table, in covariance.py, and the measures of distance between traces are
+defined in neighbours/search.py.
 """
 
 # ---- Time windows and frequencies (transforms/stft.py)
@@ -65,6 +66,8 @@ WEATHERING_SCALES = (1.8, 3.0, 5.0, 9.0)
 REGRESSION_ROUNDS, LEARNING_ROUNDS, LSQR_STEPS = 2, 4, 40
 # A station is left out if it correlates with its partners by under this share of the usual.
 LEAST_COHERENCE = 0.45
+# A station is reversed if this share of its pairs correlate negatively, and this strongly.
+REVERSED_SHARE, REVERSED_CORRELATION = 0.6, 0.6
 
 # ---- Blocks and neighbours (neighbours/)
 
@@ -87,9 +90,9 @@ NEAR_FIELD_WEIGHT = 0.8
 # and take a tenth longer.
 NEIGHBOURS = 80
 CANDIDATES_PER_NEIGHBOUR = 3
-# The points that stand for a box's targets. All judge the candidates, and one in so many names
-# them. With 24 probes, nodes lose 0.3 dB.
-PROBES, PROBES_PER_NAMER = 36, 4
+# The points that stand for a box's targets. All of them judge the candidates, and one in so many
+# also searches for them. With 24 probes, nodes lose 0.3 dB.
+PROBES, PROBES_PER_SEARCH = 36, 4
 # The least nugget under which neighbours are chosen. With 0.03 a swath loses 0.3 dB, and with
 # 0.15 it loses 2.7 dB.
 SELECTION_NUGGET = 0.005
@@ -101,9 +104,9 @@ LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT, LEFT_OUT_NEIGHBOURS = 28.0, 44, 64
 WIDEST_LEFT_OUT_BOX, LEFT_OUT_PROBES = 4.5, 12
 # Even its weakest cells draw on so many traces of that ring.
 LEFT_OUT_RING = 8
-# A larger survey is learnt on a few districts of it, and searched one region at a time. A region
+# A larger survey is learnt on a few regions of it, and searched one region at a time. A region
 # reaches so many radii beyond its targets.
-REGION_TRACES, REGION_MARGIN, DISTRICTS = 40_000, 6.0, 3
+REGION_TRACES, REGION_MARGIN, TRAINING_REGIONS = 40_000, 6.0, 3
 
 # ---- Which cells are solved (prediction.py)
 

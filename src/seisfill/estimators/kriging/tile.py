@@ -95,6 +95,8 @@ class Tile:
         """Plan some targets. `data` must hold the region around them."""
         transform, asked = learnt.kriging.transform, learnt.frame.rounded(targets)
         table = data.table(learnt.reciprocity.oriented(asked, data))
+        # A target is recorded itself, or has a recorded reciprocal to copy, or is kriged. In the
+        # first two cases that trace is its twin, and it is ready without kriging.
         twins = data.recorded_at(points_of(asked))
         is_recorded = twins >= 0
         if learnt.reciprocity.beats_kriging:

@@ -105,7 +105,7 @@ class Blocking:
         def choose(some: np.ndarray) -> np.ndarray:
             probes = self.lattice.probes(some, self.probes)
             candidates = search.candidates(
-                probes[:, : self.probes // settings.PROBES_PER_NAMER], offered
+                probes[:, : self.probes // settings.PROBES_PER_SEARCH], offered
             )
             return most_informative(search.positions, candidates, probes, count, self.covariance)
 

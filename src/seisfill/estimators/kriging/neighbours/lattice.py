@@ -17,6 +17,7 @@ from seisfill.traces import Positions
 
 _AXES = 5
 _BISECTIONS = 9
+_RING_SHIFT = 0.499  # so that zero offset falls just inside the first ring
 # Unrelated multipliers, which turn the five indices of a box into one number.
 _MIXING = np.array(
     [1, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x14057B7EF767814F, 0x369DEA0F31A53F85]
@@ -99,7 +100,7 @@ class Lattice:
     def _coordinates(self, points: np.ndarray) -> np.ndarray:
         """Return the places of points in units of boxes, whose centres are at whole numbers."""
         vector = points[:, OFFSET_VECTOR] @ [1, 1j, 0]
-        ring = self._stretched(abs(vector)) / self.side - 0.499
+        ring = self._stretched(abs(vector)) / self.side - _RING_SHIFT
         sector = np.angle(vector) / (2 * np.pi) * self._sectors(np.rint(ring))
         midpoints, depths = points[:, MIDPOINT] / self.side, points[:, DEPTH] / self.side
         return np.column_stack([midpoints, ring, sector, depths])
@@ -120,7 +121,7 @@ class Lattice:
     def _offsets(self, rings: np.ndarray) -> np.ndarray:
         """Return the offsets of some rings. Wright's omega function inverts `_stretched`."""
         ratio = self.offset_weight / (4 * self.near_field_weight)
-        stretched = (rings + 0.499) * self.side / (self.near_field_weight * self.radius)
+        stretched = (rings + _RING_SHIFT) * self.side / (self.near_field_weight * self.radius)
         return (wrightomega(stretched + ratio + np.log(ratio)) / ratio - 1) * self.radius / 4
 
     def _sectors(self, rings: np.ndarray) -> np.ndarray:

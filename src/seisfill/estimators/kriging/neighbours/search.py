@@ -112,6 +112,7 @@ class Search:
     def candidates(self, points: np.ndarray, count: int) -> np.ndarray:
         """Return `count` different traces for each group of points, which name them in turn."""
         groups, each = points.shape[:2]
+        # The search starts at a depth that is usually enough, and doubles it where it is not.
         rows, ranks = np.full((groups, count), -1), int(count / 3.5 / each**0.5) + 1
         while (short := np.flatnonzero(rows[:, -1] < 0)).size:
             lists = self.ranked(points[short].reshape(-1, points.shape[2]), ranks)

@@ -13,6 +13,7 @@ evidence is the power of the same slope at other frequencies.
     aperture.py     The grid of wavenumbers for one block, and kriging under a spectrum on it
     periodograms.py The evidence that the network is given
     network.py      The network, whose weights ship in weights.npz
-    second_pass.py  Blocks of targets, and how far hidden traces say that the estimate is used
+    second_pass.py  Blocks of targets, from their neighbours to their traces
+    mixing.py       The trial on hidden shots, which decides how far the estimate is used
     pretraining.py  The command that makes weights.npz
 """

@@ -22,7 +22,7 @@ class Mixing:
 
     Attributes:
         share: Its share in the result. The first pass has the rest, so amplitudes are kept.
-        gain: What that gained on the hidden traces, in decibels.
+        gain: What the best mix gained on the hidden traces, in decibels.
     """
 
     apertures: Apertures
@@ -78,5 +78,5 @@ class Mixing:
     def describe(self) -> str:
         return (
             f"a second pass gives {100 * self.share:.0f} % of the result, "
-            f"which gained {self.gain:.1f} dB on hidden shots"
+            f"since mixing it in gained {self.gain:.1f} dB on hidden shots"
         )

@@ -17,7 +17,7 @@ from scipy import fft, ndimage
 from seisfill.estimators.kriging.conditioning_data import ConditioningData
 from seisfill.estimators.kriging.spectrum.aperture import Aperture
 from seisfill.estimators.kriging.spectrum.network import SpectrumNetwork
-from seisfill.estimators.kriging.spectrum.second_pass import Apertures, Patch
+from seisfill.estimators.kriging.spectrum.second_pass import Apertures, SpectrumBlock
 from seisfill.estimators.kriging.training_set import cell_chances
 from seisfill.estimators.kriging.transforms.beams import power
 from seisfill.estimators.kriging.transforms.transform import Transform
@@ -106,11 +106,13 @@ def examples_of(rng: np.random.Generator) -> Iterator[Example]:
     )
     chance = plan.blocks.counts / plan.blocks.counts.sum()
     for block in rng.choice(len(chance), BLOCKS_PER_SURVEY, replace=False, p=chance):
-        patch = Patch(plan, block, samples, transform, apertures.is_line)
-        chances = (cell_chances(patch.energy[None].astype(float)) * patch.is_strong).ravel()
+        prepared = SpectrumBlock(plan, block, samples, transform, apertures.is_line)
+        chances = (cell_chances(prepared.energy[None].astype(float)) * prepared.is_strong).ravel()
         cells = rng.choice(len(chances), CELLS_PER_BLOCK, p=chances / chances.sum())
-        features = patch.evidence(cells).astype(np.float16)
-        yield Example(patch.aperture, features, patch.data(cells), patch.at_targets(truth, cells))
+        features = prepared.evidence(cells).astype(np.float16)
+        yield Example(
+            prepared.aperture, features, prepared.data(cells), prepared.at_targets(truth, cells)
+        )
 
 
 def loss_and_gradient(

@@ -37,7 +37,7 @@ class Apertures:
 
     Attributes:
         is_line: Whether the midpoints follow a line, so that dips across it cannot be seen.
-        metric: The distance by which a block's neighbours are the nearest traces.
+        is_reciprocal: Whether traces on both sides of their shots may share a block.
     """
 
     lattice: Lattice
@@ -72,7 +72,7 @@ class Apertures:
         return Plan.of(targets, Blocks(rows, counts, neighbours, centres), data)
 
 
-class Patch:
+class SpectrumBlock:
     """One block's traces, flattened, levelled and cut into cells.
 
     Attributes:
@@ -150,18 +150,18 @@ def second_pass(
     changes, network = np.zeros_like(first), pretrained()
 
     def krige(block: int) -> None:
-        patch = Patch(plan, block, samples, transform, is_line)
-        cells = np.flatnonzero(patch.is_strong)
-        features = patch.evidence(cells)
+        prepared = SpectrumBlock(plan, block, samples, transform, is_line)
+        cells = np.flatnonzero(prepared.is_strong)
+        features = prepared.evidence(cells)
         judged = [
             network(np.ascontiguousarray(features[:, start : start + _CELLS_AT_ONCE]))[:2]
             for start in range(0, len(cells), _CELLS_AT_ONCE)
         ]
         spectrum, noise = map(np.concatenate, zip(*judged, strict=True))
-        change = patch.aperture.krige(spectrum, noise, patch.data(cells)) - patch.at_targets(
-            first, cells
-        )
-        changes[patch.target_rows] = patch.traces(change, cells, samples.shape[1])
+        change = prepared.aperture.krige(
+            spectrum, noise, prepared.data(cells)
+        ) - prepared.at_targets(first, cells)
+        changes[prepared.target_rows] = prepared.traces(change, cells, samples.shape[1])
 
     list(in_parallel(krige, range(len(plan.blocks.counts))))
     return changes * (first != 0)  # mutes stay

@@ -50,7 +50,8 @@ def regress(
         simulated = [design @ draw + noise] if learning else []
         (_, residuals, norms), *others = in_parallel(solve, [weights * values, *simulated])
         if learning:
-            deviations = np.clip(deviations * norms / others[0][2], *_DEVIATION_RANGE)
+            ((_, _, simulated_norms),) = others
+            deviations = np.clip(deviations * norms / simulated_norms, *_DEVIATION_RANGE)
         residuals = abs(residuals / weights).astype(np.float32)
         # With no floor, what the damping takes off a large term would pass for an outlier.
         usual = max(np.median(residuals), 0.1 * values.std()) + np.float32(1e-9)

@@ -94,9 +94,10 @@ def _polarity_and_coherence(
     """
     pairs_of, likeness = abs(differences).T, np.maximum(compared.peaks, compared.troughs)
     counts = pairs_of.sum(axis=1) * solved
-    opposed = pairs_of @ (compared.troughs > np.maximum(compared.peaks, 0.6) + 0.05) * solved
+    least = np.maximum(compared.peaks, settings.REVERSED_CORRELATION) + 0.05
+    opposed = pairs_of @ (compared.troughs > least) * solved
     coherence = pairs_of @ likeness / counts.clip(min=1) / (np.median(likeness) + 1e-9)
-    is_reversed = opposed > 0.6 * np.maximum(counts, _LEAST_PAIRS)
+    is_reversed = opposed > settings.REVERSED_SHARE * np.maximum(counts, _LEAST_PAIRS)
     return is_reversed, np.where(counts >= _LEAST_PAIRS, coherence, 1)
 
 
@@ -147,6 +148,8 @@ class _System:
         each = sparse.eye_array(len(places), dtype=np.float32, format="csr")
         to_stations = sparse.hstack([each[compared], mesh.basis(places[compared])], "csr")
         whiten = whitening(self.search, self.groups, correlations.clip(0, 0.95) ** 4)
+        # The unknowns give the stations' own delays and the mesh's heights. Those give the whole
+        # delay of each station, then the lag of each pair, and last the whitened lags.
         factors = [to_terms, to_stations, self.differences[:, compared], whiten]
         found, deviations = regress(factors, kinds, whiten @ lags, deviations)
         delays, heights = np.split(to_terms @ found, [len(places)])

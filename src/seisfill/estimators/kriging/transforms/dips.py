@@ -123,6 +123,7 @@ def _refined(gathers: _Gathers, slopes: np.ndarray) -> tuple[np.ndarray, np.ndar
             np.multiply(gathers.data[frequency], shift, out=aligned[frequency])
         beams = weights @ aligned
         aligned *= (beams.conj() * gathers.emphasis * angular)[:, :, None]
+        # The misfit's gradient at each trace, and its Gauss-Newton curvature.
         lateness = -aligned.sum(axis=0).imag
         coherent = 0.7 * power(beams) + 0.3 * gathers.energy
         curvature = np.sum(coherent * gathers.emphasis * angular**2, axis=0) + _TINY

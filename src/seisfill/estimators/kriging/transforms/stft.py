@@ -78,7 +78,7 @@ class STFT:
             windows = np.concatenate([halves[..., :-1, :], halves[..., 1:, :]], axis=-1)
             return fft.rfft(windows * self._taper)[..., : self.frequencies] * self._scales
         first, second = (
-            (halves.reshape(-1, self.hop) @ basis).reshape(*halves.shape[:-1], -1)
+            (halves.reshape(-1, self.hop) @ basis).reshape(*halves.shape[:-1], basis.shape[1])
             for basis in self._basis
         )
         return (first[..., :-1, :] + second[..., 1:, :]).view(np.complex64)

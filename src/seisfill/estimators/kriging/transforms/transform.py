@@ -49,7 +49,8 @@ class Transform:
         distances = np.linalg.norm(apart[..., MIDPOINT_AND_OFFSET], axis=-1)
         # The scan needs two kinds of partner. Between unlike midpoints alone, a steep dip passed
         # for moveout and cost a streamer 9 dB. Between like ones alone, the offsets are far apart,
-        # and a field line's ground roll won.
+        # and a field line's ground roll won. So it takes every thirteenth neighbour, and every
+        # sixth of those that are nearest in midpoint.
         by_midpoint = np.argsort(np.square(apart[..., MIDPOINT]).sum(axis=-1), kind="stable")
         alike = np.take_along_axis(near, by_midpoint[:, 4:28:6], 1)
         count = max(settings.SCANNED_SAMPLES // traces.sample_count, _LEAST_SCANNED)
