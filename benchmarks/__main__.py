@@ -28,6 +28,7 @@ FOLDER = Path("results/benchmarks")
 TABLES = {
     "kernels": slices.measure_kernels,
     "slices": slices.measure,
+    "grid-lines": slices.measure_lines,
     "lines": surveys.measure_lines,
     "surveys": surveys.measure,
     "geology": geology.measure_known,

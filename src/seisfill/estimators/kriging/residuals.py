@@ -3,8 +3,8 @@
 A trace is left out of the kriging solve. It is still one of the 64 from which its block's dips and
 levels are measured, and so has a slight say in its own prediction.
 
-The residuals hold the noise, and also the signal that kriging took for noise. They are worked out one
-district of midpoints at a time, and the latest districts are kept, since adjacent tiles of targets
+The residuals hold the noise, and also the signal that kriging took for noise. They are worked out
+one district of midpoints at a time. The latest districts are kept, since adjacent tiles of targets
 need the same ones.
 """
 
