@@ -67,7 +67,8 @@ def write_volume(path: Path, experiment: Experiment, volume: Volume) -> None:
             traces = np.arange(start, min(start + step, total))
             spectra = _spectra(volume, geometry, traces) * taper
             samples = to_traces(spectra, np.array(geometry.bins), geometry.sample_count)
-            stream.write(pack_traces(_headers(experiment, traces, samples.any(axis=1)), samples))
+            is_live = np.count_nonzero(samples, axis=1) > 0
+            stream.write(pack_traces(_headers(experiment, traces, is_live), samples))
             print(f"Wrote {traces[-1] + 1:,} of {total:,} traces")
 
 

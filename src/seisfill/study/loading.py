@@ -49,12 +49,12 @@ def open_file(
         raise SeisfillError(f"In data.file: {cause}") from None
     known = np.zeros(recording.layout.shape, bool)
     known.flat[recording.layout.recorded] = True
-    grids = known.shape[: known.ndim // 2], known.shape[known.ndim // 2 :], recording.layout.spacing
+    sources, receivers = known.shape[: known.ndim // 2], known.shape[known.ndim // 2 :]
     for axis in range(known.ndim):
         if (known == (first := known.take([0], axis))).all():
             known = first
     time_axis = recording.dt, recording.sample_count, band, float(recording.traces.delay)
-    return recording, Geometry(*grids, *time_axis), known
+    return recording, Geometry(sources, receivers, recording.layout.spacing, *time_axis), known
 
 
 def load_file(

@@ -35,7 +35,8 @@ class SyntheticSurvey:
     `noise` is the RMS of random noise as a fraction of the signal's, at every frequency. `statics`
     is the standard deviation, in seconds, of each node's own delay; its gain varies in proportion.
     Stations stand `scatter` metres RMS from their grid points. Reflectors are strengthened with
-    depth, up to `gain` times for the last in the record; at 1 the direct wave has nearly all the energy.
+    depth, up to `gain` times for the last in the record. At 1, the direct wave has nearly all
+    the energy.
     """
 
     sources: tuple[int, int] = (40, 40)

@@ -21,7 +21,7 @@ def _curves(axes: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> No
     """Draw a curve for each method, or for each of its repeats."""
     keys, styles = table.columns.intersection(["method", "seed"]).tolist(), looks(table.method)
     for _, curve in table.dropna(subset=y).groupby(keys, sort=False):
-        plain = {"marker": ""} if len(curve) > _MOST_MARKERS else {}
+        plain: dict[str, Any] = {"marker": ""} if len(curve) > _MOST_MARKERS else {}
         axes.plot(curve[x], curve[y], **styles[curve.method.iloc[0]] | plain | style)
     axes.grid(True)
 

@@ -63,7 +63,8 @@ _STYLE: dict[Any, Any] = {
 
 def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Give each method the arguments of `Axes.plot`. Those that are not ours take turns."""
-    others, styles = cycle(_OTHER_LOOKS), {}
+    others = cycle(_OTHER_LOOKS)
+    styles: dict[str, dict[str, Any]] = {}
     for method in dict.fromkeys(methods):
         look = _LOOKS.get(method) or _Look(method, *next(others), linestyle=(0, (5, 1, 1, 1)))
         styles[method] = {"label": look.name, "color": look.colour, "marker": look.marker}
@@ -109,7 +110,7 @@ def save_plot(draw: Callable[[], Plot], png: Path, pdf: Path, table: Path) -> No
         }
         if entries:
             columns = len(entries) if len(entries) <= 4 else 3
-            place = "outside lower center"
+            place: Any = "outside lower center"
             figure.legend(entries.values(), entries, loc=place, ncols=columns, handlelength=3)
         with atomic(png) as draft:
             figure.savefig(draft)
