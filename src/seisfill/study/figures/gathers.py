@@ -104,7 +104,9 @@ def _show_time_slice(axes: Axes, gather: _Gather, series: str) -> None:
         values = as_matrix(geometry, values, "sx-rx")
         height, width = np.multiply(geometry.sources, spacing.source)
         axes.set(xlabel="Source y (m), receiver y within", ylabel="Source x (m), receiver x within")
-    axes.imshow(values, vmin=-clip, vmax=clip, extent=(0, width, height, 0))
+    # Averaged down to the panel's pixels, the events of a large slice would cancel to grey.
+    sampling = "nearest" if len(values) > _IMAGE_COLUMNS else None
+    axes.imshow(values, vmin=-clip, vmax=clip, extent=(0, width, height, 0), interpolation=sampling)
     title(axes, f"The whole time slice at {gather.times[gather.stored['sample']]:.3g} s")
 
 
