@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from seisfill.estimators import optional
 from seisfill.estimators.base import Estimator, Model, Prediction
 from seisfill.estimators.conditioning.screening import bad_traces
 from seisfill.estimators.mean import PlainMean
@@ -100,7 +101,7 @@ def check(
     are_single = first.groups[0].name == "traces"
     scored, stands_for, groups = _sample(first, selector, bins.numbers(positions[hidden]))
     is_sound = _screened(recorded, first.removed, scored, nearest)
-    shown = gathers_to_show(positions, scored if are_single else hidden)
+    shown = gathers_to_show(positions, scored if are_single else hidden[selector.is_near(hidden)])
     probes = Probes.among(wanted, nearest.tree, recorded.sample_count)
     is_few = are_single and len(hidden) < _FEW and not is_costly
     peers = rest[:0]
@@ -109,9 +110,12 @@ def check(
         most = int(np.clip(_PEER_SAMPLES // recorded.sample_count, _FEWEST_PEERS, _FEW))
         peers = peers[lone_traces(peers.positions, seed, 1, most)]
     rows = np.unique(np.concatenate([scored, *shown]))
-    at_rows, at_probes, at_peers = _predict_together(
-        model, ready, positions[rows], probes.positions, peers.positions
-    )
+    if np.isinf(selector.radius) or is_costly:
+        parts = positions[rows], probes.positions, peers.positions
+        at_rows, at_probes, at_peers = _predict_together(model, ready, *parts)
+    else:  # the probes lie all over a large survey, and each would need residuals of its own
+        at_rows, at_peers = _predict_together(model, ready, positions[rows], peers.positions)
+        (at_probes,) = _predict_together(_least_squares(model), ready, probes.positions)
 
     made = _part(at_rows, rows.searchsorted(scored))
     as_they_lie = _score(recorded[scored], made, rest, groups, stands_for * is_sound[scored])
@@ -211,8 +215,9 @@ def _run(
 ) -> BlindTraces:
     """Take a trial's traces out of the conditioning data, and score the blind ones among them."""
     rows, stands_for, groups = _sample(trial, selector)
-    rest, targets = recorded[~trial.removed], recorded.positions[rows]
-    made = ready(_least_squares(model).with_traces(rest), targets)(targets)
+    model, targets = _least_squares(model), recorded.positions[rows]
+    rest = recorded[~trial.removed & selector.within_reach(targets, optional.margin(model))]
+    made = ready(model.with_traces(rest), targets)(targets)
     return _score(recorded[rows], made, rest, groups, stands_for * is_sound[rows])
 
 

@@ -1,13 +1,15 @@
 """Which of the blind traces to predict: some to score, and a few whole gathers to show."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.holdout.sampling import chances_by_offset, draw
 from seisfill.traces import Positions
 
 # A model may have to work through all the recorded traces about a midpoint before it can predict
 # there. So beyond this many traces, only the blind ones of a few districts are scored.
-_LARGE, _DISTRICTS, _DISTRICT_TRACES, _FEWEST_NEAR = 60_000, 3, 40_000, 200
+_LARGE, _DISTRICTS, _DISTRICT_TRACES, _FEWEST_NEAR = 60_000, 3, 24_000, 200
 _IN_WHOLE_BINS = 0.6  # of the scored traces, so that they can be stacked
 _MOST_SHOWN, _LONGEST_SHOWN, _A_GATHER = 3, 160, 8
 
@@ -24,6 +26,18 @@ class Selector:
     def _distances(self, rows: np.ndarray) -> np.ndarray:
         return np.abs(self.recorded[rows].midpoints[:, None] - self.centres).min(axis=1)
 
+    def is_near(self, rows: np.ndarray) -> np.ndarray:
+        """A mask of the rows in the districts that are scored. On a small survey, that is all."""
+        distances = self._distances(rows)
+        return distances <= max(self.radius, np.sort(distances)[:_FEWEST_NEAR][-1])
+
+    def within_reach(self, targets: Positions, margin: float | None) -> np.ndarray:
+        """A mask of the recorded traces that a model with this margin needs for some targets."""
+        if margin is None or np.isinf(self.radius):
+            return np.ones(len(self.recorded), bool)
+        tree, midpoints = KDTree(as_xy(targets.midpoints)), as_xy(self.recorded.midpoints)
+        return np.isfinite(tree.query(midpoints, distance_upper_bound=margin)[0])
+
     def sample(
         self, rows: np.ndarray, most: int, bins: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -31,8 +45,7 @@ class Selector:
 
         If the rows' midpoint `bins` are given, much of the sample is made of whole bins.
         """
-        distances = self._distances(rows)
-        near = distances <= max(self.radius, np.sort(distances)[:_FEWEST_NEAR][-1])
+        near = self.is_near(rows)
         rows = rows[near]
         if len(rows) <= most:
             return rows, np.ones(len(rows))

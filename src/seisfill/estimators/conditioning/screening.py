@@ -162,9 +162,15 @@ def _judge(values: np.ndarray, near: "_Neighbourhoods", most_zeros: float) -> np
     return loud | (faint & ~deepest) | near.stand_out(zeros, most_zeros, 2 * _rise(zeros))
 
 
+def _median(values: np.ndarray) -> np.ndarray:
+    """Return the median of each row. For short rows, sorting is far quicker than `numpy.median`."""
+    ranked, count = np.sort(values, axis=1), values.shape[1]
+    return (ranked[:, (count - 1) // 2] + ranked[:, count // 2]) / 2
+
+
 def _rise(values: np.ndarray) -> np.ndarray:
     """Return how far each trace's two nearest neighbours exceed the rest: a sign of a true peak."""
-    return (values[:, 1:3].min(axis=1) - np.median(values[:, 1:], axis=1)).clip(0)
+    return (values[:, 1:3].min(axis=1) - _median(values[:, 1:])).clip(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,20 +209,20 @@ class _Neighbourhoods:
     ) -> np.ndarray:
         """Say which traces exceed their neighbours, given a value for each of `rows`."""
         own, others = values[:, 0], values[:, 1:]
-        usual = np.median(others, axis=1)
-        scatter = np.median(np.abs(others - usual[:, None]), axis=1)
-        lower = others < own[:, None] - limit / 2
-        surrounded = (self.opposite & lower[:, None] & lower[..., None]).any(axis=(1, 2))
+        usual = _median(others)
+        scatter = _median(np.abs(others - usual[:, None]))
+        exceeds = own - usual > limit + self.leeway * (scatters * scatter + allowance)
+        lower = others[exceeds] < own[exceeds, None] - limit / 2
+        surrounded = (self.opposite[exceeds] & lower[:, None] & lower[..., None]).any(axis=(1, 2))
         alone = lower[:, :2].all(axis=1)  # as at the end of a spread, which has only one side
-        return (own - usual > limit + self.leeway * (scatters * scatter + allowance)) & (
-            surrounded | alone
-        )
+        exceeds[exceeds] = surrounded | alone
+        return exceeds
 
     def source_allowance(self, levels: np.ndarray) -> np.ndarray:
         """Return how much louder than its neighbours a trace may be for lying near the source.
 
         Its offset may say so. Where offsets are unknown, the levels rise towards it.
         """
-        usual_offset = np.median(self.offsets[:, 1:], axis=1) + 1e-100
+        usual_offset = _median(self.offsets[:, 1:]) + 1e-100
         by_offset = -3 * np.log((self.offsets[:, 0] / usual_offset).clip(1e-3, 1))
         return np.maximum(by_offset, 3 * _rise(levels)).clip(max=MOST_NEAR_SOURCE)

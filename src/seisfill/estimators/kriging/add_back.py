@@ -23,16 +23,18 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from seisfill.estimators.kriging import settings
-from seisfill.estimators.kriging.conditioning_data import Table
+from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
 from seisfill.estimators.kriging.points import AZIMUTH, DEPTH, MIDPOINT, OFFSET
 from seisfill.estimators.kriging.residuals import Residuals
 from seisfill.estimators.kriging.statics.surfaces import rows_of
 from seisfill.estimators.kriging.transforms.beams import power
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.geometry.canonical import PRECISION
+from seisfill.geometry.grids.grid import as_xy
 from seisfill.traces import batches
 
-_SAMPLES_AT_ONCE, _FOLD_STEP = 96, 4
+_SAMPLES_AT_ONCE, _FOLD_STEP = 64, 4
+_MOST_SAMPLES = 4_000_000  # of the residuals that are stacked at once
 _SAMPLED = 200  # traces, on which the reach of a stack is measured
 
 
@@ -86,8 +88,40 @@ class AddBack:
         """The distance between midpoints beyond which a residual cannot affect a target."""
         return self.narrow_reach + self.wide_reach
 
-    def lost_signal(self, targets: Table, residuals: Residuals, transform: Transform) -> LostSignal:
-        """Stack the residuals into the targets. A recorded trace's own residual is left out."""
+    def lost_signal(
+        self,
+        targets: Table,
+        data: ConditioningData,
+        residuals_near: Callable[[np.ndarray, float], Residuals | None],
+        transform: Transform,
+    ) -> LostSignal:
+        """Stack the residuals into the targets. A recorded trace's own residual is left out.
+
+        `residuals_near` gives those within a distance of some midpoints. To bound the memory,
+        targets that need too many are halved, for as long as that helps.
+        """
+        stft, count, length = transform.stft, len(targets.points), data.traces.sample_count
+        noise = np.zeros((count, stft.windows, stft.frequencies), np.float32)
+        out, recorded = (
+            LostSignal(np.zeros((count, length), np.float32), noise),
+            as_xy(data.positions.midpoints),
+        )
+        waiting = [np.arange(count)]
+        while waiting:
+            midpoints = targets.points[rows := waiting.pop(), MIDPOINT]
+            low, high = midpoints.min(axis=0), midpoints.max(axis=0)
+            near = ((recorded > low - self.reach) & (recorded < high + self.reach)).all(axis=1)
+            if near.sum() * length > _MOST_SAMPLES and max(high - low) > self.reach:
+                along = midpoints[:, np.argmax(high - low)]
+                is_first = along < (along.min() + along.max()) / 2
+                waiting += [rows[is_first], rows[~is_first]]
+            elif residuals := residuals_near(midpoints @ [1, 1j], self.reach):
+                out.samples[rows], out.noise[rows] = self._stacked(
+                    targets.take(rows), residuals, transform
+                )
+        return out
+
+    def _stacked(self, targets: Table, residuals: Residuals, transform: Transform) -> LostSignal:
         points = residuals.table.points
         narrow = _Gatherer(_narrow, points, settings.NARROW_FOLD, self.narrow_reach)
         wide = _Gatherer(_wide, points, settings.WIDE_FOLD, self.wide_reach)

@@ -107,7 +107,11 @@ class ConditioningData:
         coherence = statics.coherence[[0, 1], statics.stations.numbers(self.positions)].min(axis=1)
         incoherent = coherence < settings.LEAST_COHERENCE
         if not 0 < incoherent.mean() <= 0.5:
-            return replace(self, statics=statics)
+            # A large survey is searched by regions from here on, so its own trees are let go.
+            is_large = len(self.traces) > settings.REGION_TRACES
+            return replace(
+                self.with_radius(self.search.radius) if is_large else self, statics=statics
+            )
         screened = self.traces.positions[incoherent]
         return replace(self.some(~incoherent), statics=statics, screened=screened)
 

@@ -21,11 +21,13 @@ from seisfill.estimators.kriging.conditioning_data import ConditioningData, Tabl
 from seisfill.estimators.kriging.neighbours.blocks import Blocking
 from seisfill.estimators.kriging.neighbours.lattice import Lattice, box_numbers
 from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
+from seisfill.estimators.kriging.points import MIDPOINT
 from seisfill.estimators.kriging.prediction import Kriging, Plan
+from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.threads import in_parallel
 
-_CACHE_BYTES = 50e6
+_CACHE_BYTES = 40e6
 
 
 class Residuals(NamedTuple):
@@ -120,15 +122,15 @@ class LeaveOneOut:
 
     def residuals(
         self,
-        midpoints: np.ndarray,
-        reach: float,
         data: ConditioningData,
         kriging: Kriging,
         cache: ResidualCache,
+        midpoints: np.ndarray,
+        reach: float,
     ) -> Residuals | None:
-        """Return those of every district that comes within `reach` of some midpoints, if any.
+        """Return the residuals of the traces within `reach` of some midpoints, if there are any.
 
-        `data` must hold those districts whole, with the neighbours of their traces.
+        `data` must hold their districts whole, with the neighbours of their traces.
         """
         if not len(midpoints):
             return None
@@ -136,16 +138,21 @@ class LeaveOneOut:
         steps = np.linspace(-reach, reach, 2 + int(3 * reach / self.district_size))
         around = np.unique(midpoints)[:, None, None] + steps[:, None] + 1j * steps
 
+        nearest = KDTree(as_xy(midpoints))
+
         def of_district(district: int) -> Residuals:
             if (found := cache.get(district)) is None:
                 found = self._leave_out(np.flatnonzero(owners == district), data, kriging)
                 cache.put(district, found)
-            return found
+            return found.take(
+                nearest.query(found.table.points[:, MIDPOINT])[0] <= reach + PRECISION
+            )
 
         districts = np.intersect1d(self._districts(around.ravel()), owners).tolist()
-        if not districts:
+        parts = [part for part in in_parallel(of_district, districts) if len(part.peaks)]
+        if not parts:
             return None
-        tables, *columns = zip(*in_parallel(of_district, districts), strict=True)
+        tables, *columns = zip(*parts, strict=True)
         table = Table(*map(np.concatenate, zip(*tables, strict=True)))
         return Residuals(table, *map(np.concatenate, columns))
 

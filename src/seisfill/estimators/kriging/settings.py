@@ -193,18 +193,20 @@ DIRECT_WAVE_REACH, DIRECT_WAVE_TRACES, DIRECT_WAVE_CAUTION = 2.0, 3, 8
 
 # ---- Adding back the lost signal (residuals.py, add_back.py)
 
-# Below this error of the hidden traces, kriging keeps over 98 % of even its weak cells.
-LEAST_ERROR_TO_ADD_BACK = 0.02
+# Below this error of the hidden traces nothing is added. At an error of 0.05, plain kriging still
+# kept 0.93 of every part of known geology.
+LEAST_ERROR_TO_ADD_BACK = 0.03
 # Residuals are worked out in districts of about so many traces.
-DISTRICT_TRACES = 500
+DISTRICT_TRACES = 400
 # The traces in each stack. On known geology, a narrow fold of 48 keeps 0.94 of the channel in a
-# stack of 16.8 dB, and one of 96 keeps 0.87 at 18.1 dB. A wide fold of 128 loses 0.2 dB.
-NARROW_FOLD, WIDE_FOLD = 112, 180
+# stack of 16.8 dB, and one of 96 keeps 0.87 at 18.1 dB. A wide fold of 180 gains 0.2 dB, but
+# reaches so far that a large survey takes half as long again.
+NARROW_FOLD, WIDE_FOLD = 112, 128
 # The nearest so many sharpen the narrow stack where they differ from it by these ratios to their
 # noise. That keeps the same amplitudes at 0.4 dB more.
 FINE_FOLD, FINE_GATE = 36, (2.0, 4.0)
 # How much a step of half the offset vector counts beside one of midpoint, in each stack.
-NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 1.0
+NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 0.8
 # A stack reaches no further than so many times the distance that usually gives its fold.
 STACK_REACH = 1.15
 # A stack fades in from this effective fold to twice it. Without that, the few traces that survive

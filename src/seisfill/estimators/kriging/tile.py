@@ -6,6 +6,7 @@ targets need. `Tile.filled` then needs those traces alone, and so can run on ano
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -105,17 +106,15 @@ class Tile:
         samples = data.traces.read(twins[is_ready]) / np.float32(transform.amplitude)
         ready, lost = Prediction(samples, np.zeros(len(samples))), None
 
+        residuals_near = partial(learnt.leave_one_out.residuals, data, learnt.kriging, cache)
         recorded = data.positions[twins[is_recorded]]
-        midpoints = np.append(recorded.midpoints, asked.midpoints if learnt.add_back else [])
-        reach = learnt.add_back.reach if learnt.add_back else 0.0
-        residuals = learnt.leave_one_out.residuals(midpoints, reach, data, learnt.kriging, cache)
-        if residuals:
+        if residuals := residuals_near(recorded.midpoints, 0.0):
             # A recorded trace less its residual is what the other traces predict of it.
             own = residuals.of(points_of(recorded))
             ready.samples[is_recorded[is_ready]] -= own.samples
             ready.variance[is_recorded[is_ready]] = own.variance
-        if residuals and learnt.add_back:
-            lost = learnt.add_back.lost_signal(table, residuals, transform)
+        if learnt.add_back:
+            lost = learnt.add_back.lost_signal(table, data, residuals_near, transform)
             lost.samples[is_ready & ~is_recorded] = 0  # a copy has lost nothing
 
         plans = Plans.of(table.take(~is_ready), data, learnt)
