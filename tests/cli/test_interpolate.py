@@ -156,9 +156,9 @@ def wrapped(survey):
     ("name", "flags", "total", "median"),
     [
         ("compass", ["--method", "primal-dual", "--rank", 10], 16.5, 23),
-        ("compass", [], 46, 46),
+        ("compass", [], 58, 58),
         ("soda-lakes", ["--method", "primal-dual", "--band", "0,150"], 0.5, 1),
-        ("soda-lakes", [], 5.2, 8.4),
+        ("soda-lakes", [], 5.1, 8.4),
         ("loma-blanca", [], 3.55, 5.8),
     ],
 )

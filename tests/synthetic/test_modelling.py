@@ -57,9 +57,13 @@ def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
 def test_devito_compiles_with_clang_where_there_is_no_gcc(tmp_path):
     """The `clang` here is a script that notes its use and passes the work to the real compiler."""
     compiler = shutil.which("clang") or shutil.which("gcc")
-    script = (
-        f'#!/bin/sh\necho >> "{tmp_path}/used"\nPATH="{os.environ["PATH"]}" exec {compiler} "$@"\n'
-    )
+    script = f"""#!/bin/sh
+echo >> "{tmp_path}/used"
+for word; do  # gcc does not know one of clang's flags
+    shift; case $word in -fdenormal-fp-math=*) ;; *) set -- "$@" "$word" ;; esac
+done
+PATH="{os.environ["PATH"]}" exec {compiler} "$@"
+"""
     (tmp_path / "clang").write_text(script)
     (tmp_path / "clang").chmod(0o755)
     shot = (
