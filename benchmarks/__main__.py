@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info
 
 import seisfill
 from benchmarks import (
+    field_stack,
     gathers,
     geology,
     peers,
@@ -33,6 +34,7 @@ TABLES = {
     "surveys": surveys.measure,
     "geology": geology.measure_known,
     "faulted": geology.measure_faulted,
+    "field-stack": field_stack.measure,
     "scale": scale.measure,
     "workers": scale.measure_workers,
     "throughput": throughput.measure,

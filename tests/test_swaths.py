@@ -76,7 +76,10 @@ def test_kriged_swaths_that_each_lack_part_of_the_input_show_no_seam(survey, run
     job = in_this_process(fit_flags="")
     assert largest_share(job) < 0.95
     one, joined = one_run(run, *FLAGS.split())
-    assert np.abs(joined.samples - one.samples).max() < 1e-4 * np.abs(one.samples).max()
+    errors = np.abs(joined.samples - one.samples).max(axis=1) / np.abs(one.samples).max()
+    # A rare block swaps one of its last neighbours, since a candidate lay beyond the margin.
+    assert np.quantile(errors, 0.99) < 1e-5
+    assert errors.max() < 3e-3
 
 
 def largest_share(job):

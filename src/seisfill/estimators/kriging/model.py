@@ -92,7 +92,7 @@ class KrigingModel:
         return Positions.of(*blockwise(centres, targets).T)
 
     def margin(self) -> float:
-        """Return the distance between midpoints beyond which a recorded trace affects no target."""
+        """Return the distance between midpoints beyond which a recorded trace hardly counts."""
         learnt = self.parameters
         reach = learnt.residual_reach + settings.REGION_MARGIN * learnt.kriging.transform.radius
         return reach * abs(learnt.frame.step)

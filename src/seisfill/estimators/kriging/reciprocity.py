@@ -56,12 +56,13 @@ class Reciprocity:
     def oriented(self, targets: Positions, data: ConditioningData) -> Positions:
         """Swap the ends of the targets whose reciprocals lie far nearer to the recorded traces.
 
-        Those are such as the other side of an end-on spread. Nothing is swapped if the recorded
-        pairs refute reciprocity.
+        Those are such as the other side of an end-on spread. The less alike the recorded pairs are,
+        the wider the gap must be, and nothing is swapped if they refute reciprocity.
         """
         if self.mismatch is not None and self.mismatch > settings.RECIPROCITY_FAILS:
             return targets
-        gaps, least = data.gaps(points_of(targets)), settings.SWAP_GAP * data.search.radius
+        gaps = data.gaps(points_of(targets))
+        least = settings.SWAP_GAP * data.search.radius * max(self.mismatch or 1, 1) ** 2
         far, reciprocals = np.flatnonzero(gaps > least), swapped(targets)
         swaps = np.zeros(len(targets), bool)
         swaps[far] = gaps[far] > least + 2 * data.gaps(points_of(reciprocals[far]))

@@ -225,7 +225,8 @@ GATE, GATE_SMOOTHING = (2.5, 6.0), 1.5
 # It fails if a reciprocal is so many times further from a trace than kriging comes. Noise alone
 # makes that 2, since both traces of a pair have some.
 RECIPROCITY_FAILS = 3.0
-# A target within so many radii of a recorded trace is never swapped for its reciprocal.
+# A target within so many radii of a recorded trace is never swapped for its reciprocal. That grows
+# as the square of the mismatch, or a survey of pure noise would have its gaps filled with copies.
 SWAP_GAP = 0.5
 
 # ---- The second pass, under a full spectrum (spectrum/)
