@@ -29,7 +29,8 @@ Predicting
     tile.py               The steps from a group of targets to their traces
     prediction.py         Kriging the blocks
     residuals.py          Predicting each recorded trace without itself
-    add_back.py           Stacking those residuals, to restore weak signal
+    residual_stacks.py    Stacking those residuals after NMO
+    add_back.py           Restoring weak signal from such stacks
     spectrum/             A second pass, for faulted geology with many dips at once
     reciprocity.py        Using a trace for its reciprocal, where the survey allows that
     direct_wave.py, rough_ground.py   Two corrections beside the source: at sea, and on land

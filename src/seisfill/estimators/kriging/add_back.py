@@ -14,7 +14,6 @@ A stack also brings a little noise. So it is added only in the cells of time and
 result stands out above that noise.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,18 +22,23 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from seisfill.estimators.kriging import settings
-from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
-from seisfill.estimators.kriging.points import AZIMUTH, DEPTH, MIDPOINT, OFFSET
-from seisfill.estimators.kriging.residuals import Residuals
-from seisfill.estimators.kriging.statics.surfaces import rows_of
+from seisfill.estimators.kriging.conditioning_data import Table
+from seisfill.estimators.kriging.neighbours.lattice import box_numbers
+from seisfill.estimators.kriging.points import AZIMUTH, DEPTH, MIDPOINT, OFFSET, points_of
+from seisfill.estimators.kriging.residual_stacks import (
+    Gatherer,
+    moved_to_zero_offset,
+    stack_residuals,
+    unstretched,
+)
+from seisfill.estimators.kriging.residuals import ResidualSource
 from seisfill.estimators.kriging.transforms.beams import power
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grids.grid import as_xy
-from seisfill.traces import batches
 
-_SAMPLES_AT_ONCE, _FOLD_STEP = 64, 4
-_MOST_SAMPLES = 4_000_000  # of the residuals that are stacked at once
+_MOST_SAMPLES = 2_500_000  # of the stacks that are made at once
+_TRACES_PER_CELL = 8  # roughly, in the cells at which the narrow stack is taken off the wide one
 _SAMPLED = 200  # traces, on which the reach of a stack is measured
 
 
@@ -86,165 +90,80 @@ class AddBack:
     @property
     def reach(self) -> float:
         """The distance between midpoints beyond which a residual cannot affect a target."""
-        return self.narrow_reach + self.wide_reach
+        return (1 + settings.NARROW_CELL) * self.narrow_reach + self.wide_reach
 
-    def lost_signal(
-        self,
-        targets: Table,
-        data: ConditioningData,
-        residuals_near: Callable[[np.ndarray, float], Residuals | None],
-        transform: Transform,
-    ) -> LostSignal:
+    def lost_signal(self, targets: Table, source: ResidualSource) -> LostSignal:
         """Stack the residuals into the targets. A recorded trace's own residual is left out.
 
-        `residuals_near` gives those within a distance of some midpoints. To bound the memory,
-        targets that need too many are halved, for as long as that helps.
+        To bound the memory, targets that need too many stacks are halved.
         """
-        stft, count, length = transform.stft, len(targets.points), data.traces.sample_count
-        noise = np.zeros((count, stft.windows, stft.frequencies), np.float32)
-        out, recorded = (
-            LostSignal(np.zeros((count, length), np.float32), noise),
-            as_xy(data.positions.midpoints),
+        stft, count = source.kriging.transform.stft, len(targets.points)
+        out = LostSignal(
+            np.zeros((count, source.data.traces.sample_count), np.float32),
+            np.zeros((count, stft.windows, stft.frequencies), np.float32),
         )
-        waiting = [np.arange(count)]
+        recorded, waiting = as_xy(source.data.positions.midpoints), [np.arange(count)]
         while waiting:
             midpoints = targets.points[rows := waiting.pop(), MIDPOINT]
             low, high = midpoints.min(axis=0), midpoints.max(axis=0)
-            near = ((recorded > low - self.reach) & (recorded < high + self.reach)).all(axis=1)
-            if near.sum() * length > _MOST_SAMPLES and max(high - low) > self.reach:
-                along = midpoints[:, np.argmax(high - low)]
-                is_first = along < (along.min() + along.max()) / 2
-                waiting += [rows[is_first], rows[~is_first]]
-            elif residuals := residuals_near(midpoints @ [1, 1j], self.reach):
-                out.samples[rows], out.noise[rows] = self._stacked(
-                    targets.take(rows), residuals, transform
-                )
+            is_near = (recorded > low - self.reach) & (recorded < high + self.reach)
+            near = np.flatnonzero(is_near.all(axis=1))
+            cells = min(len(near), len(rows) * settings.WIDE_FOLD) / _TRACES_PER_CELL
+            if (3 * len(rows) + cells) * stft.length > _MOST_SAMPLES and len(rows) > 1:
+                order = np.argsort(midpoints[:, np.argmax(high - low)], kind="stable")
+                waiting += np.array_split(rows[order], 2)
+            elif len(near):
+                out.samples[rows], out.noise[rows] = self._stacked(targets.take(rows), source, near)
         return out
 
-    def _stacked(self, targets: Table, residuals: Residuals, transform: Transform) -> LostSignal:
-        points = residuals.table.points
-        narrow = _Gatherer(_narrow, points, settings.NARROW_FOLD, self.narrow_reach)
-        wide = _Gatherer(_wide, points, settings.WIDE_FOLD, self.wide_reach)
-        to_narrow, to_fine = narrow.weights(targets.points, settings.FINE_FOLD)
-        (to_wide,) = wide.weights(targets.points)
-        in_wide = np.unique(to_wide.indices[to_wide.data > 0])
-        (narrow_at_wide,) = narrow.weights(points[in_wide])
-
-        # Each time is stacked by itself, so long records go a part at a time to bound the memory.
-        flat = _Flattened.of(residuals, transform)
-        lost, detail, noise = np.empty((3, len(targets.points), flat.samples.shape[1]), np.float32)
-        for start in range(0, lost.shape[1], _SAMPLES_AT_ONCE):
-            times = np.s_[:, start : start + _SAMPLES_AT_ONCE]
-            part = _Flattened(*(array[times].copy() for array in flat))
-            structure, structure_noise = part.stack(to_narrow, part.samples)
-            fine, fine_noise = part.stack(to_fine, part.samples)
-            remainder = part.samples.copy()
-            remainder[in_wide] -= part.stack(narrow_at_wide, part.samples)[0]
-            lost[times] = structure + part.stack(to_wide, remainder)[0]
-            detail[times], noise[times] = fine - structure, abs(fine_noise - structure_noise)
-        strength = transform.stft.local_mean(detail**2)
-        lost += detail * _gate(strength, noise, settings.FINE_GATE)
-        lost *= _unstretched(targets, transform)
-
-        nmo, rows = transform.nmo(_moved_to_zero_offset(targets.points)), np.arange(len(lost))
-        offsets, gains = targets.points[:, OFFSET], targets.gains[:, None]
-        samples = nmo.restore(lost, rows, offsets, targets.delays, residuals.shapes.shape[1])
+    def _stacked(self, targets: Table, source: ResidualSource, near: np.ndarray) -> LostSignal:
+        """Stack the residuals of the `near` rows of the conditioning data into some targets."""
+        transform, points = source.kriging.transform, points_of(source.data.positions[near])
+        narrow_traces = Gatherer(_narrow, points, settings.NARROW_FOLD, self.narrow_reach)
+        wide_traces = Gatherer(_wide, points, settings.WIDE_FOLD, self.wide_reach)
+        to_narrow, to_fine = narrow_traces.weights(targets.points, settings.FINE_FOLD)
+        (to_wide,) = wide_traces.weights(targets.points)
+        cells, wide_by_cell = _in_cells(points, to_wide, settings.NARROW_CELL * self.narrow_reach)
+        (to_cells,) = narrow_traces.weights(cells)
         # The wide stack's traces have the target's offset, and so its noise at each time. A target
         # that is beyond their reach takes the noise of the narrow stack's.
         alike = to_wide + to_narrow * (to_wide.sum(axis=1) == 0)[:, None]
         alike.eliminate_zeros()
-        used, stft = np.unique(alike.indices), transform.stft
+        (narrow, fine, wide, at_cells), noise = stack_residuals(
+            source, near, [to_narrow, to_fine, to_wide, to_cells], alike
+        )
+
+        # The wide stack adds only what the narrow one leaves over at the wide stack's own traces.
+        lost = narrow.faded + (wide.mean - wide_by_cell @ at_cells.faded) * wide.fade
+        detail = fine.faded - narrow.faded
+        strength = transform.stft.local_mean(detail**2)
+        lost += detail * _gate(strength, abs(fine.noise - narrow.noise), settings.FINE_GATE)
+        lost *= unstretched(targets, transform)
+
+        nmo, rows = transform.nmo(moved_to_zero_offset(targets.points)), np.arange(len(lost))
+        offsets, gains = targets.points[:, OFFSET], targets.gains[:, None]
+        samples = nmo.restore(lost, rows, offsets, targets.delays, source.data.traces.sample_count)
         noise_gain = (to_narrow + to_wide).power(2).sum(axis=1)[:, None] * gains**2
-        in_cells = noise_gain * (alike[:, used] @ _cell_powers(residuals.take(used), transform))
-        return LostSignal(samples * gains, in_cells.reshape(-1, stft.windows, stft.frequencies))
+        return LostSignal(samples * gains, noise * noise_gain[..., None])
 
 
-def _cell_powers(residuals: Residuals, transform: Transform) -> np.ndarray:
-    """Return the power of each residual in each cell, as (traces, cells)."""
-    stft = transform.stft
-    out = np.empty((len(residuals.peaks), stft.windows * stft.frequencies), np.float32)
-    for rows in batches(np.arange(len(out)), stft.length):
-        some = residuals.take(rows)
-        spectra = stft.spectra(stft.padded(some.samples / some.table.gains[:, None]))
-        out[rows] = power(spectra).reshape(len(rows), out.shape[1])
-    return out
+def _in_cells(
+    points: np.ndarray, weights: sparse.csr_array, side: float
+) -> tuple[np.ndarray, sparse.csr_array]:
+    """Lump the traces that have weights into small cells, over which the narrow stack is alike.
 
-
-class _Gatherer:
-    """Finds the residuals that one stack takes for any point.
-
-    `places_of` gives the coordinates in which they are the nearest `fold`, within the `reach`.
+    Returns the point at the centre of each cell, and the weights as (stacks, cells). The cells are
+    fixed to the survey, so a target's answer does not depend on the others.
     """
-
-    def __init__(
-        self,
-        places_of: Callable[[np.ndarray], np.ndarray],
-        points: np.ndarray,
-        fold: int,
-        reach: float,
-    ) -> None:
-        self._places_of, self._points, self._fold, self._reach = places_of, points, fold, reach
-        self._tree = KDTree(places_of(points), leafsize=64, balanced_tree=False)
-
-    def weights(self, points: np.ndarray, *smaller_folds: int) -> list[sparse.csr_array]:
-        """Return the stack's weights as (points, residuals), and then those of any smaller folds.
-
-        They sum to one, and fall to zero at the furthest trace, so the stack changes smoothly.
-        """
-        places, found = self._places_of(points), []
-        distances, rows = self._tree.query(places, self._fold, distance_upper_bound=self._reach)
-        distances, rows = distances.clip(max=self._reach), rows.clip(max=self._tree.n - 1)
-        # A trace may tie with its reciprocal and its repeats, so it need not come first.
-        is_other, (point, rank) = np.ones(rows.shape, bool), np.nonzero(distances == 0)
-        is_other[point, rank] = (self._points[rows[point, rank]] != points[point]).any(axis=1)
-        for fold in self._fold, *smaller_folds:
-            weights = 1 - (distances[:, :fold] / (distances[:, fold - 1, None] + 1e-9)) ** 2
-            weights *= is_other[:, :fold]
-            weights[weights < 1e-6] = 0
-            weights /= weights.sum(axis=1, keepdims=True) + 1e-9
-            found.append(rows_of(rows[:, :fold], weights, self._tree.n))
-        return found
-
-
-class _Flattened(NamedTuple):
-    """The residuals after statics and NMO to zero offset.
-
-    Attributes:
-        precision: The inverse of each sample's local variance, or zero where it is muted. Loud
-            residuals thus count for less, so that ground roll and hard near offsets do not spread.
-    """
-
-    samples: np.ndarray
-    precision: np.ndarray
-
-    @classmethod
-    def of(cls, residuals: Residuals, transform: Transform) -> "_Flattened":
-        whole = cls(*np.empty((2, len(residuals.peaks), transform.stft.length), np.float32))
-        for part in batches(np.arange(len(residuals.peaks)), transform.stft.length):
-            some, rows = residuals.take(part), np.arange(len(part))[:, None]
-            table = some.table
-            nmo = transform.nmo(_moved_to_zero_offset(table.points))
-            flat = nmo.flatten(some.samples, rows, table.points[rows, OFFSET], table.delays[rows])
-            flat = flat[:, 0] / table.gains[:, None]
-            squares, floor = np.square(flat), settings.WEIGHT_FLOOR
-            local = ndimage.uniform_filter1d(squares, settings.WEIGHT_HOPS * transform.stft.hop)
-            variance = (local.clip(0) + floor * squares.mean(axis=1, keepdims=True)) / (1 + floor)
-            whole.samples[part] = flat
-            whole.precision[part] = _unstretched(table, transform) * (flat != 0) / (variance + 1e-8)
-        return whole
-
-    def stack(self, weights: sparse.csr_array, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the weighted mean of some flattened traces, and the variance of its noise.
-
-        The mean fades where the mutes and the weights leave too few traces to average.
-        """
-        # The precision changes slowly, so the fold need not be worked out at every sample.
-        total, coarse = weights @ self.precision + 1e-15, np.s_[:, ::_FOLD_STEP]
-        squares = weights.power(2) @ np.square(self.precision[coarse])
-        fold = (total[coarse] / (np.sqrt(squares) + 1e-20)) ** 2
-        fold = fold.repeat(_FOLD_STEP, axis=1)[:, : total.shape[1]]
-        fade = np.clip(fold / settings.LEAST_FOLD - 1, 0, 1) * (total > 1e-12)
-        return weights @ (self.precision * traces) / total * fade, 1 / (total * fold.clip(1))
+    used, among_used = np.unique(weights.indices, return_inverse=True)
+    centres = np.zeros((len(used), points.shape[1]))
+    sides = [(MIDPOINT, side), (AZIMUTH, side / settings.NARROW_OFFSET_WEIGHT), (DEPTH, side)]
+    for columns, size in sides:
+        centres[:, columns] = size * np.rint(points[used][:, columns] / size)
+    numbers = box_numbers(np.rint(_narrow(centres) / side).astype(np.int64))
+    _, firsts, cell = np.unique(numbers, return_index=True, return_inverse=True)
+    by_cell = weights.data, cell[among_used], weights.indptr
+    return centres[firsts], sparse.csr_array(by_cell, (weights.shape[0], len(firsts)))
 
 
 def _gate(strength: np.ndarray, noise: np.ndarray, ratios: tuple[float, float]) -> np.ndarray:
@@ -260,18 +179,3 @@ def _narrow(points: np.ndarray) -> np.ndarray:
 def _wide(points: np.ndarray) -> np.ndarray:
     azimuths = settings.WIDE_OFFSET_WEIGHT * points[:, AZIMUTH]
     return np.column_stack([points[:, MIDPOINT], azimuths, points[:, DEPTH]])
-
-
-def _moved_to_zero_offset(points: np.ndarray) -> np.ndarray:
-    moved = points.copy()
-    moved[:, OFFSET] = 0
-    return moved
-
-
-def _unstretched(table: Table, transform: Transform) -> np.ndarray:
-    """Return 1 at the zero-offset times that NMO stretches little, fading to 0 at the mute."""
-    times = transform.times.clip(1e-3)
-    slowness = transform.velocity.at(_moved_to_zero_offset(table.points), transform.times)
-    offsets = table.points[:, OFFSET, None].astype(np.float32)
-    stretch = np.sqrt(1 + np.square((slowness / times).astype(np.float32) * offsets))
-    return np.clip((settings.STRETCH_MUTE - stretch) / 0.2, 0, 1)

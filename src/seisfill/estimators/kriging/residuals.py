@@ -10,24 +10,25 @@ need the same ones.
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
 from seisfill.estimators.kriging.neighbours.blocks import Blocking
 from seisfill.estimators.kriging.neighbours.lattice import Lattice, box_numbers
 from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
-from seisfill.estimators.kriging.points import MIDPOINT
 from seisfill.estimators.kriging.prediction import Kriging, Plan
-from seisfill.geometry.canonical import PRECISION
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.threads import in_parallel
 
 _CACHE_BYTES = 40e6
+
+Result = TypeVar("Result")
 
 
 class Residuals(NamedTuple):
@@ -51,12 +52,6 @@ class Residuals(NamedTuple):
     def take(self, rows: np.ndarray) -> "Residuals":
         return Residuals(
             self.table.take(rows), self.shapes[rows], self.peaks[rows], self.variance[rows]
-        )
-
-    def of(self, points: np.ndarray) -> "Residuals":
-        """Return those of the recorded traces at these points."""
-        return self.take(
-            KDTree(self.table.points).query(points)[1] if len(points) else np.arange(0)
         )
 
 
@@ -120,52 +115,58 @@ class LeaveOneOut:
         """The length of a district's diagonal."""
         return float(np.sqrt(2) * self.district_boxes * self.blocking.lattice.side)
 
-    def residuals(
-        self,
-        data: ConditioningData,
-        kriging: Kriging,
-        cache: ResidualCache,
-        midpoints: np.ndarray,
-        reach: float,
-    ) -> Residuals | None:
-        """Return the residuals of the traces within `reach` of some midpoints, if there are any.
-
-        `data` must hold their districts whole, with the neighbours of their traces.
-        """
-        if not len(midpoints):
-            return None
-        owners = self._districts(data.positions.midpoints)
-        steps = np.linspace(-reach, reach, 2 + int(3 * reach / self.district_size))
-        around = np.unique(midpoints)[:, None, None] + steps[:, None] + 1j * steps
-
-        nearest = KDTree(as_xy(midpoints))
-
-        def of_district(district: int) -> Residuals:
-            if (found := cache.get(district)) is None:
-                found = self._leave_out(np.flatnonzero(owners == district), data, kriging)
-                cache.put(district, found)
-            return found.take(
-                nearest.query(found.table.points[:, MIDPOINT])[0] <= reach + PRECISION
-            )
-
-        districts = np.intersect1d(self._districts(around.ravel()), owners).tolist()
-        parts = [part for part in in_parallel(of_district, districts) if len(part.peaks)]
-        if not parts:
-            return None
-        tables, *columns = zip(*parts, strict=True)
-        table = Table(*map(np.concatenate, zip(*tables, strict=True)))
-        return Residuals(table, *map(np.concatenate, columns))
-
-    def _districts(self, midpoints: np.ndarray) -> np.ndarray:
+    def districts(self, midpoints: np.ndarray) -> np.ndarray:
         """Return the number of the district that each midpoint lies in."""
         columns = np.rint((as_xy(midpoints) / self.blocking.lattice.side).clip(-(2**40), 2**40))
         return box_numbers(columns.astype(np.int64) // self.district_boxes)
 
-    def _leave_out(self, rows: np.ndarray, data: ConditioningData, kriging: Kriging) -> Residuals:
+
+@dataclass(frozen=True, eq=False)
+class ResidualSource:
+    """The residuals of some conditioning data, which are worked out as they are asked for.
+
+    The `data` must hold the districts that are asked for whole, with their traces' neighbours.
+    """
+
+    data: ConditioningData
+    kriging: Kriging
+    leave_one_out: LeaveOneOut
+    cache: ResidualCache
+
+    def by_district(
+        self, rows: np.ndarray, use: Callable[[np.ndarray, Residuals], Result]
+    ) -> Iterator[Result]:
+        """Call `use` for each district that holds some of these rows of the data.
+
+        It is given the places in `rows` of those that lie in the district, and their residuals.
+        """
+        if not len(rows):
+            return iter(())
+        owners = self._owners
+
+        def of_district(district: int) -> Result:
+            members = np.flatnonzero(owners == district)
+            if (residuals := held.pop(district)) is None:
+                residuals = self._leave_out(members)
+                self.cache.put(district, residuals)
+            places = np.flatnonzero(owners[rows] == district)
+            return use(places, residuals.take(members.searchsorted(rows[places])))
+
+        districts = np.unique(owners[rows]).tolist()
+        # Working out the others would push these out of the cache before their turn.
+        held = {district: self.cache.get(district) for district in districts}
+        return in_parallel(of_district, districts)
+
+    @cached_property
+    def _owners(self) -> np.ndarray:
+        return self.leave_one_out.districts(self.data.positions.midpoints)
+
+    def _leave_out(self, rows: np.ndarray) -> Residuals:
+        data, blocking = self.data, self.leave_one_out.blocking
         table = data.table(data.positions[rows])
-        plan = Plan.of(table, self.blocking.of_recorded(rows, data.search), data)
-        samples = data.traces.read(plan.rows) / np.float32(kriging.transform.amplitude)
-        predicted = kriging.predict(plan, samples, self.blocking.band_width, left_out=True)
+        plan = Plan.of(table, blocking.of_recorded(rows, data.search), data)
+        samples = data.traces.read(plan.rows) / np.float32(self.kriging.transform.amplitude)
+        predicted = self.kriging.predict(plan, samples, blocking.band_width, left_out=True)
         left = samples[plan.rows.searchsorted(rows)] - predicted.samples
         peaks = np.abs(left).max(axis=1, keepdims=True) + np.float32(1e-30)
         return Residuals(table, (left / peaks).astype(np.float16), peaks, predicted.variance)

@@ -207,6 +207,9 @@ NARROW_FOLD, WIDE_FOLD = 112, 128
 FINE_FOLD, FINE_GATE = 36, (2.0, 4.0)
 # How much a step of half the offset vector counts beside one of midpoint, in each stack.
 NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 0.8
+# The narrow stack is taken off the wide one in cells of this share of its reach, and not at every
+# trace. That makes the add-back three times as quick, and moves known geology by under 0.1 dB.
+NARROW_CELL = 0.45
 # A stack reaches no further than so many times the distance that usually gives its fold.
 STACK_REACH = 1.15
 # A stack fades in from this effective fold to twice it. Without that, the few traces that survive

@@ -6,7 +6,6 @@ targets need. `Tile.filled` then needs those traces alone, and so can run on ano
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from seisfill.estimators.kriging.parameters import Parameters
 from seisfill.estimators.kriging.points import points_of
 from seisfill.estimators.kriging.prediction import Plan
 from seisfill.estimators.kriging.reciprocity import swapped
-from seisfill.estimators.kriging.residuals import ResidualCache
+from seisfill.estimators.kriging.residuals import ResidualCache, ResidualSource
 from seisfill.estimators.kriging.rough_ground import NearOffsets, roughness
 from seisfill.estimators.kriging.spectrum.second_pass import second_pass
 from seisfill.traces import Positions, Traces
@@ -106,15 +105,14 @@ class Tile:
         samples = data.traces.read(twins[is_ready]) / np.float32(transform.amplitude)
         ready, lost = Prediction(samples, np.zeros(len(samples))), None
 
-        residuals_near = partial(learnt.leave_one_out.residuals, data, learnt.kriging, cache)
-        recorded = data.positions[twins[is_recorded]]
-        if residuals := residuals_near(recorded.midpoints, 0.0):
+        source = ResidualSource(data, learnt.kriging, learnt.leave_one_out, cache)
+        among_ready = np.flatnonzero(is_recorded[is_ready])
+        for places, own in source.by_district(twins[is_recorded], lambda *found: found):
             # A recorded trace less its residual is what the other traces predict of it.
-            own = residuals.of(points_of(recorded))
-            ready.samples[is_recorded[is_ready]] -= own.samples
-            ready.variance[is_recorded[is_ready]] = own.variance
+            ready.samples[among_ready[places]] -= own.samples
+            ready.variance[among_ready[places]] = own.variance
         if learnt.add_back:
-            lost = learnt.add_back.lost_signal(table, data, residuals_near, transform)
+            lost = learnt.add_back.lost_signal(table, source)
             lost.samples[is_ready & ~is_recorded] = 0  # a copy has lost nothing
 
         plans = Plans.of(table.take(~is_ready), data, learnt)
