@@ -22,6 +22,7 @@ from seisfill.estimators.kriging.hiding import Hidden, examples_per_trace, hide
 from seisfill.estimators.kriging.hyperparameters import HyperparameterNetwork
 from seisfill.estimators.kriging.model import KrigingModel
 from seisfill.estimators.kriging.neighbours.blocks import Blocking
+from seisfill.estimators.kriging.neighbours.lattice import Lattice
 from seisfill.estimators.kriging.neighbours.search import first_distinct
 from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
 from seisfill.estimators.kriging.parameters import Parameters
@@ -31,7 +32,7 @@ from seisfill.estimators.kriging.reciprocity import Reciprocity
 from seisfill.estimators.kriging.residuals import LeaveOneOut
 from seisfill.estimators.kriging.spectrum.mixing import Mixing
 from seisfill.estimators.kriging.statics.terms import PriorDeviations, Statics
-from seisfill.estimators.kriging.training import train, typical_hyperparameters
+from seisfill.estimators.kriging.training import errors_of, train, typical_hyperparameters
 from seisfill.estimators.kriging.training_set import training_set
 from seisfill.estimators.kriging.transforms.transform import Transform
 from seisfill.estimators.kriging.transforms.velocity import PickedVelocity, checked_picks
@@ -41,14 +42,21 @@ from seisfill.stages import stage
 from seisfill.traces import Positions, Traces
 
 _LEAST_TRACES = 4
+_TYPICAL_EXAMPLES = 200
 _COMPILING_SECONDS = 15
 
 
 class Trained(NamedTuple):
-    """The trained network, its mean error on hidden traces, and the covariance that it favours."""
+    """The trained network, its errors on hidden traces, and the covariance that it favours.
+
+    Attributes:
+        error: The mean over their cells.
+        median_error: That of the usual cell. Noise raises it, but a few aliased events do not.
+    """
 
     network: HyperparameterNetwork
     error: float
+    median_error: float
     covariance: TypicalCovariance
 
 
@@ -187,19 +195,23 @@ class MoveoutKriging:
     ) -> Parameters:
         points, transform = points_of(data.positions), choices.transform
         kriging = Kriging(transform, trained.network, trained.error)
-        blocking = Blocking.for_survey(survey_traces, points, transform.radius, trained.covariance)
+        is_noisy = trained.median_error > settings.LEAST_ERROR_TO_ADD_BACK
+        shape = Lattice.shaped_by(trained.covariance, transform.radius)
+        if is_noisy:  # the add-back restores the change with azimuth more surely than kriging
+            shape = shape.across_azimuths(points)
+        blocking = Blocking.for_survey(survey_traces, points, shape, trained.covariance)
         reciprocity = Reciprocity.measured(data, transform, trained.error)
         mixing = None
         if self.crossing_dips:
             mixing = Mixing.tried(data, kriging, blocking, reciprocity.beats_kriging, rng)
-        restores = self.add_back > 0 and trained.error > settings.LEAST_ERROR_TO_ADD_BACK
+        restores = is_noisy and self.add_back > 0
         return Parameters(
             frame=frame,
             kriging=kriging,
             has_statics=choices.has_statics,
             deviations=deviations,
             blocking=blocking,
-            leave_one_out=LeaveOneOut.suited_to(points, transform.radius, trained.covariance),
+            leave_one_out=LeaveOneOut.suited_to(points, shape, trained.covariance),
             mixing=mixing,
             add_back=AddBack.suited_to(points, float(self.add_back)) if restores else None,
             reciprocity=reciprocity,
@@ -211,11 +223,15 @@ def _train(
     data: ConditioningData, hidden: Hidden, transform: Transform, rng: np.random.Generator
 ) -> Trained:
     terms = covariance.TERMS
-    examples = training_set(terms, transform, data, hidden)
+    # No covariance can predict a new station's own static, so hidden traces keep theirs here.
+    # Without them, that error drowns the rest, and a land survey loses 1 dB.
+    examples = training_set(terms, transform, data, hidden._replace(ends=hidden.ends & False))
     untrained = HyperparameterNetwork.untrained(terms, examples.features, transform.radius, rng)
     network, error = train(untrained, examples, rng)
-    typical = TypicalCovariance.of(terms, typical_hyperparameters(network, examples))
-    return Trained(network, error, typical)
+    some = examples.take(np.s_[:_TYPICAL_EXAMPLES])
+    errors = errors_of(network, some)
+    typical = TypicalCovariance.of(terms, typical_hyperparameters(network, some, errors))
+    return Trained(network, error, float(np.median(errors)), typical)
 
 
 def _forced(setting: bool | str) -> bool | None:

@@ -48,10 +48,15 @@ def hide(data: ConditioningData, covariance: TypicalCovariance, rng: np.random.G
     neighbours = min(settings.EXAMPLE_NEIGHBOURS, len(recorded) - 1)
     points, stations = points_of(recorded[own]), data.statics.stations.numbers(recorded)
     rows = np.full((count, neighbours), -1)
+    # Some shots are hidden with those around them, as an obstacle or a lost sail line hides them.
+    is_wide = ends[:, 0] & (rng.random(count) < settings.WIDE_GAP_SHARE)
+    widths = is_wide * settings.WIDE_GAP * search.radius * rng.random(count)
 
     def surround(ranks: int, some: np.ndarray) -> np.ndarray:
         lists = search.ranked(points[some], ranks)
         gone = (stations[lists] == stations[own[some], None]) & ends[some, None]
+        apart = abs(recorded.sources[lists] - recorded.sources[own[some], None])
+        gone[..., 0] |= apart < (widths[some] * ends[some, 0])[:, None]
         lists[gone.any(axis=2) | (lists == own[some, None])] = -1
         lists = first_distinct(lists, settings.CANDIDATES_PER_NEIGHBOUR * neighbours)
         found, enough = rows[some], lists[:, neighbours - 1] >= 0

@@ -91,11 +91,11 @@ class LeaveOneOut:
 
     @classmethod
     def suited_to(
-        cls, points: np.ndarray, radius: float, covariance: TypicalCovariance
+        cls, points: np.ndarray, shape: Lattice, covariance: TypicalCovariance
     ) -> "LeaveOneOut":
-        """Size the blocks and the districts for the recorded `points`."""
-        lattice = Lattice.shaped_by(covariance, radius).holding(
-            settings.LEFT_OUT_PER_BLOCK, points, settings.WIDEST_LEFT_OUT_BOX * radius
+        """Size the blocks and the districts for the recorded `points`, from a lattice's `shape`."""
+        lattice = shape.holding(
+            settings.LEFT_OUT_PER_BLOCK, points, settings.WIDEST_LEFT_OUT_BOX * shape.radius
         )
         columns, side = lattice.boxes(points)[:, :2], 1
         most = max(len(points) / settings.DISTRICT_TRACES, 4)

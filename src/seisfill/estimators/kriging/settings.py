@@ -73,7 +73,7 @@ REVERSED_SHARE, REVERSED_CORRELATION = 0.6, 0.6
 
 # The lattice is sized to give a survey about so many blocks, but each holds from the least to
 # the most recorded traces. Smaller blocks are more accurate, and take longer.
-BLOCKS, LEAST_TRACES_PER_BLOCK, MOST_TRACES_PER_BLOCK = 1400, 3.0, 24.0
+BLOCKS, LEAST_TRACES_PER_BLOCK, MOST_TRACES_PER_BLOCK = 2000, 3.0, 24.0
 # The side of a box of the lattice is at most so many radii.
 WIDEST_BOX = 2.8
 # The weight of offset against midpoint in the lattice. A block has one moveout, so it cannot span
@@ -81,9 +81,11 @@ WIDEST_BOX = 2.8
 # a noisy land line had three times the blocks for no gain, and with 1 a field line lost 0.2 dB.
 LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.12, 2.0
 # The share of its weight that offset gets, since a block's neighbours reach further along it than
-# along midpoint. With all of it, nodes lose 1 dB. Azimuth keeps all of its own: with half, known
-# geology gained 0.3 dB, but kept only 0.57 of its azimuthal AVO.
-OFFSET_SHARE = 0.35
+# along midpoint. With all of it, nodes lose 0.5 dB, and with a third, ground roll costs land 0.3.
+OFFSET_SHARE = 0.5
+# The share that azimuth keeps on a noisy survey of many azimuths. With all of it, known geology
+# loses 0.4 dB, and keeps anything from 0.6 to 1.15 of its azimuthal AVO, from fit to fit.
+LEAST_AZIMUTH_SHARE = 0.1
 # How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
 NEAR_FIELD_WEIGHT = 0.8
 # The neighbours of a block. With 64, known geology loses 0.3 dB. With 96, nodes gain up to 0.3 dB
@@ -123,7 +125,7 @@ NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 48, 0.25
 # So many adjacent frequencies share their weights, in small blocks and in those of over so many
 # recorded traces. Against one, three save a third of the time, and lose nothing on quiet surveys
 # and 0.4 dB on known geology. Five lose about 0.1 dB more, and seven up to 0.5.
-BAND_WIDTH, WIDE_BAND_WIDTH, LARGE_BLOCK = 3, 5, 12.0
+BAND_WIDTH, WIDE_BAND_WIDTH, LARGE_BLOCK = 3, 5, 8.5
 # A target so many radii from every recorded trace keeps half its amplitude. A step in offset alone
 # counts for this share, since NMO bridges it.
 HORIZON, HORIZON_OFFSET_WEIGHT = 8.0, 0.3
@@ -143,12 +145,15 @@ CELLS_PER_EXAMPLE, SAMPLES_PER_EXAMPLE = 32, 600
 CELL_POWER, WINDOW_POWER = 0.7, 0.42
 # The shares of examples that are hidden with their shot, with their receiver, and with both.
 HIDDEN_WITH = (0.7, 0.1, 0.2)
+# This share of those shots also lose the shots within up to so many radii. Land with an obstacle
+# gains 0.3 dB, and the trial then sees what statics are worth across a lost sail line.
+WIDE_GAP_SHARE, WIDE_GAP = 0.35, 2.0
 # The hidden traces on which statics, steering and moveout are tried.
 TRIAL_EXAMPLES = 160
-# Statics must cut the usual error to this share. On modelled land, nodes and swaths they left 0.35
-# to 0.93 of it, and gained 1 to 7 dB. On field lines, wave-equation data and single streamers they
-# left 0.94 to 1.5, and lost up to 9 dB.
-STATICS_PAY = 0.93
+# Statics must cut the usual error to this share. On modelled land, nodes and swaths they left 0.4
+# to 0.94 of it, and gained 2 to 7 dB. On field lines, wave-equation data and single streamers they
+# left 0.94 to 1.3. Up to 1.02 they cost 0.7 dB at most, but beyond that up to 20 dB.
+STATICS_PAY = 0.97
 # Wrong dips doubled the usual error on a streamer, and cost it 9 dB. Right ones left up to 1.05.
 STEERING_HARMS = 1.2
 # The same for NMO, on traces with energy near Nyquist. Under heavy noise the two come out alike,
@@ -167,7 +172,7 @@ STEPS_APART = 8
 # Adam's rates for the biases and for the weights, and the weights' decay.
 BIAS_RATE, WEIGHT_RATE, WEIGHT_DECAY = 0.2, 0.04, 0.012
 # A cell with so many times the usual error has half the weight in the loss.
-OUTLIER = 3
+OUTLIER = 1.5
 
 # ---- Near offsets over rough ground (rough_ground.py)
 
@@ -193,18 +198,18 @@ DIRECT_WAVE_REACH, DIRECT_WAVE_TRACES, DIRECT_WAVE_CAUTION = 2.0, 3, 8
 
 # ---- Adding back the lost signal (residuals.py, add_back.py)
 
-# Below this error of the hidden traces nothing is added. At an error of 0.05, plain kriging still
-# kept 0.93 of every part of known geology.
-LEAST_ERROR_TO_ADD_BACK = 0.03
+# Below this error in the median cell of the hidden traces, nothing is added. At 0.002, 0.009 and
+# 0.02, plain kriging still kept 0.96, 0.94 and 0.89 of every part of known geology.
+LEAST_ERROR_TO_ADD_BACK = 0.008
 # Residuals are worked out in districts of about so many traces.
 DISTRICT_TRACES = 400
 # The traces in each stack. On known geology, a narrow fold of 48 keeps 0.94 of the channel in a
 # stack of 16.8 dB, and one of 96 keeps 0.87 at 18.1 dB. A wide fold of 180 gains 0.2 dB, but
 # reaches so far that a large survey takes half as long again.
-NARROW_FOLD, WIDE_FOLD = 112, 128
+NARROW_FOLD, WIDE_FOLD = 104, 128
 # The nearest so many sharpen the narrow stack where they differ from it by these ratios to their
 # noise. That keeps the same amplitudes at 0.4 dB more.
-FINE_FOLD, FINE_GATE = 36, (2.0, 4.0)
+FINE_FOLD, FINE_GATE = 20, (1.4, 2.8)
 # How much a step of half the offset vector counts beside one of midpoint, in each stack.
 NARROW_OFFSET_WEIGHT, WIDE_OFFSET_WEIGHT = 0.03, 0.8
 # The narrow stack is taken off the wide one in cells of this share of its reach, and not at every

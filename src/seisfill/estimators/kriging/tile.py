@@ -94,7 +94,10 @@ class Tile:
     ) -> "Tile":
         """Plan some targets. `data` must hold the region around them."""
         transform, asked = learnt.kriging.transform, learnt.frame.rounded(targets)
-        table = data.table(learnt.reciprocity.oriented(asked, data))
+        table, oriented = data.table(asked), learnt.reciprocity.oriented(asked, data)
+        if np.any(oriented.sources != asked.sources):
+            # The earth's response is reciprocal, but each station keeps its own statics.
+            table = data.table(oriented)._replace(delays=table.delays, gains=table.gains)
         # A target is recorded itself, or has a recorded reciprocal to copy, or is kriged. In the
         # first two cases that trace is its twin, and it is ready without kriging.
         twins = data.recorded_at(points_of(asked))

@@ -17,7 +17,6 @@ from seisfill.threads import blockwise, in_parallel
 
 _LARGEST_ERROR, _LARGEST_GRADIENT = 4, 3  # of one cell, so that a wild one does not rule
 _MOMENTUM, _MEMORY = 0.8, 0.95  # Adam's two rates of forgetting
-_TYPICAL_EXAMPLES = 200
 
 
 class _Descent(NamedTuple):
@@ -88,14 +87,13 @@ def errors_of(network: HyperparameterNetwork, examples: TrainingSet) -> np.ndarr
 
 
 def typical_hyperparameters(
-    network: HyperparameterNetwork, examples: TrainingSet
+    network: HyperparameterNetwork, examples: TrainingSet, errors: np.ndarray
 ) -> Hyperparameters:
     """Average the hyperparameters over the cells where good neighbours matter most.
 
-    Those are the cells that are neither predicted exactly nor all noise.
+    Those are the cells that are neither predicted exactly nor all noise, as their `errors` show.
     """
-    examples = examples.take(np.s_[:_TYPICAL_EXAMPLES])
-    (variance, decay, nugget), errors = network(examples.features), errors_of(network, examples)
+    variance, decay, nugget = network(examples.features)
     total = variance.sum(axis=1, dtype=float) + nugget
     weights = np.sqrt(errors.clip(max=np.quantile(errors, 0.95))) * (1 - nugget / total) + 1e-20
     by_term = weights[:, None] * variance / total[:, None]

@@ -66,17 +66,15 @@ class Blocking:
 
     @classmethod
     def for_survey(
-        cls, traces: int, points: np.ndarray, radius: float, covariance: TypicalCovariance
+        cls, traces: int, points: np.ndarray, shape: Lattice, covariance: TypicalCovariance
     ) -> "Blocking":
         """Give a survey of so many `traces` the smallest blocks that its size can pay for.
 
-        `points` are those of a part of it.
+        `points` are those of a part of it, and `shape` has boxes of the right proportions.
         """
         least, most = settings.LEAST_TRACES_PER_BLOCK, settings.MOST_TRACES_PER_BLOCK
         each = float(np.clip(traces / settings.BLOCKS, least, most))
-        lattice = Lattice.shaped_by(covariance, radius).holding(
-            each, points, settings.WIDEST_BOX * radius
-        )
+        lattice = shape.holding(each, points, settings.WIDEST_BOX * shape.radius)
         width = settings.WIDE_BAND_WIDTH if each > settings.LARGE_BLOCK else settings.BAND_WIDTH
         return cls(lattice, covariance, settings.NEIGHBOURS, settings.PROBES, width)
 

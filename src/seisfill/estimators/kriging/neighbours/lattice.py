@@ -12,7 +12,14 @@ from scipy.special import wrightomega
 
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
-from seisfill.estimators.kriging.points import DEPTH, EDGES, MIDPOINT, OFFSET_VECTOR, points_of
+from seisfill.estimators.kriging.points import (
+    AZIMUTH,
+    DEPTH,
+    EDGES,
+    MIDPOINT,
+    OFFSET_VECTOR,
+    points_of,
+)
 from seisfill.traces import Positions
 
 _AXES = 5
@@ -68,6 +75,16 @@ class Lattice:
             settings.NEAR_FIELD_WEIGHT,
             np.ones(_AXES),
         )
+
+    def across_azimuths(self, points: np.ndarray) -> "Lattice":
+        """Let a box span most azimuths, as far as the recorded `points` have many.
+
+        On a line the two sides of a shot still have boxes of their own.
+        """
+        doubled = points[:, AZIMUTH] @ [1, 1j]
+        alignment = abs(doubled.sum()) / (abs(doubled).sum() + 1e-9)  # 1 on a line
+        share = max(alignment**2, settings.LEAST_AZIMUTH_SHARE)
+        return replace(self, azimuth_weight=float(share * self.azimuth_weight))
 
     def holding(self, traces: float, points: np.ndarray, largest: float) -> "Lattice":
         """Size the boxes, up to the `largest` side, to hold about so many recorded `points`."""

@@ -14,6 +14,7 @@ from seisfill.traces import Positions, Traces, batches
 
 METRICS = Metric.OFFSET, Metric.MIDPOINT  # that find the near partners, and the far ones
 _LONGEST_LAG, _LAGS = 0.75, 65  # in dominant periods, and how many are tried
+_FURTHEST = 100  # radii; a stray trace that counted as further off would leave a singular matrix
 
 
 class Comparison(NamedTuple):
@@ -64,7 +65,7 @@ def whitening(search: Search, groups: np.ndarray, weights: np.ndarray) -> sparse
     for some in batches(np.arange(len(groups)), 4 * partners**2):
         at = search.positions[groups[some]]
         points = np.stack([at.midpoints.real, at.midpoints.imag, at.offsets], -1) / search.radius
-        apart = points[:, 1:] - points[:, :1]
+        apart = np.clip(points[:, 1:] - points[:, :1], -_FURTHEST, _FURTHEST)
         products = apart @ apart.mT
         earth = settings.EARTH_SLOPE**2 * products + (settings.EARTH_CURVATURE * products) ** 2
         covariance = 1 + earth + noise[some, None] * np.eye(partners)
