@@ -68,6 +68,12 @@ class HyperparameterNetwork:
         """All its weights as one vector."""
         return flattened(self.hidden_weights, self.output_weights)
 
+    def with_nugget(self, nugget: float) -> "HyperparameterNetwork":
+        """Return the same network, but starting from another nugget."""
+        start = self.start.copy()
+        start[-1] = np.log(nugget)
+        return replace(self, start=start)
+
     def with_weights(self, weights: np.ndarray) -> "HyperparameterNetwork":
         hidden, output = np.split(weights, [self.hidden_weights.size])
         return replace(

@@ -164,9 +164,12 @@ NMO_HARMS = 1.15
 
 # Hidden units. They gain 1 dB on a swath's median trace.
 HIDDEN_UNITS = 12
-# The nugget starts at this share of the variance. Single precision needs the least.
+# The nugget starts at this share of the variance, or higher. Single precision needs the least.
 STARTING_NUGGET, LEAST_NUGGET = 0.01, 1e-5
 PASSES, BATCH = 3, 8
+# Above this error in the usual cell, gradients are mostly noise, and training takes more passes.
+# With three, the stack of a vibroseis line kept 0.63 of its amplitude, and with six, 0.8.
+HEAVY_NOISE, NOISY_PASSES = 0.15, 7
 # Steps between the meetings of two descents. Against one, twelve surveys moved by 0.25 dB at most.
 STEPS_APART = 8
 # Adam's rates for the biases and for the weights, and the weights' decay.

@@ -38,6 +38,7 @@ def train(
 ) -> tuple[HyperparameterNetwork, float]:
     """Return the network after some passes of Adam, and its mean error towards their end.
 
+    The nugget starts at the error that the untrained network leaves in the usual cell.
     Two descents share the examples, and are averaged every few steps. Threads that met at every
     step would be idle for a fifth of it.
     """
@@ -46,7 +47,11 @@ def train(
     output_rates = np.where(is_bias, settings.BIAS_RATE, settings.WEIGHT_RATE)
     rates = flattened(settings.WEIGHT_RATE * hidden, output_rates)
     decays = flattened(0 * hidden, settings.WEIGHT_DECAY * ~is_bias)
-    order = np.concatenate([rng.permutation(len(examples.truth)) for _ in range(settings.PASSES)])
+    first_errors = errors_of(network, examples.take(np.s_[: 8 * settings.BATCH]))
+    noise = float(np.median(first_errors))
+    network = network.with_nugget(max(noise, settings.STARTING_NUGGET))
+    passes = settings.NOISY_PASSES if noise > settings.HEAVY_NOISE else settings.PASSES
+    order = np.concatenate([rng.permutation(len(examples.truth)) for _ in range(passes)])
     steps = len(order) // (2 * settings.BATCH)
     schedule = order[: steps * 2 * settings.BATCH].reshape(steps, 2, settings.BATCH)
 
@@ -65,7 +70,7 @@ def train(
             weights = (weights - pace * rates * move) * (1 - pace * decays)
         return _Descent(weights, mean, square, usual), history
 
-    usual = float(errors_of(network, examples.take(np.s_[: 2 * settings.BATCH])).mean())
+    usual = float(first_errors.mean())
     state = _Descent(network.weights, 0 * network.weights, 0 * network.weights, usual)
     errors: list[tuple[float, float]] = []
     for first in range(0, steps, settings.STEPS_APART):
