@@ -9,6 +9,7 @@ from wavefields import DT, ricker
 from seisfill import MoveoutKriging
 from seisfill.estimators.kriging import add_back
 from seisfill.estimators.kriging.points import points_of
+from seisfill.estimators.kriging.residual_stacks import Gatherer
 from seisfill.snr import snr
 from seisfill.synthetic.known_geology import PARTS, KnownGeology
 from seisfill.traces import Positions, Traces
@@ -143,6 +144,20 @@ def test_a_target_beyond_the_wide_stack_is_the_same_alone_as_with_others(model):
 def test_no_stack_takes_a_traces_own_residual_even_where_its_reciprocal_ties_with_it():
     source, receiver = np.indices((12, 12)).reshape(2, -1)
     points = points_of(Positions.of(10.0 * source, 10.0 * receiver))
-    (weights,) = add_back._Gatherer(add_back._narrow, points, 30, 100.0).weights(points)
+    (weights,) = Gatherer(add_back._narrow, points, 30, 100.0).weights(points)
     assert not weights.diagonal().any()
     np.testing.assert_allclose(weights.sum(axis=1), 1, atol=1e-5)
+
+
+def test_a_target_that_is_predicted_as_its_reciprocal_keeps_its_own_stations_gains():
+    at = end_on_line(12.5, shot_step=12.5)
+    stations = np.unique(at.receivers)
+    gains = np.exp(np.random.default_rng(0).normal(0, 0.3, (len(stations), 1)))
+
+    def truth(some):
+        return reflections(some) * gains[stations.searchsorted(some.receivers)]
+
+    wanted = Positions.of(at.receivers, at.sources)
+    wanted = wanted[np.isin(wanted.receivers, stations) & np.isin(wanted.sources, at.sources)]
+    model = MoveoutKriging(statics=True).fit(Traces.of(noisy(truth(at), 1e-3), at, DT), wanted)
+    assert snr(truth(wanted), model.predict(wanted).samples) > 15

@@ -248,3 +248,12 @@ def test_wrong_dips_are_noticed_and_do_little_harm(monkeypatch):
     model = MoveoutKriging().fit(site.record(shot), wanted)
     assert not model.parameters.kriging.transform.steers
     assert snr(site.traces(wanted[::9]), model.predict(wanted[::9]).samples) > 45
+
+
+def test_a_trace_whose_coordinates_were_left_blank_spoils_nothing():
+    far = 4e5 + 6e6j  # as in UTM, where the blank trace lies thousands of kilometres away
+    is_placed = np.arange(len(KNOWN)) > 0
+    at = Positions.of((KNOWN.sources + far) * is_placed, (KNOWN.receivers + far) * is_placed)
+    wanted = Positions.of(WANTED.sources + far, WANTED.receivers + far)
+    model = MoveoutKriging(statics=True).fit(Traces.of(RECORDED.read(), at, DT), wanted)
+    assert snr(hyperbolas(WANTED), model.predict(wanted).samples) > 25

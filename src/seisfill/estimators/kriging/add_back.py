@@ -152,14 +152,13 @@ def _in_cells(
 ) -> tuple[np.ndarray, sparse.csr_array]:
     """Lump the traces that have weights into small cells, over which the narrow stack is alike.
 
-    Returns the point at the centre of each cell, and the weights as (stacks, cells). The cells are
+    Returns a point at the centre of each cell, and the weights as (stacks, cells). The cells are
     fixed to the survey, so a target's answer does not depend on the others.
     """
     used, among_used = np.unique(weights.indices, return_inverse=True)
-    centres = np.zeros((len(used), points.shape[1]))
-    sides = [(MIDPOINT, side), (AZIMUTH, side / settings.NARROW_OFFSET_WEIGHT), (DEPTH, side)]
-    for columns, size in sides:
-        centres[:, columns] = size * np.rint(points[used][:, columns] / size)
+    sides = np.full(points.shape[1], side)
+    sides[AZIMUTH] /= settings.NARROW_OFFSET_WEIGHT
+    centres = sides * np.rint(points[used] / sides)
     numbers = box_numbers(np.rint(_narrow(centres) / side).astype(np.int64))
     _, firsts, cell = np.unique(numbers, return_index=True, return_inverse=True)
     by_cell = weights.data, cell[among_used], weights.indptr
