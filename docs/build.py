@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -49,16 +50,24 @@ def gather(path):
 def gallery():
     introduction, _, listing = (ROOT / "examples/README.md").read_text("utf-8").partition("\n- ")
     yield introduction
-    for _, name in LINK.findall(listing):
-        script = ROOT / "examples" / name
-        picture, source = f"{script.stem}.png", script.read_text("utf-8")
-        with TemporaryDirectory() as folder:
-            subprocess.run([sys.executable, script], cwd=folder, check=True)
-            shutil.copy(Path(folder, picture), PAGES / "examples")
+    scripts = [ROOT / "examples" / name for _, name in LINK.findall(listing)]
+    with ThreadPoolExecutor(2) as runs:
+        pictures = list(runs.map(draw, scripts))
+    for script, picture in zip(scripts, pictures, strict=True):
+        name, source = script.name, script.read_text("utf-8")
         words = ast.get_docstring(ast.parse(source))
         code = source.split('"""', 2)[2].strip()
         yield f"## {words}\n\n![{words.splitlines()[0]}]({picture})"
         yield f"<details><summary>{name}</summary>\n\n```python\n{code}\n```\n\n</details>"
+
+
+def draw(script):
+    """Run an example, copy its picture to the manual, and return the picture's name."""
+    picture = f"{script.stem}.png"
+    with TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, script], cwd=folder, check=True)
+        shutil.copy(Path(folder, picture), PAGES / "examples")
+    return picture
 
 
 def commands():

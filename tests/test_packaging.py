@@ -40,6 +40,7 @@ def test_an_installed_copy_interpolates_and_reports(route, run, tmp_path):
 
     sparse = write_segy(tmp_path / "in.sgy", line(9, 8, traces((9, 8))).shots([1, 2, 4, 5, 7, 9]))
     job = ["interpolate", sparse, "--jobs", "1", "--band", "20,40"]
+    job += ["--method", "mean"] if route == "git" else []  # compiling one copy is enough
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in python("-c", "import seisfill; print(seisfill.__file__)", **away)
     python(site / "bin/seisfill", *job, "installed.sgy", "--report", "qc.html", **away)

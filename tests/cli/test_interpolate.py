@@ -51,7 +51,7 @@ def test_a_rolling_spread_on_a_finer_grid_than_was_shot(run, tmp_path):
     )
     new = dense.fields["flag"] == FILL
     assert (len(dense), new.sum()) == (41 * 16, 20 * 16)
-    assert snr(full.samples[new], dense.samples[new]) > 25
+    assert snr(full.samples[new], dense.samples[new]) > 35
 
 
 def test_what_low_rank_cannot_recover_is_marked_dead(run, tmp_path):
@@ -158,7 +158,7 @@ def wrapped(survey):
         ("compass", ["--method", "primal-dual", "--rank", 10], 16.5, 23),
         ("compass", [], 58, 58),
         ("soda-lakes", ["--method", "primal-dual", "--band", "0,150"], 0.5, 1),
-        ("soda-lakes", [], 5.1, 8.4),
+        ("soda-lakes", [], 4.9, 8.4),
         ("loma-blanca", [], 3.55, 5.8),
     ],
 )

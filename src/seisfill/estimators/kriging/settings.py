@@ -164,8 +164,9 @@ NMO_HARMS = 1.15
 
 # Hidden units. They gain 1 dB on a swath's median trace.
 HIDDEN_UNITS = 12
-# The nugget starts at this share of the variance, or higher. Single precision needs the least.
-STARTING_NUGGET, LEAST_NUGGET = 0.01, 1e-5
+# The nugget starts at this share of the variance, or higher. Single precision needs the least:
+# with a quarter of it a rare block came out 20 dB too loud, and Compass gained 0.7 dB.
+STARTING_NUGGET, LEAST_NUGGET = 0.01, 4e-5
 PASSES, BATCH = 3, 8
 # Above this error in the usual cell, gradients are mostly noise, and training takes more passes.
 # With three, the stack of a vibroseis line kept 0.63 of its amplitude, and with six, 0.8.
