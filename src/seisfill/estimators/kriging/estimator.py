@@ -149,7 +149,7 @@ class MoveoutKriging:
         """Return the processor time to fit and to predict so many traces, roughly."""
         samples, count = recorded.sample_count, len(recorded)
         # The blocks of a small survey are smaller, so its first traces cost the most.
-        each_sample = 1e-6 * count + 3e-6 * min(count, 20_000) + 2e-7 * wanted
+        each_sample = 7e-7 * count + 6e-6 * min(count, 5000) + 2e-7 * wanted
         return 6 + 0.006 * min(samples, 2000) + samples * each_sample
 
     def warm_up(self, say: Callable[[str], None]) -> None:
