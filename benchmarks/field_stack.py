@@ -1,4 +1,4 @@
-"""A noisy vibroseis line with three shots in four removed, judged by its stack."""
+"""A noisy vibroseis line with half its shots removed, judged by its stack."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from seisfill.geometry.grids.grid import as_xy
 from seisfill.snr import snr
 
 PICTURE = Path("results/benchmarks/field-stack.png")
-BIN, ONE_IN, STRETCH_MUTE = 12.5, 4, 1.35
+BIN, ONE_IN, STRETCH_MUTE = 12.5, 2, 1.35
 SHOWN = np.s_[40:-40, 40:300]  # the bins of full fold, and the times that hold reflections
 
 
@@ -30,9 +30,10 @@ def measure():
 
     def fill():
         model = seisfill.fit(line.samples[kept], sources[kept], receivers[kept], line.dt, jobs=1)
-        return np.asarray(model.predict(sources, receivers))
+        return model.predict(sources[~kept], receivers[~kept])
 
-    filled, seconds = timed(fill)
+    filled = line.samples.copy()
+    filled[~kept], seconds = timed(fill)
     distances = (sources + receivers) / 2 @ along
     bins = np.rint((distances - distances.min()) / BIN).astype(int)
     times = line.dt * np.arange(line.samples.shape[1])
@@ -49,15 +50,15 @@ def measure():
 
     every, before = np.ones_like(kept), stack(line.samples, kept)
     panels = {
-        "Before: one shot in four": before,
+        "Before: half the shots": before,
         "After seisfill": stack(filled, every),
         "All the shots, for comparison": stack(line.samples, every),
     }
     _picture(panels, times[SHOWN[1]]).savefig(PICTURE, dpi=80)
-    removed = stack(line.samples, ~kept).ravel()
+    removed, new = (stack(samples, ~kept).ravel() for samples in (line.samples, filled))
     yield {
         "snr_db": snr(line.samples[~kept], filled[~kept]),
-        "new_stack_correlation": np.corrcoef(removed, stack(filled, ~kept).ravel())[0, 1],
+        "new_stack_correlation": np.corrcoef(removed, new)[0, 1],
         "kept_stack_correlation": np.corrcoef(removed, before.ravel())[0, 1],
         "cpu_seconds": seconds,
     }

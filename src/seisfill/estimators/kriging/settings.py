@@ -137,7 +137,7 @@ UNIT_GAIN_REACH, UNIT_GAIN_DECAY = 0.5, 6.0
 
 # Hidden traces, and the neighbours of each. With 1,600 of 64 neighbours and a fourth pass, the fit
 # takes twice as long, and a crooked line gains 0.5 dB.
-MOST_EXAMPLES, LEAST_EXAMPLES, EXAMPLE_NEIGHBOURS = 1280, 1000, 48
+MOST_EXAMPLES, LEAST_EXAMPLES, EXAMPLE_NEIGHBOURS = 1280, 800, 48
 # Cells drawn from each. Traces of more than so many samples give several examples each.
 CELLS_PER_EXAMPLE, SAMPLES_PER_EXAMPLE = 32, 600
 # The chance of a cell goes as these powers of its share of its window, and of the window's share
