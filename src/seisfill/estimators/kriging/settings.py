@@ -73,7 +73,7 @@ REVERSED_SHARE, REVERSED_CORRELATION = 0.6, 0.6
 
 # The lattice is sized to give a survey about so many blocks, but each holds from the least to
 # the most recorded traces. Smaller blocks are more accurate, and take longer.
-BLOCKS, LEAST_TRACES_PER_BLOCK, MOST_TRACES_PER_BLOCK = 2000, 3.0, 24.0
+BLOCKS, LEAST_TRACES_PER_BLOCK, MOST_TRACES_PER_BLOCK = 1700, 3.0, 24.0
 # The side of a box of the lattice is at most so many radii.
 WIDEST_BOX = 2.8
 # The weight of offset against midpoint in the lattice. A block has one moveout, so it cannot span
@@ -125,7 +125,7 @@ NEIGHBOURS_AT_UNIT_WORTH, NEIGHBOUR_POWER = 48, 0.25
 # So many adjacent frequencies share their weights, in small blocks and in those of over so many
 # recorded traces. Against one, three save a third of the time, and lose nothing on quiet surveys
 # and 0.4 dB on known geology. Five lose about 0.1 dB more, and seven up to 0.5.
-BAND_WIDTH, WIDE_BAND_WIDTH, LARGE_BLOCK = 3, 5, 8.5
+BAND_WIDTH, WIDE_BAND_WIDTH, LARGE_BLOCK = 3, 5, 10.0
 # A target so many radii from every recorded trace keeps half its amplitude. A step in offset alone
 # counts for this share, since NMO bridges it.
 HORIZON, HORIZON_OFFSET_WEIGHT = 8.0, 0.3
