@@ -1,4 +1,5 @@
 name: rank
+replace: false
 data:
   file: null
   read: {}
@@ -8,14 +9,15 @@ synthetic:
   spacing: 25.0
   dt: 0.004
   samples: 256
+  gain: 1.0
   noise: 0.0
   statics: 0.0
-  seed: 0
   scatter: 0.0
+  seed: 0
 wave_equation: {enabled: false, depth: 800.0, batches: 4, file: null, variable: null,
   axes: null, spacing: null}
 band: [3.0, 70.0]
-sampling: {scheme: jittered, sources_removed: 0.8, receivers_removed: 0.0}
+sampling: {scheme: jittered, sources_removed: 0.8, receivers_removed: 0.0, mask: null}
 seed: 0
 repeats: 3
 eta: 0.03
@@ -23,12 +25,19 @@ rank:
   frequencies: [5.0, 70.0]
   candidates: [2, 5, 10, 20, 30, 50, 100]
   fixed: null
-options:
-  primal-dual: {}
-  lr-bpdn: {}
+solvers: {}
+options: {}
+race:
+  methods: []
+  frequency_count: 3
+volume:
+  methods: [primal-dual, lr-bpdn]
+  masks: 3
+  segy: []
 further:
-  methods: [primal-dual+smooth, kriging, auto]
-  frequency_count: 8
+  methods: [primal-dual+weighted, primal-dual+smooth, kriging]
+  frequency_count: 3
+  eta: 0.001
 view: {frequency: 10.0, time: null, late: null, receiver: null}
 sweep:
   vary:
