@@ -211,7 +211,7 @@ class MoveoutKriging:
             has_statics=choices.has_statics,
             deviations=deviations,
             blocking=blocking,
-            leave_one_out=LeaveOneOut.suited_to(points, shape, trained.covariance),
+            leave_one_out=LeaveOneOut.suited_to(points, blocking),
             mixing=mixing,
             add_back=AddBack.suited_to(points, float(self.add_back)) if restores else None,
             reciprocity=reciprocity,

@@ -11,7 +11,7 @@ need the same ones.
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -20,8 +20,7 @@ import numpy as np
 from seisfill.estimators.kriging import settings
 from seisfill.estimators.kriging.conditioning_data import ConditioningData, Table
 from seisfill.estimators.kriging.neighbours.blocks import Blocking
-from seisfill.estimators.kriging.neighbours.lattice import Lattice, box_numbers
-from seisfill.estimators.kriging.neighbours.selection import TypicalCovariance
+from seisfill.estimators.kriging.neighbours.lattice import box_numbers
 from seisfill.estimators.kriging.prediction import Kriging, Plan
 from seisfill.geometry.grids.grid import as_xy
 from seisfill.threads import in_parallel
@@ -90,23 +89,24 @@ class LeaveOneOut:
     district_boxes: int
 
     @classmethod
-    def suited_to(
-        cls, points: np.ndarray, shape: Lattice, covariance: TypicalCovariance
-    ) -> "LeaveOneOut":
-        """Size the blocks and the districts for the recorded `points`, from a lattice's `shape`."""
-        lattice = shape.holding(
-            settings.LEFT_OUT_PER_BLOCK, points, settings.WIDEST_LEFT_OUT_BOX * shape.radius
-        )
+    def suited_to(cls, points: np.ndarray, of_targets: Blocking) -> "LeaveOneOut":
+        """Size the blocks and the districts for the recorded `points`.
+
+        The residuals should hold what the new traces lose, so the blocks follow those of targets.
+        """
+        shape = of_targets.lattice
+        each = len(points) / len(np.unique(box_numbers(shape.boxes(points))))
+        each = min(settings.LEFT_OUT_BLOCK_RATIO * each, settings.LEFT_OUT_PER_BLOCK)
+        lattice = shape.holding(each, points, settings.WIDEST_LEFT_OUT_BOX * shape.radius)
         columns, side = lattice.boxes(points)[:, :2], 1
         most = max(len(points) / settings.DISTRICT_TRACES, 4)
         while len(np.unique(box_numbers(columns // side))) > most:
             side += 1 + side // 4
-        blocking = Blocking(
-            lattice,
-            covariance,
-            settings.LEFT_OUT_NEIGHBOURS,
-            settings.LEFT_OUT_PROBES,
-            settings.WIDE_BAND_WIDTH,
+        blocking = replace(
+            of_targets,
+            lattice=lattice,
+            neighbours=settings.LEFT_OUT_NEIGHBOURS,
+            probes=settings.LEFT_OUT_PROBES,
         )
         return cls(blocking, side)
 

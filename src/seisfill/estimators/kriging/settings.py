@@ -101,6 +101,9 @@ SELECTION_NUGGET = 0.005
 # A block that predicts recorded traces, each without itself, holds about so many, and at most so
 # many. Its neighbours, of which it has so many, are those traces and a ring around them.
 LEFT_OUT_PER_BLOCK, MOST_LEFT_OUT, LEFT_OUT_NEIGHBOURS = 28.0, 44, 64
+# It holds at most so many times the traces of a block of new targets. With nine times, kriging
+# lost more of it than of them, and a weak reflector of a time-lapse survey came back 4 % too loud.
+LEFT_OUT_BLOCK_RATIO = 4.5
 # Its box may be wider than those of new targets, and has fewer probes. With the usual ones, the
 # residuals of a land survey took twice as long.
 WIDEST_LEFT_OUT_BOX, LEFT_OUT_PROBES = 4.5, 12
@@ -170,7 +173,7 @@ STARTING_NUGGET, LEAST_NUGGET = 0.01, 4e-5
 PASSES, BATCH = 3, 8
 # Above this error in the usual cell, gradients are mostly noise, and training takes more passes.
 # With three, the stack of a vibroseis line kept 0.63 of its amplitude, and with six, 0.8.
-HEAVY_NOISE, NOISY_PASSES = 0.15, 7
+HEAVY_NOISE, NOISY_PASSES = 0.15, 6
 # Steps between the meetings of two descents. Against one, twelve surveys moved by 0.25 dB at most.
 STEPS_APART = 8
 # Adam's rates for the biases and for the weights, and the weights' decay.
