@@ -1,5 +1,6 @@
 """A Dask cluster, whose workers may come late, die, or not see the files."""
 
+import logging
 import pickle
 import secrets
 import sys
@@ -129,8 +130,14 @@ def connect(address: str | None) -> Iterator[Cluster | None]:
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
             "and give the address that it prints."
         ) from error
+    logging.getLogger("asyncio").addFilter(_is_no_abandoned_wait)
     with client:
         yield Cluster(address, client)
+
+
+def _is_no_abandoned_wait(record: logging.LogRecord) -> bool:
+    """Drop the traceback that Dask leaves when we stop waiting for a dead worker's result."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
 def share(thing: Result, store: Store) -> Callable[[], Result]:

@@ -161,3 +161,13 @@ def test_a_target_that_is_predicted_as_its_reciprocal_keeps_its_own_stations_gai
     wanted = wanted[np.isin(wanted.receivers, stations) & np.isin(wanted.sources, at.sources)]
     model = MoveoutKriging(statics=True).fit(Traces.of(noisy(truth(at), 1e-3), at, DT), wanted)
     assert snr(truth(wanted), model.predict(wanted).samples) > 15
+
+
+def test_a_shot_in_an_ordinary_gap_is_not_swapped_where_no_pair_vouches_for_reciprocity():
+    source, receiver = np.indices((24, 24)).reshape(2, -1)
+    at = Positions.of(12.5 * source + 1, 12.5 * receiver)
+    one_sided = 0.1 + 2e-4 * (at.receivers - at.sources).real  # which no reciprocal would match
+    truth = ricker(np.hypot(one_sided + 0.05, at.offsets / 1800), 96)
+    shot = (source % 6 < 3) | (source == 23)
+    model = MoveoutKriging().fit(Traces.of(noisy(truth, 1e-3), at, DT)[shot], at[~shot])
+    assert snr(truth[~shot], model.predict(at[~shot]).samples) > 20

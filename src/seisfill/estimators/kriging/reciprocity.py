@@ -62,7 +62,8 @@ class Reciprocity:
         if self.mismatch is not None and self.mismatch > settings.RECIPROCITY_FAILS:
             return targets
         gaps = data.gaps(points_of(targets))
-        least = settings.SWAP_GAP * data.search.radius * max(self.mismatch or 1, 1) ** 2
+        mismatch = settings.UNTESTED_MISMATCH if self.mismatch is None else max(self.mismatch, 1)
+        least = settings.SWAP_GAP * data.search.radius * mismatch**2
         far, reciprocals = np.flatnonzero(gaps > least), swapped(targets)
         swaps = np.zeros(len(targets), bool)
         swaps[far] = gaps[far] > least + 2 * data.gaps(points_of(reciprocals[far]))

@@ -243,6 +243,9 @@ RECIPROCITY_FAILS = 3.0
 # A target within so many radii of a recorded trace is never swapped for its reciprocal. That grows
 # as the square of the mismatch, or a survey of pure noise would have its gaps filled with copies.
 SWAP_GAP = 0.5
+# The mismatch that is assumed where no pair was recorded. With 1, shots in ordinary gaps were
+# swapped, and a survey that was not reciprocal lost over 20 dB.
+UNTESTED_MISMATCH = 1.6
 
 # ---- The second pass, under a full spectrum (spectrum/)
 # The network was pretrained with the first five settings. The cases are streamers over Marmousi.
