@@ -39,7 +39,8 @@ def test_the_walk_through_runs(run, tmp_path, monkeypatch):
     assert float(re.search(r"total SNR: (\S+) dB", "".join(said))[1]) > 30
 
 
-def test_the_python_examples_run(capsys):
+def test_the_python_examples_run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(ROOT / "docs/python.md", "python"):
         exec(block, names)
