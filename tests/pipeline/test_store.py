@@ -1,6 +1,7 @@
 import errno
 import os
 import threading
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -73,11 +74,14 @@ def pieces(count, work):
 @pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("failing", [0, 39])
 def test_a_piece_that_never_reaches_the_disk_stops_the_run(store, monkeypatch, jobs, failing):
-    turns, made = iter(range(40)), []
+    made = []
 
-    def fsync(_):
-        if next(turns) == failing:
-            raise OSError(errno.ENOSPC, "No space left on device")
+    def fsync(descriptor):
+        # Pieces reach the disk in any order, so the failing one is known by its file.
+        for draft in store.folder.glob(f".draft-*-{failing}.npz"):
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(descriptor), draft.stat()):
+                    raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fsync)
     with threads(jobs), pytest.raises(OSError, match="No space"):
