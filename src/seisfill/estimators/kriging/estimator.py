@@ -194,8 +194,10 @@ class MoveoutKriging:
         rng: np.random.Generator,
     ) -> Parameters:
         points, transform = points_of(data.positions), choices.transform
-        kriging = Kriging(transform, trained.network, trained.error)
         is_noisy = trained.median_error > settings.LEAST_ERROR_TO_ADD_BACK
+        restores = is_noisy and self.add_back > 0
+        network = self._keeping_amplitudes(trained, data) if restores else trained.network
+        kriging = Kriging(transform, network, trained.error)
         shape = Lattice.shaped_by(trained.covariance, transform.radius)
         if is_noisy:  # the add-back restores the change with azimuth more surely than kriging
             shape = shape.across_azimuths(points)
@@ -204,7 +206,6 @@ class MoveoutKriging:
         mixing = None
         if self.crossing_dips:
             mixing = Mixing.tried(data, kriging, blocking, reciprocity.beats_kriging, rng)
-        restores = is_noisy and self.add_back > 0
         return Parameters(
             frame=frame,
             kriging=kriging,
@@ -216,6 +217,21 @@ class MoveoutKriging:
             add_back=AddBack.suited_to(points, float(self.add_back)) if restores else None,
             reciprocity=reciprocity,
             picks_gain=choices.picks_gain,
+        )
+
+    def _keeping_amplitudes(
+        self, trained: Trained, data: ConditioningData
+    ) -> HyperparameterNetwork:
+        """Return a network that keeps by itself what the add-back could not restore.
+
+        That is the change with azimuth in bins whose own traces have other azimuths, and signal
+        that even a stack cannot tell from the noise.
+        """
+        usual_offset = max(float(np.median(data.positions.offsets)), data.search.radius)
+        gated = min(trained.median_error / settings.GATED_ERROR, 1) ** 2
+        return trained.network.keeping_amplitudes(
+            azimuth_length=settings.LONGEST_AZIMUTH_LENGTH * usual_offset / self.add_back,
+            nugget_share=1 - self.add_back * gated * (1 - settings.GATED_NUGGET_SHARE),
         )
 
 

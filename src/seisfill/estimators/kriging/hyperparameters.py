@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisfill.estimators.kriging import settings
-from seisfill.estimators.kriging.covariance import Hyperparameters, Term
+from seisfill.estimators.kriging.covariance import Hyperparameters, Lengths, Term
 
 _LARGEST_INPUT, _LARGEST_OUTPUT = 4, 12  # in standard deviations, and in natural logarithms
+_NOISINESS = 0  # the place of the feature that rises from 0 where no wave explains a cell
+_AZIMUTH = Lengths._fields.index("azimuth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class HyperparameterNetwork:
         start: The logarithms of the stacked hyperparameters that the table of terms gives.
         hidden_weights: From the inputs, which begin with a constant 1, to the hidden units.
         output_weights: From the inputs and the hidden units to what is added to `start`.
+        least_azimuth_decay: A floor under every term's decay with azimuth.
     """
 
     terms: tuple[Term, ...]
@@ -38,6 +41,7 @@ class HyperparameterNetwork:
     start: np.ndarray
     hidden_weights: np.ndarray
     output_weights: np.ndarray
+    least_azimuth_decay: float = 0.0
 
     @classmethod
     def untrained(
@@ -61,7 +65,10 @@ class HyperparameterNetwork:
         change = self.output_weights @ self._activations(features)
         stacked = np.exp(self.start + np.clip(change, -_LARGEST_OUTPUT, _LARGEST_OUTPUT))
         variance, decay, nugget = Hyperparameters.unstacked(stacked)
-        return Hyperparameters(variance, decay, nugget + settings.LEAST_NUGGET * variance.sum(-2))
+        # Cells of pure noise are too rare in a quiet survey's training set to be learnt from it.
+        least = settings.LEAST_NUGGET + settings.NOISE_NUGGET * features[:, _NOISINESS]
+        decay[:, :, _AZIMUTH] = decay[:, :, _AZIMUTH].clip(self.least_azimuth_decay)
+        return Hyperparameters(variance, decay, nugget + least * variance.sum(-2))
 
     @property
     def weights(self) -> np.ndarray:
@@ -73,6 +80,17 @@ class HyperparameterNetwork:
         start = self.start.copy()
         start[-1] = np.log(nugget)
         return replace(self, start=start)
+
+    def keeping_amplitudes(
+        self, azimuth_length: float, nugget_share: float
+    ) -> "HyperparameterNetwork":
+        """Return a network that smooths less than least squares asks for under noise.
+
+        No correlation then reaches further across azimuths than `azimuth_length`, and the nugget
+        is only a share of the learnt one.
+        """
+        lighter = self.with_nugget(nugget_share * float(np.exp(self.start[-1, 0])))
+        return replace(lighter, least_azimuth_decay=1 / (8 * azimuth_length**2))
 
     def with_weights(self, weights: np.ndarray) -> "HyperparameterNetwork":
         hidden, output = np.split(weights, [self.hidden_weights.size])

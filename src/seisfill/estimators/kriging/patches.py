@@ -151,6 +151,8 @@ class Patches:
         )
         coherence = np.array([*waves.beam_powers, semblance]).clip(max=1)
         features = np.broadcast_arrays(
+            # How like pure noise the cell is. The network expects this feature first.
+            np.square((1 - coherence.max(axis=0) / settings.NOISE_COHERENCE).clip(0)),
             np.log((frequency + 0.5) / (2 * stft.hop * stft.dominant)),
             frequency / stft.frequencies,
             np.log(window + 1.0),

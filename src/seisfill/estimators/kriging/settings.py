@@ -83,9 +83,9 @@ LEAST_OFFSET_WEIGHT, MOST_WEIGHT = 0.12, 2.0
 # The share of its weight that offset gets, since a block's neighbours reach further along it than
 # along midpoint. With all of it, nodes lose 0.5 dB, and with a third, ground roll costs land 0.3.
 OFFSET_SHARE = 0.5
-# The share that azimuth keeps on a noisy survey of many azimuths. With all of it, known geology
-# loses 0.4 dB, and keeps anything from 0.6 to 1.15 of its azimuthal AVO, from fit to fit.
-LEAST_AZIMUTH_SHARE = 0.1
+# The least weight of offset on a noisy survey of many azimuths. A target at the edge of a wide ring
+# is drawn towards its middle: with 0.12, known geology kept from 0.89 to 1.06 of its AVO.
+NOISY_OFFSET_WEIGHT = 0.7
 # How much the logarithm of offset adds to that, which makes the blocks near the source narrow.
 NEAR_FIELD_WEIGHT = 0.8
 # The neighbours of a block. With 64, known geology loses 0.3 dB. With 96, nodes gain up to 0.3 dB
@@ -170,6 +170,9 @@ HIDDEN_UNITS = 12
 # The nugget starts at this share of the variance, or higher. Single precision needs the least:
 # with a quarter of it a rare block came out 20 dB too loud, and Compass gained 0.7 dB.
 STARTING_NUGGET, LEAST_NUGGET = 0.01, 4e-5
+# Under this coherence a cell counts as noise, and its least nugget rises towards this share.
+# Without that, some fits amplified the noise ahead of the first arrival, and nodes lost 4 dB.
+NOISE_COHERENCE, NOISE_NUGGET = 0.4, 0.3
 PASSES, BATCH = 3, 8
 # Above this error in the usual cell, gradients are mostly noise, and training takes more passes.
 # With three, the stack of a vibroseis line kept 0.63 of its amplitude, and with six, 0.8.
@@ -208,6 +211,12 @@ DIRECT_WAVE_REACH, DIRECT_WAVE_TRACES, DIRECT_WAVE_CAUTION = 2.0, 3, 8
 # Below this error in the median cell of the hidden traces, nothing is added. At 0.002, 0.009 and
 # 0.02, plain kriging still kept 0.96, 0.94 and 0.89 of every part of known geology.
 LEAST_ERROR_TO_ADD_BACK = 0.008
+# The longest correlation across azimuths, in median offsets. With no limit, known geology kept as
+# little as 0.7 of its azimuthal AVO. With 4 it kept up to 1.2, and lost 0.3 dB more.
+LONGEST_AZIMUTH_LENGTH = 6.0
+# At this error in the median cell, the gate hardly opens, and so the nugget is cut to this share.
+# A vibroseis line's image then keeps a tenth more amplitude, and its traces lose 0.03 dB.
+GATED_ERROR, GATED_NUGGET_SHARE = 0.55, 0.3
 # Residuals are worked out in districts of about so many traces.
 DISTRICT_TRACES = 400
 # The traces in each stack. On known geology, a narrow fold of 48 keeps 0.94 of the channel in a

@@ -77,14 +77,17 @@ class Lattice:
         )
 
     def across_azimuths(self, points: np.ndarray) -> "Lattice":
-        """Let a box span most azimuths, as far as the recorded `points` have many.
+        """Let a box span all azimuths but few offsets, as far as the `points` have many azimuths.
 
         On a line the two sides of a shot still have boxes of their own.
         """
         doubled = points[:, AZIMUTH] @ [1, 1j]
-        alignment = abs(doubled.sum()) / (abs(doubled).sum() + 1e-9)  # 1 on a line
-        share = max(alignment**2, settings.LEAST_AZIMUTH_SHARE)
-        return replace(self, azimuth_weight=float(share * self.azimuth_weight))
+        aligned = float(abs(doubled.sum()) / (abs(doubled).sum() + 1e-9)) ** 2  # 1 on a line
+        return replace(
+            self,
+            offset_weight=max(self.offset_weight, (1 - aligned) * settings.NOISY_OFFSET_WEIGHT),
+            azimuth_weight=aligned * self.azimuth_weight,
+        )
 
     def holding(self, traces: float, points: np.ndarray, largest: float) -> "Lattice":
         """Size the boxes, up to the `largest` side, to hold about so many recorded `points`."""
