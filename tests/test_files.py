@@ -1,9 +1,13 @@
 import os
 import resource
+import shutil
+import signal
 import threading
+import time
 
 import pytest
 
+from seisfill.cli.stopping import Terminated, signals_as_exceptions
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic, check_output
 
@@ -80,3 +84,28 @@ def test_the_second_of_two_numbered_files_is_replaced_only_if_seisfill_wrote_it(
         check_output(second, [first], force=True)
     second.write_bytes("C 1 Interpolated by seisfill".encode("cp037"))
     check_output(second, [first], force=True)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_waits_while_a_linked_file_is_overwritten(old, tmp_path, monkeypatch, number):
+    os.link(old, tmp_path / "twin.sgy")
+
+    def copy(source, target):
+        if target.mode == "rb+":
+            signal.raise_signal(number)
+        target.write(source.read())
+
+    monkeypatch.setattr(shutil, "copyfileobj", copy)
+    with pytest.raises(Terminated), signals_as_exceptions():
+        replace(old)
+    assert old.read_text() == "new"
+
+
+def test_a_signal_that_comes_during_a_finaliser_is_not_lost():
+    class Unlucky:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(Terminated), signals_as_exceptions():
+        Unlucky()
+        time.sleep(20)

@@ -183,3 +183,11 @@ def test_swaths_far_smaller_than_their_margin_are_refused(survey):
 def test_the_example_job_is_accepted():
     example = yaml.safe_load((WORKFLOW / "example.yaml").read_text()) | {"inputs": __file__}
     assert SwathJob.parse(example).given("first_bin") == (1001, 2001)
+
+
+def test_a_long_run_of_traces_without_positions_is_left_out(tmp_path):
+    places = (CENTRE + np.arange(3000)) * (np.arange(3000) > 2500)
+    traces = Traces(places, places, np.ones((3000, 1000), "f4"), {"fldr": np.arange(3000)})
+    pieces = tmp_path / "pieces"
+    cutting.cut(write_segy(tmp_path / "in.sgy", traces), pieces, cutting.to_swaths([1e5, 1e6], 4))
+    assert [path.stat().st_size for path in pieces.iterdir()] == [3600 + 499 * 4240]

@@ -16,6 +16,8 @@ from seisfill.errors import SeisfillError
 
 PRIVATE = 0o600  # the mode of a file that only its owner may read
 _TEXT_HEADER_BYTES = 3200
+# Slurm and `timeout` send SIGTERM, and a terminal that is closed sends SIGHUP.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _LONGEST_STEM = 50  # characters of a file's name that go into its draft's, which has 255 bytes
 
 
@@ -132,14 +134,14 @@ def _copy_into(path: Path, written: IO[bytes]) -> None:
 
 @contextmanager
 def _signals_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the end of a block that must not be cut short."""
+    """Hold back Ctrl-C and the `STOP_SIGNALS` during a block that must not be cut short."""
     if threading.current_thread() is not threading.main_thread():  # it alone hears of signals
         yield
         return
     heard: list[int] = []
     usual = {
         number: signal.signal(number, lambda number, _: heard.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (signal.SIGINT, *STOP_SIGNALS)
     }
     try:
         yield

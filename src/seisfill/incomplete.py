@@ -5,11 +5,7 @@ its good samples. If its gaps are short and few, it is also drawn on for its nei
 gaps bridged in time. A bridge is never written to an output.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-
-from seisfill.traces import SampleStore
 
 # A cubic through the samples on either side follows a wavelet across a gap as short as this.
 _LONGEST_BRIDGE = 3
@@ -52,17 +48,3 @@ def bridged(samples: np.ndarray) -> np.ndarray:
 def completed(given: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """Return the given samples where they are finite, and the predicted ones elsewhere."""
     return np.where(np.isfinite(given), given, predicted)
-
-
-@dataclass(frozen=True, eq=False)
-class Bridged:
-    """A store of traces that reads another, and bridges the bad samples."""
-
-    store: SampleStore
-
-    @property
-    def sample_count(self) -> int:
-        return self.store.sample_count
-
-    def read_samples(self, traces: np.ndarray) -> np.ndarray:
-        return bridged(self.store.read_samples(traces))

@@ -227,3 +227,11 @@ def test_the_amplitude_kept_is_not_lowered_by_the_noise_of_the_truth(run, tmp_pa
     assert found["snr_db"] < 3 and found["amplitude_kept"] == pytest.approx(0.8, abs=0.03)
     assert found["stack_gain_db"] > 5
     assert found["stack_correlation"] > found["recorded_stack_correlation"]
+
+
+def test_the_repeats_of_a_shot_are_paired_in_their_order(run, tmp_path):
+    twice = TRUTH[np.r_[:63, :7]]
+    twice.samples[63:] *= -1
+    survey = write_segy(tmp_path / "twice.sgy", twice)
+    found = figures(run, survey, survey, "--vintages")
+    assert (found["traces"], found["nrms_percent"]) == (70, 0)

@@ -32,3 +32,13 @@ def test_the_targets_beyond_reach_are_those_of_a_full_search(share):
 
 def test_repeated_hits_do_not_hide_the_spacing():
     assert spacing(KDTree(np.repeat(12.5 * np.arange(9.0), 3)[:, None])) == 12.5
+
+
+def test_ties_do_not_depend_on_the_order_of_the_traces():
+    sources, receivers = 25.0 * np.indices((12, 12)).reshape(2, -1)
+    at, rng = Positions.of(sources, receivers), np.random.default_rng(0)
+    recorded = Traces.of(rng.normal(size=(144, 4)).astype("f4"), at, 0.004)
+    targets = Positions.of(sources + 12.5, receivers + 12.5 + 25j)
+    model = PlainMean().fit(recorded, targets)
+    shuffled = model.with_traces(recorded[rng.permutation(144)])
+    assert np.array_equal(model.predict(targets).samples, shuffled.predict(targets).samples)

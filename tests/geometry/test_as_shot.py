@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from planned import assert_completes, misses, plan_of, shoot
+from planned import acquisition_of, assert_completes, misses, plan_for, plan_of, shoot
 from segy_files import UTM, fixed_spread, stations
 
 from seisfill.errors import SeisfillError
@@ -242,3 +242,33 @@ def test_denser_cables_need_several_that_are_towed():
         plan_of(swath(rng, lines=1, cables=[0], guns=[0]), densify_cables=2)
     with pytest.raises(SeisfillError, match="stay in place"):
         plan_of(orthogonal(rng)[0], densify_cables=2)
+
+
+@pytest.mark.parametrize("cables", [(-50, 50), (-100, 0, 100)])
+def test_cables_may_each_count_their_channels_from_one(cables):
+    rng = np.random.default_rng(3)
+    full = swath(rng, lines=2, cables=cables, shots=20)
+    recorded = lose(full, 0.2, rng, spare=[2, 19, 20, 21, 22, 39])
+    is_dead = (recorded.fields["fldr"] == 21) & (recorded.fields["tracf"] <= 24)
+    recorded = recorded[~is_dead & (rng.random(len(recorded)) > 0.02)].shuffled()
+    expected = plan_of(recorded)
+    plan = plan_of(recorded.having(tracf=(recorded.fields["tracf"] - 1) % 24 + 1))
+    assert len(plan) == len(full) and misses(plan.positions, expected.positions).max() < 0.01
+    assert np.array_equal(plan.numbers["channel"], (expected.numbers["channel"] - 1) % 24 + 1)
+
+
+def test_staggered_cables_are_each_carried_on_until_they_are_abreast_of_the_source():
+    shots, leads = 25.0 * np.arange(12)[:, None], np.array([175, 100, 175])
+    spread = 100j * np.arange(-1, 2)[:, None] - leads[:, None] - 25 * np.arange(16)
+    plan = plan_of(shoot(shots, shots + spread.ravel() * np.exp(0.01j)), near_offsets=True)
+    apart = (plan.positions.receivers - plan.positions.sources) / np.exp(0.51j)
+    foremost = [apart.real[abs(apart.imag - aside) < 5].max() for aside in (-100, 0, 100)]
+    assert np.allclose(foremost, 0, atol=0.5)
+
+
+def test_added_channels_stay_clear_of_an_auxiliary_one():
+    line = swath(np.random.default_rng(0), lines=1, cables=[0], guns=[0], shots=12)
+    found = acquisition_of(line)
+    is_seismic = found.channels < 24
+    plan = plan_for(replace(found, live=is_seismic, seismic=is_seismic), densify_receivers=2)
+    assert set(plan.numbers["channel"][~plan.recorded]) == set(range(25, 47))

@@ -86,7 +86,7 @@ def test_a_walked_profile_needs_no_classes_and_a_spread_does():
     walk = np.cumsum(steps)[:, None]
     plan = plan_of(shoot(walk, walk), bins=[5])
     assert np.allclose(np.abs(np.diff(plan.positions.midpoints)), 5, atol=0.03)
-    assert not plan.positions.offsets.any() and plan.bins.fold == 1
+    assert not plan.positions.offsets.any() and len(plan.bins.keys) == 1
     assert np.allclose(plan_of(shoot(walk, walk - 12), bins=[5]).positions.offsets, 12, atol=0.02)
     with pytest.raises(SeisfillError, match="needs --offset-classes or --offset-tiles"):
         plan_of(land(), bins=[25])
@@ -150,6 +150,8 @@ def test_a_grid_in_the_headers_is_used_if_it_has_the_size(has_centres):
     assert np.abs(centres(plan) - centre(inline, crossline)).max() < (0.02 if has_centres else 1)
     assert np.array_equal(plan.numbers["cdp"], 1000 * inline + crossline)
     assert plan_for(found, bins=[20, 25], **CLASSES).numbers["inline"].min() == 1
+    with pytest.warns(SeisfillWarning, match="give --bins 12.5,25"):
+        plan_for(found, bins=[25, 12.5], **CLASSES)
 
 
 @pytest.mark.parametrize("has_centres", [True, False])
@@ -224,10 +226,8 @@ def test_all_classes_are_made_on_request_whatever_was_recorded():
     assert plan_of(far, **flags).numbers["offset-class"][:4].tolist() == [2, 2, 3, 3]
     every = plan_of(far, all_classes=True, **flags)
     assert every.numbers["offset"][:7].tolist() == [50, 50, 150, 150, 250, 250, 50]
-    assert (
-        plan_of(far, bins=[50], offset_tiles=[100], max_offset=200, all_classes=True).bins.fold
-        == 13
-    )
+    tiled = plan_of(far, bins=[50], offset_tiles=[100], max_offset=200, all_classes=True)
+    assert set(tiled.numbers["bin-fold"]) == {13}
 
 
 def test_a_wild_coordinate_has_no_say_in_the_bins():

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import segyio
 from field_files import csv_text, write_texts
 from segy_files import FILL, UTM, Traces, line, read_back, stations, write_segy, write_su
 
@@ -96,6 +97,9 @@ def test_a_stack_lies_at_its_bins(tmp_path):
     )
     assert np.array_equal(held.sources, xy(bins))
     assert np.array_equal(held.receivers, xy(bins))
+    write(tmp_path / "out.su", held)
+    with segyio.su.open(tmp_path / "out.su", endian="big", ignore_geometry=True) as file:
+        assert np.array_equal(file.attributes(segyio.su.gx)[:], fields["cdpx"])
 
 
 def test_traces_at_new_positions_get_the_headers_of_the_survey(shots, path):

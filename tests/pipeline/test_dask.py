@@ -12,7 +12,7 @@ from distributed import Client
 from seisfill import SeisfillError
 from seisfill.estimators.kriging.model import KrigingModel
 from seisfill.pipeline import cluster
-from seisfill.pipeline.workers import run_tasks
+from seisfill.pipeline.processes import run_tasks
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # For a worker that is as if on a machine without the files, and that dies in its third tile.
@@ -43,7 +43,7 @@ def address(runs, tmp_path):
 
 
 def start_worker(runs, address, *flags):
-    flags = [address, "--nthreads", "1", "--no-nanny", *LOOPBACK, *flags]
+    flags = [address, "--nthreads", "1", "--no-nanny", "--memory-limit", "0", *LOOPBACK, *flags]
     return runs.spawn(
         "-m", "dask", "worker", *flags, stdout=subprocess.DEVNULL, cwd=runs.work.parents[1]
     )

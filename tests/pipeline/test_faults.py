@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from seisfill.pipeline.memory import worker_count
-from seisfill.pipeline.workers import run_tasks
+from seisfill.pipeline.processes import run_tasks
 
 needs_two_cores = pytest.mark.skipif(worker_count(2) < 2, reason="it takes worker processes")
 

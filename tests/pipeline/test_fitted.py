@@ -167,3 +167,15 @@ def test_a_bad_trace_is_made_anew_and_marked_only_on_request(run, sparse):
     replaced = read_back("replaced.sgy")
     np.testing.assert_array_equal(replaced.fields["flag"] == FILL, NEW | (np.arange(1200) == row))
     assert snr(FULL.samples[row], replaced.samples[row]) > 15
+
+
+def test_a_set_in_another_unit_is_refused_and_a_completed_trace_is_marked(tmp_path):
+    damaged = replace(FULL, samples=FULL.samples.copy())
+    damaged.samples[30, 10:14] = np.nan
+    in_metres = seisfill.read(write_segy(tmp_path / "m.sgy", damaged))
+    in_feet = seisfill.read(write_segy(tmp_path / "ft.sgy", FULL, binary={(3255, "h"): 2}))
+    model = seisfill.fit(in_metres, method="mean")
+    flags = model.predict(in_metres).headers["flag"]
+    assert np.flatnonzero(flags).tolist() == [30] and flags[30] == int.from_bytes(b"PART")
+    with pytest.raises(seisfill.SeisfillError, match="are in ft, and the recorded ones' in m"):
+        model.predict(in_feet)

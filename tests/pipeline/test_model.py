@@ -113,7 +113,7 @@ def test_a_saved_model_predicts_the_same_with_its_own_traces_or_with_given_ones(
     ("change", "message"),
     [
         ({"dt": 0.004}, "64 samples at 8 ms from 0 ms, and these have 64 samples at 4 ms"),
-        ({"delay": 0.1}, "from 100 ms"),
+        ({"delay": 0.3}, "from 300 ms"),
         ({"sources": SOURCES[KEPT] * 3.28, "receivers": RECEIVERS[KEPT] * 3.28}, "apart"),
         ({"sources": SOURCES[KEPT] + 3e6, "receivers": RECEIVERS[KEPT] + 3e6}, "another survey"),
         ({name: GIVEN[name][:24] for name in ("traces", "sources", "receivers")}, "a gather"),

@@ -87,3 +87,33 @@ def test_a_file_that_is_no_model_is_refused_and_runs_no_code(run, sparse, fault,
         path.write_bytes(path.read_bytes()[:-30] if fault == "cut" else pickle.dumps(Planted()))
     assert message in run("interpolate", sparse, "out.sgy", "--model", path, fails=True).stderr
     assert {path.name for path in Path().iterdir()} <= {"sparse.sgy", "model.npz"}
+
+
+@pytest.mark.parametrize("cause", ["statics", "delays"])
+@pytest.mark.parametrize("method", ["moveout-kriging", "mean"])
+def test_a_model_serves_areas_whose_headers_give_them_another_time_axis(
+    run, tmp_path, monkeypatch, cause, method
+):
+    line = end_on(60, 12)
+    shot, rng = line.fields["fldr"], np.random.default_rng(0)
+    # The statics and the delays, in milliseconds, are both larger beyond the piece.
+    statics = rng.integers(-2, 3, 61)[shot] * (1 + shot // 30)
+    early = 4 * (shot // 5 if cause == "delays" else statics)
+    line = line.having(**{"delrt" if cause == "delays" else "sstat": early})
+    bias = 0.5 * (cause == "delays")  # which the model must carry over too
+
+    def record(at, early):
+        return ricker(np.hypot(0.2, abs(at.sources - at.receivers) / 2000) - early / 1e3, 96)
+
+    line.samples = record(line, early) + bias
+    is_kept = shot % 4 != 2
+    monkeypatch.chdir(tmp_path)
+    piece = write_segy(Path("piece.sgy"), line[is_kept & (shot < 30)])
+    run("interpolate", piece, "first.sgy", "--save-model", "model.npz", "--method", method)
+    whole = write_segy(Path("whole.sgy"), line[is_kept])
+    run("interpolate", whole, "out.sgy", "--model", "model.npz")
+
+    made = read_back("out.sgy")
+    made = made[made.fields["fldr"] % 4 == 2]
+    truth = record(made, made.fields["delrt"] + made.fields["sstat"])
+    assert len(made) == 180 and snr(truth[:, 25:75], made.samples[:, 25:75] - bias) > 25

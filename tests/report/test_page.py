@@ -85,12 +85,16 @@ def browse(page, profile, expression):
             events.append(json.loads(text))
             return events[-1]
 
-        def call(method, session=None, **params):
+        def send(method, session=None, **params):
             message = {"id": len(events), "method": method, "params": params}
             message |= {"sessionId": session} if session else {}
             browser.stdin.write(json.dumps(message).encode() + b"\0")
             browser.stdin.flush()
-            while (reply := receive()).get("id") != message["id"]:
+            return message["id"]
+
+        def call(method, session=None, **params):
+            number = send(method, session, **params)
+            while (reply := receive()).get("id") != number:
                 pass
             return reply["result"]
 
@@ -103,7 +107,7 @@ def browse(page, profile, expression):
         script = f"{loaded}.then(() => {expression})"
         options = {"expression": script, "returnByValue": True, "awaitPromise": True}
         value = call("Runtime.evaluate", session, **options)["result"]["value"]
-        call("Browser.close")
+        send("Browser.close")  # it may go before it has answered
     return [event for event in events if "method" in event], value
 
 

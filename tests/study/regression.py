@@ -32,7 +32,8 @@ FAILURES = ROOT / "results" / "regression-failures"
 TABLES = ("gather-scores", "masks", "race", "race-finishes", "ranks", "variants")
 SNR_TOLERANCE_DB = 0.05
 TOLERANCE = 0.002  # of the largest value in a column
-COUNTS, COUNT_TOLERANCE = ("operator_calls",), 0.15  # rounding may move the end of an inner solve
+# Rounding may move the end of an inner solve.
+COUNTS, COUNT_TOLERANCE = ("operator_calls", "passes"), 0.15
 IMAGE_TOLERANCE = 0.5  # RMS, in levels of 255
 SHRINK = 4  # which also blurs away the finer points of font rendering
 _NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")

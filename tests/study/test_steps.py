@@ -10,7 +10,7 @@ import segyio
 from study.harness import tiny_experiment
 
 from seisfill import Spacing, complete_slice
-from seisfill.pipeline.workers import run_tasks
+from seisfill.pipeline.processes import run_tasks
 from seisfill.snr import energy, snr
 from seisfill.spectrum import to_traces
 from seisfill.study import export, methods, solves, storage

@@ -107,7 +107,7 @@ class Choice:
             return None
         sample = slice(None, None, len(held.scored) // _RACE_SCORED + 1)
         rest, hidden = patch[~held.mask], patch[held.scored[sample]]
-        guess = model.with_traces(rest).predict(hidden.positions).samples
+        guess = optional.least_squares(model).with_traces(rest).predict(hidden.positions).samples
         facts = {name: getattr(self.challenger, name) for name in ("grids", "band", "memory")}
         return challenger(rest, hidden, guess, held.stands_for[sample], seed, **facts)
 

@@ -13,6 +13,8 @@ _CANDIDATES = 24
 _OFFSET_WEIGHT = 8.0  # a shot eight stations away is as near as the next offset
 _SAME = 1e-4  # times the distance between recorded traces; nearer than this is one place
 _FAR = 40.0  # times the distance between recorded traces; beyond it the mean fades
+# An odd shift of the targets, so that no tie is left for the order of the traces to break.
+_NUDGE = 1e-6 * np.sqrt([2, 3, 5, 7, 11])
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class MeanModel:
         """
         points = _points(targets)
         count = min(_CANDIDATES, len(self.recorded))
+        points += self.spacing * _NUDGE
         distances, rows = self._tree.query(points, list(range(1, count + 1)))
         if count > 1 and (own := distances[:, 0] <= _SAME * self.spacing).any():
             distances[own], rows[own] = np.roll(distances[own], -1, 1), np.roll(rows[own], -1, 1)

@@ -62,17 +62,43 @@ def margin(model: Any) -> float | None:
     return model.margin() if hasattr(model, "margin") else None
 
 
+def solves_whole_survey(model: Any) -> bool:
+    """Say whether a few targets cost as much as all of them, as they do for a method on grids.
+
+    Such a model must be `prepared` for its targets. One that wraps others only passes that on.
+    """
+    inner = _inner_models(model).values()
+    return any(map(solves_whole_survey, inner)) if inner else hasattr(model, "prepared")
+
+
+def least_squares(model: Any) -> Model:
+    """Return the model without its add-back, which on noisy data is most of a prediction's cost.
+
+    That moves the SNR of recorded traces by about 0.1 dB.
+    """
+    if hasattr(model, "least_squares"):
+        return model.least_squares()
+    inner = {name: least_squares(part) for name, part in _inner_models(model).items()}
+    return replace(model, **inner) if inner else model
+
+
 def detached(model: Any) -> Model:
     """Return the model with its traces in memory, and those of any model inside it.
 
     It then has no need of their files, and can go to a worker that does not see them.
     """
-    names = (
-        [field.name for field in fields(model) if field.compare]
-        if is_dataclass(type(model))
-        else []
-    )
-    parts = {name: getattr(model, name) for name in names}
+    parts = _parts(model)
     loaded = {name: part.loaded() for name, part in parts.items() if isinstance(part, Traces)}
-    inner = {name: detached(part) for name, part in parts.items() if hasattr(part, "with_traces")}
+    inner = {name: detached(part) for name, part in _inner_models(model).items()}
     return replace(model, **loaded, **inner) if parts else model
+
+
+def _parts(model: Any) -> dict[str, Any]:
+    """Return the fields of a model that is a dataclass, but not its caches."""
+    if not is_dataclass(type(model)):
+        return {}
+    return {field.name: getattr(model, field.name) for field in fields(model) if field.compare}
+
+
+def _inner_models(model: Any) -> dict[str, Any]:
+    return {name: part for name, part in _parts(model).items() if hasattr(part, "with_traces")}

@@ -30,6 +30,8 @@ _RIVALS = {
 }
 _COUNTS = ("densify", "densify_receivers", "densify_cables", "azimuth_sectors")
 _LENGTHS = ("offset_classes", "max_offset", "max_distance")
+_WIDTHS = ("bins", "offset_classes", "offset_tiles")
+_LARGEST = 10**9  # of a count or a width, so that it fits a header field
 _HIGHEST_FIRST_BIN = 10**9  # leaves room for the other bins in a four-byte header field
 
 
@@ -132,6 +134,8 @@ def _expected(name: str, value: float | Sequence[float]) -> str | None:
         len(values) in (1, 2) and all(0 < v < math.inf for v in values)
     ):
         return "one or two positive lengths"
+    if name in (*_COUNTS, *_WIDTHS) and max(values) > _LARGEST:
+        return f"no more than {_LARGEST:,}"
     if name == "bin_origin" and not (len(values) == 2 and all(map(math.isfinite, values))):
         return "two finite numbers: X,Y"
     if name == "first_bin" and not (

@@ -13,6 +13,7 @@ from seisfill import __version__
 from seisfill.errors import SeisfillError, unknown
 from seisfill.files import atomic, check_output, is_stream
 from seisfill.geometry.grids.grid import Geometry, as_xy
+from seisfill.geometry.options import ENDS
 from seisfill.io.arrays.writing import GRID_AXES, LIST_AXES, VERSION, describe_grids
 from seisfill.io.components import place_components
 from seisfill.io.contents import Contents, open_contents
@@ -27,7 +28,14 @@ from seisfill.io.segy.extra_headers import (
     with_extra_headers,
 )
 from seisfill.io.segy.headers import BINARY, FILE_HEADER_BYTES, SU_PRIVATE, TEXT_BYTES, TRACE
-from seisfill.io.segy.su_writing import check_su_axis, pack_su, su_byte_order, without_time_scalar
+from seisfill.io.segy.su_writing import (
+    check_su_axis,
+    pack_su,
+    put_stations_at_bins,
+    su_byte_order,
+    was_su,
+    without_time_scalar,
+)
 from seisfill.io.segy.tabulating import DEAD_CODES
 from seisfill.io.segy.text import compose_text
 from seisfill.io.segy.time_headers import put_delay
@@ -268,6 +276,9 @@ def _su(traces: TraceSet) -> Iterator[memoryview]:
     contents = traces.provenance.contents
     table = traces.fields
     headers = without_time_scalar(_headers(traces, keep_axis=False))
+    is_placed = any(table.measure(headers, end).any() for end in ENDS)
+    if not (is_placed or (contents and was_su(contents))):
+        put_stations_at_bins(headers, table)
     own = headers.copy()
     own[:, SU_PRIVATE] = traces.provenance.su_private
     is_marked = np.isin(TRACE.get(headers, "flag"), segy.FLAGS)

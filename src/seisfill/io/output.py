@@ -54,12 +54,7 @@ class Output:
     def size(self) -> int:
         return len(self.head) + self.writer.count * self.writer.record_bytes
 
-    def write(
-        self,
-        path: Path,
-        draft_folder: Path | None = None,
-        last_check: Callable[[], None] = lambda: None,
-    ) -> None:
+    def write(self, path: Path, last_check: Callable[[], None] = lambda: None) -> None:
         """Write the output from start to end; to standard output if `path` is `-`.
 
         If `last_check` raises once every byte is written, no file appears.
@@ -69,7 +64,7 @@ class Output:
             write_whole(sys.stdout.buffer, parts)
             last_check()
             return
-        with atomic(path, draft_folder) as draft, draft.open("wb") as stream:
+        with atomic(path) as draft, draft.open("wb") as stream:
             if isinstance(self.writer, NumpyWriter) and self.writer.archive:
                 self.writer.pack(stream, parts, self.notes)
             else:

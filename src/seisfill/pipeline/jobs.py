@@ -87,7 +87,7 @@ class Job:
             # It can neither draw on a trace beyond its grids nor be tested on one.
             is_inside = nearest_cells(grids, recorded.positions)[0] >= 0
             self.recorded = recorded = recorded if is_inside.all() else recorded[is_inside]
-        if not optional.covers(saved, component.targets).all():
+        if saved and not _serves(saved, component):
             raise SeisfillError(
                 "The model does not suit these traces: it is of a method on grids, which serves "
                 "only the stations that it was fitted on. Fit a new one."
@@ -219,7 +219,8 @@ def plan_jobs(
     """Return a job for each component, after refusing a saved model that does not suit them."""
     if not request.saved:
         return [Job(component, request, tracked) for component in components]
-    request.saved.check_suits([component.recorded for component in components], unit)
+    described = [Description.of(one.recorded, unit, one.input_length) for one in components]
+    request.saved.check_suits(described)
     parts = zip(components, request.saved.models, request.saved.seen, strict=True)
     return [Job(component, request, tracked, model, seen) for component, model, seen in parts]
 
@@ -228,7 +229,7 @@ def saved_model(
     jobs: Sequence[Job], models: Sequence[Any], quality: Quality, unit: str
 ) -> SavedModel:
     """Return what the jobs learnt, in the form that is written to a file."""
-    fitted_on = [Description.of(job.recorded, unit) for job in jobs]
+    fitted_on = [Description.of(job.recorded, unit, job.component.input_length) for job in jobs]
     seen = [job.seen() for job in jobs]
     return SavedModel(jobs[0].request.method_name, list(models), fitted_on, seen, quality)
 
@@ -250,6 +251,13 @@ class _Resumable:
             self.context.say("Resumed: the model came from an earlier run.")
             return model.with_traces(recorded)
         return model
+
+
+def _serves(saved: Model, component: Component) -> bool:
+    """Say whether a saved model can make a component's traces. One on grids is tied to them."""
+    is_as_long = saved.recorded.sample_count == component.recorded.sample_count
+    fits_in_time = is_as_long or not optional.solves_whole_survey(saved)
+    return fits_in_time and bool(optional.covers(saved, component.targets).all())
 
 
 def _parameters_of(model: Model) -> Model:

@@ -10,9 +10,10 @@ from seisfill.estimators.base import Model
 from seisfill.geometry.nearest import MOST_HITS, Nearest, spacing
 from seisfill.incomplete import completed
 from seisfill.io.samples import Kind
+from seisfill.io.segy.headers import COMPLETED_FLAG
 from seisfill.io.trace_set import TraceSet
 from seisfill.pipeline.given_traces import GivenTraces
-from seisfill.pipeline.saved_models import Description, KeptTraces
+from seisfill.pipeline.saved_models import UNNAMED_UNIT, Description, KeptTraces
 from seisfill.pipeline.tiles import cut_tiles
 from seisfill.pipeline.workers import temporary_context
 from seisfill.threads import in_parallel, threads
@@ -43,11 +44,19 @@ class Predictor:
                 "The wanted traces have another time axis than the recorded ones. Take only their "
                 "positions, with recorded.at(wanted.sources, wanted.receivers)."
             )
+        if wanted.unit and fitted_on.unit not in (wanted.unit, UNNAMED_UNIT):
+            raise SeisfillError(
+                f"The wanted traces' positions are in {wanted.unit}, and the recorded ones' in "
+                f"{fitted_on.unit}. Convert them, and give them as sources and receivers."
+            )
         rows = np.flatnonzero(wanted.provenance.kinds != Kind.AUXILIARY)
         samples, is_new = wanted.samples.copy(), np.zeros(len(wanted), bool)
         targets = wanted.positions[rows]
         samples[rows], is_new[rows] = self._traces(targets, self._hits(targets, samples[rows]))
-        return wanted.with_samples(samples, is_new & samples.any(axis=1))
+        made = wanted.with_samples(samples, is_new & samples.any(axis=1))
+        was_whole, is_whole = (np.isfinite(s).all(axis=1) for s in (wanted.samples, samples))
+        made.headers["flag"][is_whole & ~was_whole & ~is_new] = COMPLETED_FLAG
+        return made
 
     def _hits(self, targets: Positions, own: np.ndarray) -> np.ndarray:
         """Return the recorded trace at each target, or -1. Of repeats, each gets back itself."""

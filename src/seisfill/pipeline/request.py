@@ -101,6 +101,7 @@ class Component:
         is_local: Whether the targets fill only an area, so that distant traces need not be read.
         replaced: Recorded traces that failed the screening, and now count as missing.
         mend: Given the model, adds to the recorded traces those whose gaps it can fill.
+        input_length: The samples in each input trace, if an alignment has made `recorded` longer.
     """
 
     recorded: Traces
@@ -111,6 +112,7 @@ class Component:
     is_local: bool = False
     replaced: Traces | None = None
     mend: Callable[[Model, Traces], Traces] | None = None
+    input_length: int | None = None
 
     @property
     def new(self) -> np.ndarray:

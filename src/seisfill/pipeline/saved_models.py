@@ -5,6 +5,7 @@ and a `SavedModel` as `stored.to_arrays` flattens it. So the names of the models
 fields are part of the format: a release that changes them must still read the old ones.
 """
 
+import math
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,7 @@ class Description:
     """What some traces must share with those that a model was fitted on.
 
     Attributes:
+        sample_count: That of the input's traces, before statics or delays lengthen their axis.
         spacing: The usual distance from a trace to the nearest other.
         centre: The mean of their midpoints.
     """
@@ -48,10 +50,10 @@ class Description:
     centre: complex
 
     @classmethod
-    def of(cls, recorded: Traces, unit: str) -> "Description":
+    def of(cls, recorded: Traces, unit: str, sample_count: int | None = None) -> "Description":
         at = recorded.positions
         return cls(
-            int(recorded.sample_count),
+            int(sample_count or recorded.sample_count),
             float(recorded.dt),
             float(recorded.delay),
             unit,
@@ -62,8 +64,10 @@ class Description:
 
     def misfit(self, data: "Description") -> str | None:
         """Say how the data differ too much from these, if they do."""
-        same_times = np.allclose([self.dt, self.delay], [data.dt, data.delay], 1e-6, 1e-9)
-        if self.sample_count != data.sample_count or not same_times:
+        # A delay that follows the sea floor differs from one part of a survey to the next.
+        overlaps = abs(self.delay - data.delay) <= self.sample_count * self.dt / 2
+        is_as_fine = math.isclose(self.dt, data.dt, rel_tol=1e-6)
+        if not (overlaps and is_as_fine and self.sample_count == data.sample_count):
             return f"it was fitted on {self._times()}, and these have {data._times()}"
         if self.is_gather != data.is_gather:
             kinds = ["a prestack survey", "a gather or a stack"]
@@ -112,11 +116,10 @@ class SavedModel:
     quality: Quality
     traces: KeptTraces | None = None
 
-    def check_suits(self, components: list[Traces], unit: str) -> None:
+    def check_suits(self, components: list[Description]) -> None:
         """Refuse the traces of a survey that the models cannot serve."""
         misfits = [
-            described.misfit(Description.of(recorded, unit))
-            for described, recorded in zip(self.fitted_on, components, strict=False)
+            own.misfit(other) for own, other in zip(self.fitted_on, components, strict=False)
         ]
         if len(components) != len(self.models):
             misfits = [f"it has {len(self.models)} component(s), and these {len(components)}"]

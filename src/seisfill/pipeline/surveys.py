@@ -198,6 +198,7 @@ def _component(opened: Opened, part: Part, request: Request) -> tuple[Component,
         stations,
         opened.is_local,
         replaced,
+        input_length=opened.survey.contents.sample_count,
     )
     return component, rows
 

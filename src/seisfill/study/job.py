@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from seisfill.errors import SeisfillError
 from seisfill.pipeline.memory import PROCESS_BYTES
-from seisfill.pipeline.workers import run_tasks
+from seisfill.pipeline.processes import run_tasks
 from seisfill.study import Map
 
 _USABLE_SHARE = 0.8  # of a job's memory, which is what `run_tasks` plans its workers on

@@ -21,6 +21,7 @@ from seisfill.io.segy.trace_file import TraceFile
 Dealer = Callable[[np.ndarray], Iterator[tuple[str, np.ndarray]]]
 _TRACE_COUNT, _TRAILER_COUNT = slice(3512, 3520), slice(3528, 3532)  # in revision 2's header
 _FAR_FROM_ZERO = 50_000  # as map coordinates are, and those of a local grid are not
+_SAMPLED = 1000  # traces, which show that
 
 
 def open_plain(path: Path) -> TraceFile:
@@ -47,12 +48,14 @@ def cut(path: Path, folder: Path, deal: Dealer) -> None:
     if file.revision == 2:  # a piece has fewer traces than these state, and no trailer
         head[_TRACE_COUNT], head[_TRAILER_COUNT] = bytes(8), bytes(4)
     folder.mkdir(parents=True, exist_ok=True)
+    some = np.arange(0, file.trace_count, file.trace_count // _SAMPLED + 1)
+    is_on_a_map = np.abs(midpoints(file, file.read_headers(some))).max() > _FAR_FROM_ZERO
     started: set[str] = set()
     for block in file.blocks(file.trace_count):
         traces = np.arange(block.start, block.stop)
         raw = records(file, traces)
         places = midpoints(file, file.headers(traces, raw[:, : file.header_bytes]))
-        if np.abs(places).max() > _FAR_FROM_ZERO:  # so a trace at zero was left with no position
+        if is_on_a_map:  # so a trace at zero was left with no position
             raw, places = raw[places != 0], places[places != 0]
         for name, rows in deal(places):
             with (folder / f"{name}.sgy").open("ab" if name in started else "wb") as piece:

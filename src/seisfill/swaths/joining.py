@@ -1,6 +1,5 @@
 """Merging the swaths' SEG-Y files into one that is sorted by inline, a block at a time."""
 
-import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,12 +12,10 @@ import numpy as np
 from seisfill.errors import SeisfillError
 from seisfill.files import atomic, check_space
 from seisfill.geometry.bins.binning import corner_line
-from seisfill.io.segy.headers import TEXT_BYTES, TRACE, TRACE_HEADER_BYTES
+from seisfill.io.segy.headers import TRACE, TRACE_HEADER_BYTES
+from seisfill.io.segy.text import replace_notes
 from seisfill.io.segy.trace_file import TraceFile
 from seisfill.swaths.cutting import open_plain, records
-
-_CARD = 80
-_EBCDIC = "cp037"
 
 
 class _Run(NamedTuple):
@@ -44,7 +41,7 @@ def join(paths: Sequence[Path], output: Path, by_inline: bool) -> int:
     head = files[0].source.read(0, files[0].first_trace)
     if by_inline:
         runs = sorted(run for number, file in enumerate(files) for run in _inlines(file, number))
-        head = _with_corners(head, _corners(files, runs))
+        head = replace_notes(head, "Corner: ", _corners(files, runs))  # the first swath's own
     else:
         runs = [_Run(0, 0, number, 0, file.trace_count) for number, file in enumerate(files)]
 
@@ -91,13 +88,3 @@ def _corners(files: Sequence[TraceFile], runs: Sequence[_Run]) -> list[str]:
     steps = np.linalg.lstsq(numbers - middle + 0j, centres - centres.mean())[0]
     corners = product(*((int(column.min()), int(column.max())) for column in numbers.T))
     return [corner_line(i, j, centres.mean() + ([i, j] - middle) @ steps) for i, j in corners]
-
-
-def _with_corners(head: bytes, corners: list[str]) -> bytes:
-    """Put the whole grid's corners in the place of the first swath's own, in its text header."""
-    text = head[:TEXT_BYTES].decode(_EBCDIC)
-    cards = [text[start : start + _CARD] for start in range(0, TEXT_BYTES, _CARD)]
-    stated = [row for row, card in enumerate(cards) if re.match(r"C[ \d]\d Corner: ", card)]
-    for row, corner in zip(stated, corners, strict=False):
-        cards[row] = (cards[row][:4] + corner).ljust(_CARD)[:_CARD]
-    return "".join(cards).encode(_EBCDIC) + head[TEXT_BYTES:]

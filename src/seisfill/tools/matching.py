@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.errors import SeisfillError, warn
-from seisfill.geometry.grids.grid import Geometry, Grid, as_xy
+from seisfill.geometry.grids.grid import Geometry, Grid, as_xy, place_in_group
 from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.io.contents import Contents
 from seisfill.io.samples import Kind
@@ -90,6 +90,11 @@ def match(
     if truth.is_mixed or other.is_mixed:
         here[:, -1] += _BETWEEN_COMPONENTS * truth.codes[ours]
         there[:, -1] += _BETWEEN_COMPONENTS * other.codes[theirs]
+    # Repeats of one position pair up in their order.
+    here, there = (
+        np.column_stack([at, 1e-7 * intervals.min() * _repeat_numbers(at, live)])
+        for at, live in ((here, truth.live[ours]), (there, other.live[theirs]))
+    )
     # A dead trace yields to a live one in its very place, but never to a neighbour.
     there[:, -1] += 1e-4 * intervals.min() * ~other.live[theirs]
     apart, nearest = KDTree(there, 64, balanced_tree=False).query(here)
@@ -109,6 +114,14 @@ def match(
             f"{truth.contents.unit()} from those of the truth. They are compared with the nearest."
         )
     return twins, key, slack
+
+
+def _repeat_numbers(coordinates: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """Count, for each live trace, the live ones before it that have just its coordinates."""
+    keys = coordinates[live] @ np.sqrt([2, 3, 5, 7, 11])
+    numbers = np.zeros(len(live))
+    numbers[live] = place_in_group(keys, np.arange(len(keys))) - 1
+    return numbers
 
 
 def comparable(*both: Positions) -> list[Positions]:

@@ -7,10 +7,8 @@ the wanted ones. Only traces that the fit never saw are scored.
 """
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -89,7 +87,7 @@ def check(
     """Test a model that draws on all the recorded traces but a mask of `blind` ones."""
     if not blind.any():
         return unchecked(recorded, wanted)
-    positions, is_costly = recorded.positions, _solves_whole_survey(model)
+    positions, is_costly = recorded.positions, optional.solves_whole_survey(model)
     plan = plan_trials(positions, wanted, blind, seed, only_one=is_costly)
     first, *others = plan.trials
     rest, hidden = recorded[~first.removed], first.groups[0].rows
@@ -115,7 +113,7 @@ def check(
         at_rows, at_probes, at_peers = _predict_together(model, ready, *parts)
     else:  # the probes lie all over a large survey, and each would need residuals of its own
         at_rows, at_peers = _predict_together(model, ready, positions[rows], peers.positions)
-        (at_probes,) = _predict_together(_least_squares(model), ready, probes.positions)
+        (at_probes,) = _predict_together(optional.least_squares(model), ready, probes.positions)
 
     made = _part(at_rows, rows.searchsorted(scored))
     as_they_lie = _score(recorded[scored], made, rest, groups, stands_for * is_sound[scored])
@@ -179,15 +177,6 @@ def _part(made: Prediction, rows: Rows) -> Prediction:
     return Prediction(made.samples[rows], made.variance[rows])
 
 
-def _solves_whole_survey(model: object) -> bool:
-    """Whether each trial costs as much as the run itself, as it does for a method on grids.
-
-    Such a model must be `prepared` for its targets. One that wraps others only passes that on.
-    """
-    inner = [part for part in getattr(model, "__dict__", {}).values() if hasattr(part, "predict")]
-    return any(map(_solves_whole_survey, inner)) if inner else hasattr(model, "prepared")
-
-
 def _sample(trial: Trial, selector: Selector, bins: np.ndarray | None = None) -> list[np.ndarray]:
     """The rows to score in a trial, how many each stands for, and their groups' numbers.
 
@@ -215,22 +204,10 @@ def _run(
 ) -> BlindTraces:
     """Take a trial's traces out of the conditioning data, and score the blind ones among them."""
     rows, stands_for, groups = _sample(trial, selector)
-    model, targets = _least_squares(model), recorded.positions[rows]
+    model, targets = optional.least_squares(model), recorded.positions[rows]
     rest = recorded[~trial.removed & selector.within_reach(targets, optional.margin(model))]
     made = ready(model.with_traces(rest), targets)(targets)
     return _score(recorded[rows], made, rest, groups, stands_for * is_sound[rows])
-
-
-def _least_squares(model: Any) -> Any:
-    """The model without its add-back, also inside wrappers. On noisy data the add-back is most of a
-    trial's cost, and it moves the blind traces' SNR by about 0.1 dB."""
-    if hasattr(model, "least_squares"):
-        return model.least_squares()
-    if not is_dataclass(model):
-        return model
-    parts = {field.name: getattr(model, field.name) for field in fields(model) if field.compare}
-    inner = {name: _least_squares(part) for name, part in parts.items() if hasattr(part, "predict")}
-    return replace(model, **inner) if inner else model  # type: ignore[type-var]
 
 
 def _score(

@@ -66,8 +66,10 @@ class ConditionedModel:
 
     def with_traces(self, recorded: Traces) -> "ConditionedModel":
         sound, screened = _screened(recorded)
-        inner = self.inner.with_traces(self.drift.removed_from(sound))
-        return ConditionedModel(sound, inner, self.drift, screened)
+        common = np.interp(recorded.times, self.recorded.times, self.drift.common)
+        drift = replace(self.drift, common=common)  # the traces may start or end at other times
+        inner = self.inner.with_traces(drift.removed_from(sound))
+        return ConditionedModel(sound, inner, drift, screened)
 
     def near(self, targets: Positions) -> "ConditionedModel":
         rows = np.zeros(0, int)

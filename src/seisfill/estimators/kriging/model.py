@@ -37,7 +37,9 @@ class KrigingModel:
 
     def with_traces(self, recorded: Traces) -> "KrigingModel":
         require_compiler()
-        learnt, transform = self.parameters, self.parameters.kriging.transform
+        kriging = self.parameters.kriging
+        transform = kriging.transform.on_axis_of(recorded)
+        learnt = replace(self.parameters, kriging=replace(kriging, transform=transform))
         data = ConditioningData.of(recorded, learnt.frame, transform.radius)
         data = data.with_statics(
             data.solve_statics(transform, learnt.deviations, learnt.has_statics)

@@ -32,11 +32,7 @@ class Binning:
     keys: np.ndarray  # of the classes that are made
     rows: tuple[int, int]  # the first and the last that hold a trace
     columns: tuple[int, int]
-
-    @property
-    def fold(self) -> int:
-        """The number of traces in a full bin."""
-        return len(self.keys)
+    keeps_recorded: bool  # whether recorded traces stand in for those at the centres
 
     def describe(self, unit: str) -> list[str]:
         """State the grid, its corners and the classes, in lines that fit a SEG-Y text header."""
@@ -47,7 +43,7 @@ class Binning:
             numbers, centre = self.layout.numbering.of(*at), self.layout.centres(*at)[0]
             places.append(corner_line(numbers["inline"][0], numbers["crossline"][0], centre))
         classes = self.classes.describe(self.keys, unit)
-        return [*self.layout.describe(unit), *places, *classes, f"Fold: {self.fold}."]
+        return [*self.layout.describe(unit), *places, *classes, f"Fold: {len(self.keys)}."]
 
 
 def corner_line(inline: int, crossline: int, centre: complex) -> str:
@@ -84,6 +80,7 @@ def plan_bins(
     of_bins |= {"midpoint-x": centres.real, "midpoint-y": centres.imag}
     of_classes = classes.numbers(keys) | {
         "cdp-trace": 1 + np.arange(fold),
+        "bin-fold": np.full(fold, fold),
         "offset": np.floor(np.abs(classes.centres(keys)) + 0.5),
     }
     numbers = {name: values.repeat(fold) for name, values in of_bins.items()}
@@ -100,8 +97,8 @@ def plan_bins(
         apart = plan.positions.receivers - plan.positions.sources
         azimuths = np.rint(90 - np.angle(apart, deg=True)) % 360
         numbers["azimuth"] = np.where(apart == 0, 0, azimuths).astype(np.int16)
-    spans = ((int(index.min()), int(index.max())) for index in (rows, columns))
-    binning = Binning(layout, classes, keys, *spans)
+    row_span, column_span = ((int(index.min()), int(index.max())) for index in (rows, columns))
+    binning = Binning(layout, classes, keys, row_span, column_span, options.keep_recorded)
     return replace(plan, numbers={**plan.numbers, **numbers}, bins=binning)
 
 

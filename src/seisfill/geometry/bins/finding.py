@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisfill.errors import SeisfillError
+from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.bins.course import Course, fit_course
 from seisfill.geometry.bins.in_headers import grid_in_headers, row_in_headers
 from seisfill.geometry.bins.layouts import BinGrid, BinLayout, BinRow, Numbering
@@ -39,6 +39,11 @@ def find_bins(found: Acquisition, options: TargetOptions, bearing: float | None)
         stated: BinLayout | None = grid_in_headers(numbers, midpoints, size)
         if course and not stated:
             stated = row_in_headers(numbers, midpoints, course, size[0])
+        if not stated and size[0] != size[1] and grid_in_headers(numbers, midpoints, size[::-1]):
+            warn(
+                f"The headers hold a grid of {size[1]:g} x {size[0]:g}, so these bins are numbered "
+                f"anew. To keep that grid, give --bins {size[1]:g},{size[0]:g}."
+            )
         if stated and (bearing is None or _runs_along(stated, direction(bearing))):
             return stated
 

@@ -14,7 +14,7 @@ from seisfill.geometry.options import Target
 from seisfill.geometry.plans.gathers import design_gather
 from seisfill.geometry.plans.plan import Design
 from seisfill.geometry.stations.acquisition import Acquisition
-from seisfill.geometry.stations.numbering import BIN_NUMBERS, alike, all_differ, counted_off, varies
+from seisfill.geometry.stations.numbering import BIN_NUMBERS, alike, all_differ, counted_off
 from seisfill.traces import Positions
 
 _SPARSEST = 0.15  # the least share of the bins' classes that hold a trace
@@ -30,15 +30,11 @@ def are_binned_gathers(found: Acquisition) -> bool:
     if (classes := _classes(found, live, bins)) is None:
         return False
     # On a line that was shot, each offset returns only in every second or further bin.
-    names = [name for name in ("crossline", "cdp") if _is_numbered(found, name)]
+    names = [name for name in ("crossline", "cdp") if found.varies_in(name)]
     place = counted_off(found.numbers[names[0]][live]) if names else bins
     order = np.lexsort([place, classes])
     in_next_bin = (np.diff(classes[order]) == 0) & (np.diff(place[order]) == 1)
     return bool(len(np.unique(classes[order][1:][in_next_bin])) > classes.max() / 2)
-
-
-def _is_numbered(found: Acquisition, name: str) -> bool:
-    return name in found.numbers and varies(found.numbers[name][found.live])
 
 
 def _records_are_shots(found: Acquisition, traces: np.ndarray) -> bool:
@@ -56,7 +52,7 @@ def _records_are_shots(found: Acquisition, traces: np.ndarray) -> bool:
 def _bins(found: Acquisition, traces: np.ndarray) -> np.ndarray:
     """Number the bins of some traces from zero, by their headers' numbers or else coordinates."""
     for names in ("inline", "crossline"), ("cdp",), ("midpoint",):
-        columns = [found.numbers[name][traces] for name in names if _is_numbered(found, name)]
+        columns = [found.numbers[name][traces] for name in names if found.varies_in(name)]
         if columns:
             return alike(*columns)
     return np.zeros(len(traces), int)
@@ -128,7 +124,7 @@ def _members(groups: np.ndarray) -> list[np.ndarray]:
 def _design_stack(found: Acquisition, traces: np.ndarray, target: Target, densify: int) -> Design:
     """Design the stack of the gathers, given one trace of each bin."""
     centres = (found.sources[traces] + found.receivers[traces]) / 2
-    if _is_numbered(found, "midpoint"):
+    if found.varies_in("midpoint"):
         centres = found.numbers["midpoint"][traces]
     stack = Acquisition.of(centres, centres, found.records[traces], found.channels[traces])
     numbers = {name: found.numbers[name][traces] for name in BIN_NUMBERS if name in found.numbers}

@@ -18,8 +18,8 @@ class Bins(Protocol):
     """What a writer needs to know of the midpoint bins that a plan fills."""
 
     @property
-    def fold(self) -> int:
-        """The number of traces in a full bin."""
+    def keeps_recorded(self) -> bool:
+        """Whether recorded traces stand in for those at the centres of bins and classes."""
 
     def describe(self, unit: str) -> list[str]:
         """State the grid, its corners and the classes, in lines that fit a SEG-Y text header."""

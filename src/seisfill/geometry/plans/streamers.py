@@ -76,7 +76,8 @@ def design_towed(found: Acquisition, shots: Pegs, options: TargetOptions) -> Des
         spread = spread.widened(near, spread.cables)
     width = len(columns)
     is_added = columns >= len(names)  # these count on from the highest recorded channel
-    names = np.where(is_added, names.max() + np.cumsum(is_added), names.take(columns, mode="clip"))
+    highest = max(names.max(), found.channels.max())  # an auxiliary one may have it
+    names = np.where(is_added, highest + np.cumsum(is_added), names.take(columns, mode="clip"))
 
     # Guns that fire in turn each make a line, and the record numbers interleave them.
     order = np.argsort(shots.trend(found.records), kind="stable")
@@ -97,9 +98,12 @@ def _recorded_spread(
     Returns the spread, the channel number of each of its columns, and the column of each trace.
     """
     shot, apart = shots.of[traces], found.receivers[traces] - found.sources[traces]
-    names, channel = np.unique(found.channels[traces], return_inverse=True)
+    numbers = found.channels[traces].astype(np.int64)
+    lowest, per_cable = numbers.min(), np.ptp(numbers) + 1
+    cable = _cables_that_count_anew(shot, numbers, apart)
+    names, channel = np.unique(numbers + per_cable * cable, return_inverse=True)
     most = np.bincount(np.unique(shot + 1j * np.abs(apart)).real.astype(int)).max()
-    if not 0.5 <= len(names) / most <= 2:  # the numbers are no channels, so rank by offset
+    if not (cable.any() or 0.5 <= len(names) / most <= 2):  # they are no channels: rank by offset
         names, channel = np.unique(place_in_group(shot, np.abs(apart)), return_inverse=True)
     check_count(len(shots) * len(names), len(traces))
     offsets = np.full((len(shots), len(names)), np.nan, complex)
@@ -126,7 +130,33 @@ def _recorded_spread(
     table[new] = between * np.exp(1j * swing * share)
     columns = np.split(np.arange(len(cables)), 1 + np.flatnonzero(np.diff(cables.lines)))
     names = cables.numbered(names, np.ones(len(names), bool))
+    if cable.any():
+        names = lowest + (names - lowest) % per_cable
     return _Spread(table, columns), names, cables.of[channel]
+
+
+def _cables_that_count_anew(shot: np.ndarray, channel: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    """Number each trace's cable across the spread, if every cable has the same channel numbers.
+
+    Otherwise return zeros. `apart` holds the offset vectors.
+    """
+    _, group, sizes = np.unique(shot + 1j * channel, return_inverse=True, return_counts=True)
+    if np.median(sizes) < 2 or not np.ptp(channel):
+        return np.zeros_like(shot)
+    # In each shot, the cables run in the direction in which the offsets change with the channel.
+    centred = channel - (np.bincount(shot, channel) / np.bincount(shot).clip(1))[shot]
+    drift = np.bincount(shot, centred * apart.real) + 1j * np.bincount(shot, centred * apart.imag)
+    places = apart * unit(drift).conj()[shot]
+    cable = place_in_group(group, places.imag) - 1
+    # Where a cable lacks a channel the ranks are wrong, so those traces follow the nearest others.
+    is_whole = sizes[group] == np.quantile(sizes, 0.9, method="nearest")
+    if not is_whole.all():
+        nearest = neighbours(places[is_whole], places[~is_whole], 1)[1][:, 0]
+        cable[~is_whole] = cable[is_whole][nearest]
+    # Repeated hits of one cable share their channels too, but do not lie side by side.
+    widths = np.diff([np.median(places.imag[cable == k]) for k in np.unique(cable)])
+    interval = np.ptp(places.real) / np.ptp(channel)
+    return cable if widths.size and widths.min() > interval / 2 else np.zeros_like(shot)
 
 
 def _borrow(offsets: np.ndarray, model: np.ndarray) -> None:
@@ -198,19 +228,31 @@ def _denser_cables(spread: _Spread, factor: int) -> _Spread:
 
 def _near_offsets(spread: _Spread) -> np.ndarray:
     """Carry each cable on at its channel interval, until it is abreast of the source."""
-    cables, count = spread.head_first(), 0
+    cables, counts = spread.head_first(), np.zeros(1, int)
     if cables:
         heads = spread.offsets[:, [cable[0] for cable in cables]]
         behind = spread.offsets[:, [cable[:_HEAD_CHANNELS][-1] for cable in cables]]
         step = np.median(np.abs(np.diff(spread.offsets[:, cables[0]])))
         astern = unit(heads if len(cables) == 1 else behind - heads)
         if np.median(along(heads, unit(behind - heads))) > 0:  # not a split spread
-            count = int(along(heads, astern).mean() / step + 0.1)
-    if not count:
+            counts = _channels_ahead(heads, astern, step)
+    if not counts.any():
         raise SeisfillError(
             "--near-offsets needs a spread that starts some channels away from the source, as a "
             "streamer does. For other gaps, give --targets."
         )
-    check_count(heads.size * count, spread.offsets.size)
-    added = heads[..., None] - astern[..., None] * step * np.arange(1, count + 1)
-    return added.reshape(len(added), -1)
+    check_count(len(heads) * int(counts.sum()), spread.offsets.size)
+    steps = np.arange(1, counts.max() + 1)
+    added = heads[..., None] - astern[..., None] * step * steps
+    return added[:, steps <= counts[:, None]]
+
+
+def _channels_ahead(heads: np.ndarray, astern: np.ndarray, step: float) -> np.ndarray:
+    """Count the channels that fit ahead of each cable, given its head and direction in each shot.
+
+    Feather alone makes the outer cables' leads differ a little. Those within a channel of the mean
+    count as level, so that they all get as many.
+    """
+    leads = along(heads, astern).mean(axis=0) / step
+    leads = np.where(np.abs(leads - leads.mean()).max() < 1, leads.mean(), leads)
+    return (leads + 0.1).clip(0).astype(int)

@@ -108,7 +108,16 @@ def with_distances(plan: Plan, recorded: Positions, most: float | None = None) -
             "a recorded one. Raise it."
         )
     plan = replace(plan, numbers={**plan.numbers, "distance": distance})
-    return plan[distance <= most] if most else plan
+    return _recounted(plan[distance <= most]) if most else plan
+
+
+def _recounted(plan: Plan) -> Plan:
+    """Give the bins of a plan the folds and the trace numbers of the rows that are left in them."""
+    if not plan.bins:
+        return plan
+    _, bins, folds = np.unique(plan.numbers["cdp"], return_inverse=True, return_counts=True)
+    counts = {"bin-fold": folds[bins], "cdp-trace": place_in_group(bins, plan.numbers["cdp-trace"])}
+    return replace(plan, numbers={**plan.numbers, **counts})
 
 
 def check_same_map(recorded: Positions, wanted: Positions) -> None:

@@ -39,6 +39,10 @@ class Acquisition:
         every = np.ones(len(sources), bool)
         return cls(sources, receivers, records, channels, every, every, str)
 
+    def varies_in(self, name: str) -> bool:
+        """Say whether one of the `numbers` is given, and differs between the live traces."""
+        return name in self.numbers and bool(np.diff(self.numbers[name][self.live]).any())
+
     def shot_points(self) -> np.ndarray:
         """Return each trace's source, with one position for each shot.
 

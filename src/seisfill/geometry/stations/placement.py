@@ -55,10 +55,6 @@ def _placed(
     return Placed(kind, replace(found, sources=at.sources, receivers=at.receivers), at, how)
 
 
-def _has_offsets(found: Acquisition) -> bool:
-    return "offset" in found.numbers and varies(found.numbers["offset"][found.live])
-
-
 def _by_stations(found: Acquisition) -> Placed | None:
     """Place the traces by their source and receiver coordinates, if those tell them apart."""
     live, sources, receivers = found.live, found.sources, found.receivers
@@ -77,7 +73,7 @@ def _by_stations(found: Acquisition) -> Placed | None:
     moving = sources if shots_move else receivers
     is_blank = not (sources[live].any() and receivers[live].any())
     is_zero_offset = shots_move and receivers_move
-    if _has_offsets(found) and not found.stacked and (is_zero_offset or is_blank):
+    if found.varies_in("offset") and not found.stacked and (is_zero_offset or is_blank):
         # Migrated gathers often give the centre of the bin as their source, receiver or both.
         as_bins = replace(found, numbers={**found.numbers, "midpoint": moving})
         gathers = _gathers_about_midpoints(as_bins)
@@ -86,7 +82,7 @@ def _by_stations(found: Acquisition) -> Placed | None:
     distinct = without_copies(found)
     if not all_differ(found.records[distinct], moving[distinct]):
         return None
-    if is_zero_offset or (is_blank and not _has_offsets(found) and bin_numbers(found)):
+    if is_zero_offset or (is_blank and not found.varies_in("offset") and bin_numbers(found)):
         return _placed("stack", found, moving, moving, "stations")
     kind = "receiver gather" if shots_move else "shot gather"
     return _placed(kind, found, sources, receivers, "stations")
@@ -144,7 +140,7 @@ def _by_midpoints(found: Acquisition) -> Placed | None:
     if midpoints is None or not varies(midpoints[found.live]):
         return None
     # A stack may keep the offset of one trace of each bin.
-    if _has_offsets(found) and not found.stacked:
+    if found.varies_in("offset") and not found.stacked:
         return None
     midpoints = _with_blanks_placed(midpoints, bin_numbers(found), found.live)
     if not all_differ(midpoints[without_copies(found)]):
@@ -154,7 +150,7 @@ def _by_midpoints(found: Acquisition) -> Placed | None:
 
 def _by_offsets(found: Acquisition) -> Placed | None:
     """Place a gather by its offsets alone, or many gathers by their offsets and midpoints."""
-    if not _has_offsets(found):
+    if not found.varies_in("offset"):
         return None
     live, offsets = found.live, found.numbers["offset"]
     one_record = not varies(found.records[live])
@@ -212,7 +208,7 @@ def _by_numbers(found: Acquisition) -> Placed:
 def _gathers_by_bin_numbers(found: Acquisition) -> Placed | None:
     """Place binned gathers that have no coordinates, taking a bin and an offset class as units."""
     names = [n for n in BIN_NUMBERS if n in found.numbers and varies(found.numbers[n][found.live])]
-    if not (names and _has_offsets(found)):
+    if not (names and found.varies_in("offset")):
         return None
     names = [name for name in names[::-1] if name != "cdp"] or names
     index = [counted_off(found.numbers[name]) for name in names]

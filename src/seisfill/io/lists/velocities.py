@@ -22,8 +22,8 @@ _SPEED_UNITS = {
 _TITLES = {
     "time": ("time", "twt", "twtt", "t0", "tnmo", "t"),
     "velocity": ("rmsvelocity", "velocityrms", "velocity", "vrms", "vnmo", "vstack", "vel", "v"),
-    "x": ("x", "cdpx", "midpointx", "easting"),
-    "y": ("y", "cdpy", "midpointy", "northing"),
+    "x": ("x", "cdpx", "midpointx", "xcoord", "easting"),
+    "y": ("y", "cdpy", "midpointy", "ycoord", "northing"),
     "bin": ("cdp", "cmp", "inline", "crossline", "xline"),
 }
 _UNITS = {"time": _TIME_UNITS, "velocity": _SPEED_UNITS}
@@ -36,6 +36,7 @@ _SPELLINGS = {
 } | {title: title for title in _TITLES["bin"]}
 _LATEST = 10  # times the end of the record; later picks are in milliseconds
 _SLOWEST, _FASTEST = 20.0, 9000.0  # metres a second, from shear waves in mud to the upper mantle
+_RADAR_INTERVAL, _LIGHT = 1e-7, 3e8  # in seconds, and metres a second
 
 Picks = tuple[tuple[float, ...], ...]
 
@@ -55,6 +56,13 @@ def read_velocities(path: Path, contents: Contents) -> Picks:
     table = file.read(["time", "velocity", "x", "y"])
     if "x" not in table and any(len(np.unique(table.get(n, 0))) > 1 for n in _TITLES["bin"]):
         raise SeisfillError(f"{name} places its picks by bin numbers. Add the columns x and y.")
+
+    steps = np.diff(table["time"])
+    if "x" not in table and "" in file.names and (steps > 0).any() and (steps < 0).any():
+        raise SeisfillError(
+            f"The times in {name} start again, as if it held picks from several places. Title the "
+            "columns of their positions x and y; or, if it is one function, sort it by time."
+        )
 
     columns = [_seconds(table["time"], file, contents), _speeds(table["velocity"], file, contents)]
     if "x" in table:
@@ -76,10 +84,10 @@ def _seconds(times: np.ndarray, file: CsvFile, contents: Contents) -> np.ndarray
     end = contents.delay() + contents.sample_count * contents.dt()
     if seconds.min() < 0:
         raise SeisfillError(f"{name} has the time {times.min():g}. Give two-way times from 0 on.")
-    if seconds.max() > max(_LATEST * end, 20) and not _unit(file, "time"):
+    if seconds.max() > max(_LATEST * end, 30):
         raise SeisfillError(
             f"{name} has times up to {times.max():g}, and the traces end at {end:g} s. Say their "
-            "unit in the title of the column, as time_ms or time_s."
+            "true unit in the title of the column, as time_ms or time_s."
         )
     return seconds
 
@@ -94,11 +102,12 @@ def _speeds(speeds: np.ndarray, file: CsvFile, contents: Contents) -> np.ndarray
             "--coordinate-unit ft or m."
         )
     metres = speeds * (stated or own)
-    unlikely = (metres <= 0) if stated else (metres < _SLOWEST) | (metres > _FASTEST)
+    is_radar = contents.dt() < _RADAR_INTERVAL
+    unlikely = (metres < _SLOWEST) | (metres > (_LIGHT if is_radar else _FASTEST))
     if unlikely.any():
         raise SeisfillError(
             f"{name} has the velocity {speeds[unlikely][0]:g}. Give positive velocities, with "
-            "their unit in the title, as velocity_m/s, velocity_km/s or velocity_ft/s."
+            "their true unit in the title, as velocity_m/s, velocity_km/s or velocity_ft/s."
         )
     return metres / own
 

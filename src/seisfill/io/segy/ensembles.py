@@ -18,10 +18,10 @@ def ensemble_fields(contents: Contents, plan: Plan, new: NewHeaders) -> dict[str
     stated_sorting, fold = (first.binary(name) if first else 0 for name in ("sorting", "fold"))
     found = contents.acquisition
     sorting = _sorting(plan, stated_sorting)
-    if plan.bins:
-        size = fold = plan.bins.fold
-    elif sorting == STACKED or _is_stack(plan):
+    if sorting == STACKED or _is_stack(plan):
         size, fold = 1, max(fold, 1)
+    elif plan.bins:
+        size = fold = int(plan.numbers["bin-fold"].max(initial=0))
     else:
         # The input's fold stands unless the CDP numbers show what the output's is.
         cdps = new.cdps() if fold or sorting == CDP_SORTED else np.zeros(0)

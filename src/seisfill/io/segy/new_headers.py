@@ -29,6 +29,7 @@ _STATICS = ("source-static", "receiver-static")
 # The header field for each of the numbers that describe a trace's class in its bin.
 _CLASS_FIELDS = {
     "cdp-trace": "cdp-trace",
+    "bin-fold": "bin-fold",
     "offset-class": "first-class",
     "tile-inline": "first-class",
     "azimuth-sector": "second-class",
@@ -88,6 +89,8 @@ class NewHeaders:
             values |= self._coordinates(at, "midpoint", *filter(self._is_stated, ENDS))
         values |= self._planned(rows, *_PLANNED, *_STATICS)
         values |= self._cdp_from_bins(values)
+        if self.plan.bins and self.plan.bins.keeps_recorded and "offset" in self._rules:
+            values["offset"] = np.copysign(values["offset"], self._rules["offset"](at))
         if "offset" in values:
             values["offset"] = self._in_header_unit(values["offset"])
         for name, numbering in self.contents.numbering.items():
@@ -156,13 +159,14 @@ class NewHeaders:
         plan, values = self.plan, self._planned(rows, *_BINS)
         if values and plan.coordinates != "none":
             centres = plan.positions[rows].midpoints
-            if plan.bins:
+            # A stack's traces have no other position, so one that was recorded keeps its own.
+            if plan.bins and plan.coordinates != "midpoints":
                 centres = plan.numbers["midpoint-x"][rows] + 1j * plan.numbers["midpoint-y"][rows]
             values |= segy.by_axis({"midpoint": self.contents.as_stored(centres)})
         if plan.bins:
             classes = self._planned(rows, *_CLASS_FIELDS)
             values |= {_CLASS_FIELDS[name]: numbers for name, numbers in classes.items()}
-            values["bin-fold"] = np.array(min(plan.bins.fold, _LARGEST_SHORT))
+        if plan.bins and not plan.bins.keeps_recorded:
             # A recorded trace at the centre of its class must not differ from it by a sign.
             own = self.fields.get(headers, "offset")
             centre = self._in_header_unit(plan.numbers["offset"][rows])

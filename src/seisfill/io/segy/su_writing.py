@@ -45,10 +45,8 @@ class SuWriter(SegyWriter):
         self, headers: np.ndarray, samples: np.ndarray, origins: np.ndarray, span: slice
     ) -> memoryview:
         """Give the headers SU's own bytes 181-240, and join them to the samples."""
-        if self.plan.coordinates == "midpoints":  # SU has no field for a bin's position
-            for name in segy.COORDINATES[:4]:
-                old, middle = (self.fields.get(headers, n) for n in (name, f"midpoint-{name[-1]}"))
-                self.fields.put(headers, name, np.where(old, old, middle))
+        if self.plan.coordinates == "midpoints":
+            put_stations_at_bins(headers, self.fields)
         own = headers.copy()
         own[:, SU_PRIVATE] = 0  # SU would take SEG-Y's fields there for its plotting steps
         if was_su(self.contents):
@@ -96,6 +94,13 @@ class SuWriter(SegyWriter):
         """The rows that the input had, and how many times denser the output is."""
         kept = np.flatnonzero(self.plan.origins >= 0)
         return kept, int(np.gcd.reduce(np.diff(kept))) or 1
+
+
+def put_stations_at_bins(headers: np.ndarray, fields: Fields) -> None:
+    """Fill blank station coordinates from the bin's, for which SU has no field."""
+    for name in segy.COORDINATES[:4]:
+        old, middle = (fields.get(headers, n) for n in (name, f"midpoint-{name[-1]}"))
+        fields.put(headers, name, np.where(old, old, middle))
 
 
 def was_su(contents: Contents) -> bool:

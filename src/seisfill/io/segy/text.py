@@ -42,6 +42,15 @@ def holds_notes(originals: Sequence[str], notes: Sequence[str]) -> bool:
     return notes[-1].encode(_EBCDIC, errors="replace") in b"".join(compose_text(originals, notes))
 
 
+def replace_notes(head: bytes, opening: str, notes: Sequence[str]) -> bytes:
+    """Put short notes in the place of those that begin with `opening`, in a header of our own."""
+    lines = _split(head[:TEXT_BYTES].decode(_EBCDIC))
+    rows = [row for row, line in enumerate(lines) if _words(line).startswith(opening)]
+    for row, note in zip(rows, notes, strict=False):
+        lines[row] = f"C{row + 1:2} {note}"[:_WIDTH]
+    return _join(lines).encode(_EBCDIC) + head[TEXT_BYTES:]
+
+
 def _close_up(lines: list[str], limit: int) -> list[str]:
     """Shorten a header towards `limit` lines from the bottom up, losing none of its words."""
     while lines and (not _words(lines[-1]) or _OLD_CLOSING.fullmatch(_words(lines[-1]))):

@@ -137,7 +137,10 @@ class SegyWriter:
         if not plan.bins:
             return []
         fields = [note for name, note in _CLASS_NOTES.items() if name in plan.numbers]
-        return [*plan.bins.describe(self.contents.unit()), *fields]
+        grid, utm = plan.bins.describe(self.contents.unit()), self.contents.projection
+        if utm:
+            grid.append(f"Corners are in UTM zone {utm.zone}{'S' if utm.south else 'N'}, WGS 84.")
+        return [*grid, *fields]
 
     def _correct(self, headers: np.ndarray) -> np.ndarray:
         """Set the fields that readers rely on and the input may have had blank or wrong."""

@@ -4,7 +4,7 @@ It cuts each trace into *cells*, one for each time window and frequency. Kriging
 by itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,10 @@ class STFT:
             dominant=float(dominant),
             near_nyquist=bool(1 - below[int(0.4 * count)] > settings.ENERGY_NEAR_NYQUIST),
         )
+
+    def for_records_of(self, sample_count: int) -> "STFT":
+        """Return the same transform, with the windows that records of another length need."""
+        return replace(self, windows=-(-sample_count // self.hop) + 1)
 
     @property
     def length(self) -> int:

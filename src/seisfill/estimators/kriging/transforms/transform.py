@@ -1,6 +1,6 @@
 """The transform that suits one survey: its scale, its NMO and its time windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,18 @@ class Transform:
         slowness = np.pad(slowness, (stft.hop, stft.length - stft.hop - len(slowness)), "edge")
         radius = float(np.median(distances)) or 1.0
         return cls(stft, ScannedVelocity(slowness), start, radius, amplitude)
+
+    def on_axis_of(self, traces: Traces) -> "Transform":
+        """Return the same transform for traces that may start or end at other times.
+
+        Statics and delays in the headers give each part of a survey a time axis of its own.
+        """
+        stft = self.stft.for_records_of(traces.sample_count)
+        moved = replace(self, stft=stft, start=traces.delay / traces.dt)
+        slowness = np.apply_along_axis(
+            lambda curve: np.interp(moved.times, self.times, curve), -1, self.velocity.slowness
+        )
+        return replace(moved, velocity=replace(self.velocity, slowness=slowness))
 
     @property
     def times(self) -> np.ndarray:
