@@ -115,14 +115,12 @@ class HalfStacks:
 
         Part of a steep or a diffracted event differs within a bin, and does not stack. How much of
         that part the predictions have can be measured, but not how much there was. It is taken to
-        be kept half as well as the rest, which is midway between the two extremes. So that the
-        figure errs low, as the expected SNR does, its standard error is then taken off.
+        be kept half as well as the rest, which is midway between the two extremes.
         """
         signal, kept, kept_in_all, with_noise, own = self._by_bin(self.weak, self.bins).T
         amplitude = _ratio(kept, signal) if _stands_out(signal) else None
         if amplitude is None or self.figures().snr is None or not with_noise.any():
             return None
-        margin = _standard_error(kept - amplitude * signal) / signal.sum()
         most = np.inf
         if kept_in_all.sum() > _SIGNIFICANT * _standard_error(kept_in_all):
             stacking = kept.sum() / kept_in_all.sum()
@@ -132,7 +130,7 @@ class HalfStacks:
             most = own.sum() / kept_in_all.sum()
         # The signal has no more energy than the traces, and no less than the predictions explain.
         # Those two limits settle the figure where the traces are quiet.
-        return float(np.clip(amplitude - margin, kept_in_all.sum() / with_noise.sum(), most))
+        return float(np.clip(amplitude, kept_in_all.sum() / with_noise.sum(), most))
 
     @staticmethod
     def _by_bin(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
