@@ -46,18 +46,28 @@ def measure():
 def migrated_line(path):
     """The FORGE line regularised and migrated, against the migration of its recorded traces."""
 
-    def image(name):
-        file = seisfill.read(name)
-        traces = Traces.of(file.samples, file.positions, file.dt)
+    def image(file, rows=slice(None)):
+        traces = Traces.of(file.samples, file.positions, file.dt)[rows]
         velocity = np.interp(traces.times, [0, 0.3, 0.8, 1.6], [1200, 1700, 2400, 3400])
         return migrate(traces[traces.positions.offsets < 1500], places, velocity)[:, 50:330].ravel()
 
-    places = np.unique(seisfill.read(path).positions.receivers)[20:-20:3]
-    reference, bins = image(path), ["--bins=12.5", "--offset-classes=100", "--max-offset=1500"]
-    for name, flags in {"regularised": [], "with recorded traces": ["--keep-recorded"]}.items():
+    recorded = seisfill.read(path)
+    places = np.unique(recorded.positions.receivers)[20:-20:3]
+    reference = image(recorded)
+    # Alternate shots share the signal but not the noise. A fill with no noise would score this.
+    is_odd = np.unique(recorded.positions.sources, return_inverse=True)[1] % 2 == 1
+    signal = float(image(recorded, is_odd) @ image(recorded, ~is_odd) / (reference @ reference))
+    yield {"case": "crooked line, signal", "amplitude_kept": signal, "correlation": signal**0.5}
+
+    for name, flags in {
+        "100 m classes": ["--offset-classes=100"],
+        "50 m classes": ["--offset-classes=50"],
+        "100 m classes with recorded traces": ["--offset-classes=100", "--keep-recorded"],
+    }.items():
         with tempfile.TemporaryDirectory() as folder:
-            command("interpolate", path, Path(folder, "out.sgy"), *bins, *flags)
-            found = image(Path(folder, "out.sgy"))
+            output = Path(folder, "out.sgy")
+            command("interpolate", path, output, "--bins=12.5", "--max-offset=1500", *flags)
+            found = image(seisfill.read(output))
         yield {
             "case": f"crooked line, {name}",
             "amplitude_kept": float(found @ reference / (reference @ reference)),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, ndimage, sparse
 
 from seisfill.geometry.canonical import Frame
+from seisfill.picking import best_path
 from seisfill.traces import Positions, Traces
 
 _MOST_STRETCH = 1.5  # the recorded time over the zero-offset time, beyond which a sample is muted
@@ -159,7 +160,7 @@ class _Scan:
     def _pick(self, tried: np.ndarray, cost: float) -> np.ndarray:
         """The best smooth path through some trial curves of log slowness, at the scan's times."""
         scores = np.array([self._coherence(np.exp(curve)) for curve in tried])
-        path = _best_path(scores / (np.abs(scores).max() or 1), cost)
+        path = best_path(scores / (np.abs(scores).max() or 1), cost).astype(float)
         centres = np.add.reduceat(self.times, self.starts) / np.diff(
             self.starts, append=len(tried.T)
         )
@@ -176,17 +177,3 @@ class _Scan:
         pairs = np.sum(folds * (folds - 1), axis=0)
         products, pairs = (np.add.reduceat(values, self.starts) for values in (products, pairs))
         return products / np.sqrt(pairs + 1)
-
-
-def _best_path(scores: np.ndarray, cost: float) -> np.ndarray:
-    """The row of each column that gives the best total, less a cost for each step between rows."""
-    rows = np.arange(len(scores))
-    costs = cost * np.abs(rows[:, None] - rows)
-    totals, origins = np.zeros(len(rows)), []
-    for column in scores.T:
-        origins.append(np.argmax(totals - costs, axis=1))
-        totals = np.max(totals - costs, axis=1) + column
-    path = [totals.argmax()]
-    for origin in origins[:0:-1]:
-        path.append(origin[path[-1]])
-    return np.array(path[::-1], float)

@@ -7,7 +7,7 @@ import pytest
 from wavefields import DT, ricker
 
 from seisfill import MoveoutKriging
-from seisfill.estimators.kriging import add_back
+from seisfill.estimators.kriging import add_back, settings
 from seisfill.estimators.kriging.points import points_of
 from seisfill.estimators.kriging.residual_stacks import Gatherer
 from seisfill.snr import snr
@@ -171,3 +171,29 @@ def test_a_shot_in_an_ordinary_gap_is_not_swapped_where_no_pair_vouches_for_reci
     shot = (source % 6 < 3) | (source == 23)
     model = MoveoutKriging().fit(Traces.of(noisy(truth, 1e-3), at, DT)[shot], at[~shot])
     assert snr(truth[~shot], model.predict(at[~shot]).samples) > 20
+
+
+def test_noise_is_not_amplified_by_a_network_that_has_learnt_no_nugget_for_it():
+    at = end_on_line(100)
+    hiss = noisy(np.zeros((len(at), 128)), 1)
+    between = Positions.of(at.sources + 12.5, at.receivers + 6)[48:-48]
+    model = MoveoutKriging().fit(Traces.of(reflections(at), at, DT), between)
+    kriging = model.parameters.kriging
+    trusting = replace(kriging, network=kriging.network.with_nugget(1e-9))
+    model = replace(model, parameters=replace(model.parameters, kriging=trusting))
+    assert model.with_traces(Traces.of(hiss, at, DT)).predict(between).samples.std() < 0.4
+
+
+def test_a_reflection_under_heavy_noise_keeps_more_than_its_add_back_alone_restores(monkeypatch):
+    at = end_on_line(100, shot_step=12.5)
+    recorded = Traces.of(noisy(reflections(at), 0.7), at, DT)
+    between = Positions.of(at.sources + 6, at.receivers + 6)[48:-48]
+    truth = reflections(between)
+
+    def kept():
+        made = MoveoutKriging().fit(recorded, between).predict(between).samples
+        return np.vdot(truth, made) / np.vdot(truth, truth)
+
+    by_default = kept()
+    monkeypatch.setattr(settings, "GATED_NUGGET_SHARE", 1)
+    assert by_default > 0.55 and by_default > kept() + 0.07

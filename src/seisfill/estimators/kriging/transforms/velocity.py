@@ -16,6 +16,7 @@ from seisfill.estimators.kriging.points import MIDPOINT, OFFSET
 from seisfill.estimators.kriging.transforms.nmo import NMO
 from seisfill.geometry.canonical import Frame
 from seisfill.geometry.grids.grid import as_xy
+from seisfill.picking import best_path
 from seisfill.threads import in_parallel
 
 _TRIAL_VELOCITIES = 36
@@ -127,15 +128,9 @@ def scan_slowness(
 def _smooth_path(scores: np.ndarray) -> np.ndarray:
     """Find the best row of each column, to a fraction, with a cost on each move between rows."""
     rows = np.arange(len(scores))
-    cost = settings.VELOCITY_CHANGE_COST * np.abs(rows[:, None] - rows)
-    totals, origins = -1e-4 * rows, []  # a tie goes to the least moveout
-    for column in scores.T:
-        origins.append((totals - cost).argmax(axis=1))
-        totals = (totals - cost).max(axis=1) + column
-    path = [totals.argmax()]
-    for origin in origins[:0:-1]:
-        path.append(origin[path[-1]])
-    best = np.array(path[::-1])
+    tilted = scores.copy()
+    tilted[:, 0] -= 1e-4 * rows  # a tie goes to the least moveout
+    best = best_path(tilted, settings.VELOCITY_CHANGE_COST)
     below, at, above = (
         scores[(best + k).clip(0, rows[-1]), np.arange(len(best))] for k in (-1, 0, 1)
     )
