@@ -41,7 +41,7 @@ rule finish:
     resources:
         mem_mb=memory_mb,
     params:
-        code=code("folder:list_contents", "summary:save_summary"),
+        code=code("folder:left_over", "folder:list_contents", "summary:save_summary"),
     script:
         "workflow/scripts/finish.py"
 

@@ -117,7 +117,7 @@ def test_one_trial_has_the_commonest_gap():
 def test_some_far_targets_do_not_leave_the_others_untested():
     wanted = fixed(np.r_[LINE[:40] + 12, LINE[:10] + 9000], LINE[:5])
     plan = planned(fixed(LINE, LINE[:5]), wanted)[0]
-    np.testing.assert_array_equal(plan.wanted_groups, np.r_[[0] * 200, [1] * 50])
+    np.testing.assert_array_equal(plan.wanted_groups, np.r_[[0] * 200, [-1] * 50])
 
 
 def test_a_dead_channel_is_tested_by_a_channel_of_many_shots():
@@ -187,3 +187,22 @@ def test_distinct_points_are_those_that_numpy_finds(count, columns):
     expected = np.unique(points, axis=0, return_inverse=True)
     for found, right in zip(distinct_points(points), expected, strict=True):
         np.testing.assert_array_equal(found, right)
+
+
+@pytest.mark.parametrize("turn", [0, 0.7])
+def test_traces_beyond_an_edge_are_tested_with_nothing_beyond_them(turn):
+    across, along = np.indices((24, 20)).reshape(2, -1)
+    bins = 25 * (along + 1j * across) * np.exp(1j * turn)
+    recorded, wanted = (Positions.of(bins[rows], bins[rows]) for rows in (across < 21, across > 20))
+    plan = plan_trials(recorded, wanted, blind_traces(recorded), 0)
+    (trial,) = plan.trials[1:]
+    kept, scored = across[across < 21][~trial.removed], across[trial.groups[0].rows]
+    assert plan.kind == "edges" and np.isin(scored - kept.max(), [1, 2, 3]).all()
+    assert np.array_equal(trial.removed, across[across < 21] > kept.max())
+
+
+def test_the_other_side_of_an_end_on_line_cannot_be_checked():
+    sources = np.repeat(12.5 * np.arange(24), 10)
+    recorded = Positions.of(sources, sources + np.tile(12.5 * np.arange(1, 11), 24))
+    wanted = Positions.of(recorded.receivers, recorded.sources)[:140]
+    assert (plan_trials(recorded, wanted, blind_traces(recorded), 0).wanted_groups == -1).all()

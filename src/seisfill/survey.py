@@ -67,6 +67,9 @@ class Survey:
 
         plans, self.parts = [], []
         for placed in components:
+            found = placed.acquisition
+            found = replace(found, damaged=contents.incomplete & found.seismic & ~found.live)
+            placed = replace(placed, acquisition=found)
             plan, acquisition, grids = plan_component(placed, flags, wanted, targets)
             live, store = np.flatnonzero(acquisition.live), plan.samples(contents.store)
             recorded = Traces(placed.positions[live], store, live, self.dt, self.delay)

@@ -64,15 +64,10 @@ def test_the_grids_that_win_make_the_traces_on_their_nodes_and_no_others():
     assert snr(1.3 * truth, made[30:]) > 60
 
 
-def test_offsets_nearer_than_the_recorded_ones_or_across_the_shot_are_not_left_to_the_grids():
+def test_offsets_beyond_the_recorded_ones_or_across_the_shot_are_not_left_to_the_grids():
     spread = Spread.of(Positions.of(np.zeros(3), [100, 200, 300 + 20j]))
-    assert spread.holds(Positions.of(np.zeros(5), [150, 400, 50, 0, -150])).tolist() == [
-        1,
-        1,
-        0,
-        0,
-        0,
-    ]
+    held = spread.holds(Positions.of(np.zeros(6), [150, 300, 400, 50, 0, -150]))
+    assert held.tolist() == [1, 1, 0, 0, 0, 0]
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,29 @@ def test_a_line_whose_two_sides_differ_is_left_whole():
     assert found(traces((40, 30)).reshape(1200, -1)[kept], at[kept]) == []
 
 
+@pytest.mark.parametrize("step", [2, 3, 4])
+@pytest.mark.parametrize(
+    "gain",
+    [
+        lambda x: np.minimum(abs(x) / 10 + 0.05, 1),
+        lambda x: 1 - 0.6 * np.exp(-((x / 5) ** 2)),
+        lambda x: np.exp(-((x / 12) ** 2)),
+    ],
+    ids=["notch", "gas shadow", "bright spot"],
+)
+def test_a_smooth_change_of_amplitude_on_a_stack_is_not_screened(gain, step):
+    x = np.arange(-30.0, 31, step)
+    assert found(gain(x)[:, None] * ricker(0.2 + 0 * x, LENGTH), Positions.of(x, x)) == []
+
+
+@pytest.mark.parametrize("count", [6, 10])
+def test_a_long_run_of_faint_channels_in_one_shot_is_found(count):
+    at = Positions.of(*12.5 * np.indices((24, 20)).reshape(2, -1))
+    samples, faint = reflections(at), 20 * 11 + np.arange(count)
+    samples[faint] *= 0.03
+    assert found(samples, at) == faint.tolist()
+
+
 def test_an_unplanted_node_is_found_in_every_shot():
     at = scattered_nodes(8, 5).recorded
     samples, unplanted = Site(noise=0.1).record(at).read(), at.receivers == at.receivers[12]

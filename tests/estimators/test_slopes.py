@@ -320,3 +320,13 @@ def test_a_mean_costs_the_signal_little(kind):
     made = made - (made.mean(axis=1, keepdims=True) if kind == "channel biases" else common)
     truth = plane_waves(wanted)
     assert snr(truth, made) > snr(truth, filled(samples, places, wanted)) - 3
+
+
+def test_a_fault_spoils_only_the_traces_in_its_own_gap():
+    x = np.arange(61.0)
+    truth = ricker(0.2 + 0.03 * (x > 31), 128) - ricker(0.35 + 0.03 * (x > 31), 128)
+    at, is_kept = Positions.of(x, x), x % 3 == 0
+    hiss = np.random.default_rng(0).normal(0, 0.001, truth.shape).astype("f4")
+    model = SlopeKriging().fit(Traces.of(truth + hiss, at, 0.004)[is_kept], at[~is_kept])
+    beside = np.isin(x, [28, 29, 34, 35])
+    assert snr(truth[beside], model.predict(at[beside]).samples) > 40

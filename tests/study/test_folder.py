@@ -1,5 +1,6 @@
 """Whose a study's folder is, and which code its rules depend on."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,7 @@ from study.harness import settings_with
 
 from seisfill.errors import SeisfillError
 from seisfill.study import reruns
-from seisfill.study.folder import check_ownership, origin_of, save_yaml
+from seisfill.study.folder import checked_owner, left_over, origin_of, save_yaml, version_of
 
 DEFAULTS = Path("config/config.yaml")
 
@@ -20,12 +21,13 @@ def test_only_its_own_config_or_the_same_experiment_may_write_to_a_folder(tmp_pa
     save_yaml(tmp_path / "config.yaml", settings_with().plain())
     save_yaml(tmp_path / "origin.yaml", origin("a/mine.yaml"))
     changed = settings_with({"eta": 0.1})
-    check_ownership(tmp_path, changed, origin(DEFAULTS, "a/mine.yaml", overrides=["batches=4"]))
-    check_ownership(tmp_path, settings_with({"batches": 4}), origin("b/mine.yaml"))
-    check_ownership(tmp_path, changed.replaced({"replace": True}), origin("b/mine.yaml"))
+    checked_owner(tmp_path, changed, origin(DEFAULTS, "a/mine.yaml", overrides=["batches=4"]))
+    copy = origin("b/mine.yaml")
+    assert checked_owner(tmp_path, settings_with({"batches": 4}), copy) == origin("a/mine.yaml")
+    checked_owner(tmp_path, changed.replaced({"replace": True}), origin("b/mine.yaml"))
     for other in (origin("b/mine.yaml"), origin("a/mine.yaml", overrides=["eta=0.1"])):
         with pytest.raises(SeisfillError, match=r"of a/mine\.yaml, which differs in eta\."):
-            check_ownership(tmp_path, changed, other)
+            checked_owner(tmp_path, changed, other)
 
 
 @pytest.mark.parametrize("marks", [[], ["work/format-2"]], ids=["version 1", "version 2"])
@@ -34,7 +36,31 @@ def test_a_folder_of_an_earlier_version_is_not_written_to(marks, tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
     with pytest.raises(SeisfillError, match="another version of seisfill, and is left as it is"):
-        check_ownership(tmp_path, settings_with(), origin())
+        checked_owner(tmp_path, settings_with(), origin())
+
+
+def test_a_study_goes_on_after_single_files_were_asked_for(tmp_path):
+    for name in "tables/masks.csv", "work/format-3":
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).touch()
+    assert checked_owner(tmp_path, settings_with(), origin("a.yaml")) == origin("a.yaml")
+
+
+def test_the_results_of_an_earlier_config_are_named(tmp_path):
+    names = "tables/scores.csv", "tables/claims.csv", "volumes/old.sgy", "logs/solve.log"
+    for name in names:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    assert left_over(tmp_path, [tmp_path / names[0]]) == list(names[1:3])
+
+
+def test_a_users_file_has_a_new_version_only_with_new_contents_whatever_its_date(tmp_path):
+    versions = []
+    for date, text in enumerate(["1 0", "1 0", "0 1"]):
+        (tmp_path / "mask.txt").write_text(text)
+        os.utime(tmp_path / "mask.txt", (9 - date,) * 2)
+        versions.append(version_of(tmp_path / "mask.txt"))
+    assert versions[0] == versions[1] != versions[2]
 
 
 SOURCES = {

@@ -1,10 +1,19 @@
 """A researcher's own solver, and the workflow as a module of their own workflow."""
 
+import os
 import shutil
 
 import pandas as pd
 import pytest
-from study.harness import ROOT, TINY, settings_with, snakemake, tiny_experiment
+from study.harness import (
+    ROOT,
+    TINY,
+    read_yaml,
+    settings_with,
+    snakemake,
+    tiny_experiment,
+    write_yaml,
+)
 
 from seisfill.errors import SeisfillError
 from seisfill.snr import snr
@@ -48,6 +57,15 @@ def test_the_example_runs_as_a_module_and_appears_in_every_comparison(tmp_path):
     assert steps.iteration.max() == 20
     means = pd.read_csv(study / "tables" / "scores.csv").groupby("method").snr_removed.mean()
     assert means["ridge"] == pytest.approx(means["primal-dual"], abs=1.5)
+    assert "not from this config" not in (study / "summary.txt").read_text()
+
+    importing = {"snakefile": tmp_path / "Snakefile"}
+    other = write_yaml(tmp_path / "other.yaml", read_yaml(config), {"eta": 0.2})
+    assert "which differs in eta" in snakemake(tmp_path, other, "-n", fails=True, **importing)
+    solver = tmp_path / "config" / "own_solver.py"
+    solver.write_text(solver.read_text() + "# Another version, with an earlier date.\n")
+    os.utime(solver, (0, 0))
+    assert "race-ridge" in snakemake(tmp_path, config, "-n", **importing)
 
 
 def test_a_solver_joins_a_sweep_and_its_options_can_be_swept(tmp_path):
@@ -74,6 +92,11 @@ def test_a_matrix_is_stored_in_the_units_of_the_data(tmp_path):
     [
         ("def fit(observed, mask): ...", {}, "no function `solve`"),
         ("def solve(:", {}, "cannot be imported. SyntaxError"),
+        ("raise SystemExit(0)", {}, "cannot be imported. SystemExit"),
+        ("def solve(observed, mask, centre=False): ...", {"centre": "no"}, "true or false"),
+        ("def solve(observed, mask, step=1): ...", {"step": "1e-3"}, "Give a number"),
+        ("def solve(observed, mask, **others): ...", {"step": 2}, "names no others"),
+        ("def solve(observed, mask): ...", {"denoise": True}, "Unknown option 'denoise'"),
         ("def solve(data, mask): ...", {}, "must have the arguments"),
         ("def solve(observed, mask, step): ...", {}, "needs `step`"),
         ("def solve(observed, mask, step=1): ...", {"steps": 2}, "Did you mean 'step'"),
@@ -89,6 +112,7 @@ def test_a_mistake_in_the_file_is_named_before_any_work(source, options, message
     [
         ("None", r"returned NoneType .* shape \(40, 42\)"),
         ("observed[:, :2], observed[:2]", r"R as \(42, rank\)"),
+        ("observed, observed, {}", r"returned tuple of shape \(3,\)"),
         ("observed + float('nan')", "NaN"),
     ],
 )

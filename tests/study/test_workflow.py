@@ -5,7 +5,8 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-import numpy as np
+import numpy as npfrom pathlib import Path
+
 import pandas as pd
 import pytest
 from study import regression
@@ -176,6 +177,13 @@ def test_publishing_keeps_small_figures_and_tables_of_the_last_run_only(copy):
     assert {"runs", "claims", "left-over"} - {path.stem for path in files} == {"left-over"}
     assert {path.suffix for path in files} == {".png", ".csv", ".yaml"}
     assert max(path.stat().st_size for path in files) < 700_000
+
+
+@pytest.mark.parametrize(("inside", "path"), [(".", "."), ("figures", "..")])
+def test_publishing_from_inside_a_study_names_it_rightly(copy, monkeypatch, inside, path):
+    monkeypatch.chdir(copy / inside)
+    assert publish(Path(path)) == copy.resolve().parent / "published" / copy.name
+    assert list((copy / "figures").glob("*.png"))
 
 
 def test_other_limits_rerun_no_work(folder, tmp_path):

@@ -100,6 +100,20 @@ def test_clipping_counts_as_error(peak):
     assert any("clipped" in warning for warning in quality.warnings) == (peak > 1)
 
 
+@pytest.mark.parametrize("peak", [0.9, 2])
+def test_clipping_is_seen_through_a_later_gain_and_noise(peak):
+    def field(at, ceiling=np.inf):
+        wave = peak * ricker(0.1 + at.offsets / 1700, 256, 20)
+        return wave.clip(-ceiling, ceiling) * (1 + 2 * TIMES)
+
+    recorded, wanted = gather(10.0 * np.arange(40)), gather(10.0 * np.arange(39) + 5)
+    samples = field(recorded, 1) + np.random.default_rng(0).normal(0, 0.001, (40, 256))
+    quality = judged(recorded, wanted, samples, lambda at: field(at, 1))
+    true = snr(field(wanted), 0.99 * field(wanted, 1))
+    assert true - 6 < quality.expected_snr < true + 2
+    assert any("clipped" in warning for warning in quality.warnings) == (peak > 1)
+
+
 def test_a_constant_bias_is_no_signal():
     recorded, wanted = gather(10.0 * np.arange(40)), gather(10.0 * np.arange(39) + 5)
     quality = judged(recorded, wanted, flat(recorded) + 1, lambda at: flat(at) + 1)

@@ -11,7 +11,8 @@ from seisfill.errors import SeisfillError
 from seisfill.study import PRIMAL_DUAL
 from seisfill.study.config_file import check_config_file, command_line_overrides
 from seisfill.study.estimators import estimator_classes
-from seisfill.study.folder import CONFIG, CONTENTS, ORIGIN, VERSION, check_ownership, origin_of
+from seisfill.study.folder import CONFIG, CONTENTS, FORMAT_MARK, ORIGIN
+from seisfill.study.folder import checked_owner, origin_of, version_of
 from seisfill.study.job import memory_to_request
 from seisfill.study.loading import data_files
 from seisfill.study.methods import entry_point, works_on_traces
@@ -22,23 +23,24 @@ from seisfill.study.settings import PARAMETERS, read_settings
 
 STARTED = datetime.now(UTC)
 IS_MODULE = not workflow.modifier.is_main_snakefile()
-# A module is given its config by the workflow that imports it, whose files are its own affair.
-CONFIG_FILES = [] if IS_MODULE else list(workflow.overwrite_configfiles or [])
+CONFIG_FILES = list(workflow.overwrite_configfiles or [])
+# A module is given its config by the workflow that imports it, and takes no name from its files.
+IMPORTER = [workflow.main_snakefile] if IS_MODULE else []
 DEFAULTS = CHECKOUT / "config" / "config.yaml"
 
 try:
-    settings = read_settings(config, CONFIG_FILES)
+    settings = read_settings(config, [] if IS_MODULE else CONFIG_FILES)
     OUT = Path("results", settings.name)
     FOLDER = Path(
         workflow.modifier.path_modifier.replace_prefix(str(OUT))
     )  # with a module's prefix
-    OVERRIDES = [] if IS_MODULE else command_line_overrides(sys.argv)
-    CONFIG_ORIGIN = origin_of(CONFIG_FILES, OVERRIDES, DEFAULTS, IS_MODULE)
+    OVERRIDES = command_line_overrides(sys.argv)
+    CONFIG_ORIGIN = origin_of([*IMPORTER, *CONFIG_FILES], OVERRIDES, DEFAULTS)
     if workflow.is_main_process:
         for file in [DEFAULTS, *CONFIG_FILES]:
             check_config_file(Path(file))
         check_study(settings, FOLDER)
-        check_ownership(FOLDER, settings, CONFIG_ORIGIN)
+        CONFIG_ORIGIN = checked_owner(FOLDER, settings, CONFIG_ORIGIN)
 except SeisfillError as error:
     sys.exit(f"Error in the config: {error}")
 
@@ -46,7 +48,7 @@ config.update(settings.plain())
 WORK, TABLES, FIGURES, LOGS, BENCHMARKS = (
     OUT / part for part in ("work", "tables", "figures", "logs", "benchmarks")
 )
-FORMAT = WORK / f"format-{VERSION}"
+FORMAT = OUT / FORMAT_MARK
 SURVEY = WORK / "survey"
 SAMPLING = settings.plain("sampling")
 BATCHES = range(settings.batches)
@@ -95,8 +97,13 @@ def solver(wildcards):
 
 
 def users_files(*names):
-    """Make some of the user's own files inputs. Their full paths escape a module's prefix."""
-    return [str(Path(name).expanduser().absolute()) for name in names if name]
+    """Make some of the user's own files inputs. Their full paths escape a module's prefix.
+
+    Snakemake overlooks a file that is replaced by an older one, so each has a mark of its version.
+    """
+    paths = [Path(name).expanduser().absolute() for name in names if name]
+    marks = [WORK / "versions" / version_of(path) for path in paths if path.exists()]
+    return [*map(str, paths), *marks]
 
 
 def own_solver(wildcards):

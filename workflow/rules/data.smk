@@ -30,6 +30,13 @@ rule mark_format:
     localrule: True
 
 
+rule mark_version:
+    """Mark one version of a user's file, so that what follows from it is made again."""
+    output:
+        touch(WORK / "versions" / "{version}"),
+    localrule: True
+
+
 if settings.data.file:
 
     rule load:

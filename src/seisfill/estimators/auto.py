@@ -114,21 +114,25 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The offsets that were recorded: the nearest of them, and the sectors of their azimuths."""
+    """The offsets that were recorded: their range, and the sectors of their azimuths."""
 
     nearest: float
+    farthest: float
     sectors: np.ndarray
 
     @classmethod
     def of(cls, recorded: Positions) -> "Spread":
-        return cls(
-            float(recorded.offsets.min()), np.unique(_sectors(recorded[recorded.offsets > 0]))
-        )
+        offsets = recorded.offsets
+        sectors = np.unique(_sectors(recorded[offsets > 0]))
+        return cls(float(offsets.min()), float(offsets.max()), sectors)
 
     def holds(self, targets: Positions) -> np.ndarray:
-        """Return a mask of the targets that are neither nearer nor on another side of the shot."""
+        """Return a mask of the targets within that range, and on no other side of the shot."""
         beside = np.isin(_sectors(targets), (self.sectors[:, None] + [-1, 0, 1]) % _SECTORS)
-        return (targets.offsets >= 0.99 * self.nearest) & (beside | (targets.offsets == 0))
+        within = (targets.offsets >= 0.99 * self.nearest) & (
+            targets.offsets <= 1.01 * self.farthest
+        )
+        return within & (beside | (targets.offsets == 0))
 
 
 def _sectors(at: Positions) -> np.ndarray:
@@ -160,7 +164,8 @@ class SplitModel:
 
     def with_traces(self, recorded: Traces) -> "SplitModel":
         on_grids, elsewhere = (one.with_traces(recorded) for one in (self.on_grids, self.elsewhere))
-        return replace(self, recorded=recorded, on_grids=on_grids, elsewhere=elsewhere)
+        spread = Spread.of(recorded.positions)
+        return SplitModel(recorded, on_grids, elsewhere, spread, self.extra_seconds)
 
     def prepared(self, targets: Positions, context: object) -> "SplitModel":
         on_grids = optional.prepared(self.on_grids, targets[self._covered(targets)], context)

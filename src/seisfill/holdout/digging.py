@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisfill.geometry.grids.grid import as_xy
+from seisfill.holdout.edges import Edge, beyond_edges
 from seisfill.holdout.gaps import Gap, Gaps
 from seisfill.holdout.hiding import hides_shots, spared
 from seisfill.holdout.layout import Layout, Stations, order_across
@@ -30,10 +31,11 @@ _MOST_HOLES = 200
 # blind traces as they are. Lone traces are easier than those, and somewhat deeper gaps of their own
 # kind are well ranked by the model's variance. A missing receiver may be far harder.
 _LEAST_SHARE, _LEAST_SHARE_IF_EASY = 0.01, 0.1
+_LEAST_SHARE_BEYOND = 0.05  # the same for traces beyond an edge, of which any survey has a few
 _BESIDE = 0.25  # of the distance between traces; nearer to a line, no line is hidden for it
 _STRETCH = 8  # the length of line that is hidden either way, in distances of the targets from it
 _COPIES, _TRIES, _MOST_COPIED = 4, 6, 2000
-LINES = "lines"
+LINES, EDGES = "lines", "edges"
 _NAMES = {
     Gap.LONE: "traces",
     Gap.SOURCE: "shots",
@@ -87,6 +89,14 @@ class Digger:
             if dig.alike.any():
                 yield dig
                 free &= ~beside
+        # Regular bins reach past the stations all round, and are judged with the other bins.
+        has_a_station = gaps.kinds != Gap.SOURCE | Gap.RECEIVER
+        beyond, edge = beyond_edges(
+            self.layout.positions, gaps.positions, self.layout.spacing, has_a_station
+        )
+        if edge and np.sum(beyond := beyond & free) > _LEAST_SHARE_BEYOND * len(free):
+            yield self._edge(edge, beyond)
+            free &= ~beyond
         widths = np.searchsorted(_WIDTHS, gaps.widths)
         # Traces in regular bins lie at every distance from the stations, and are alike in that.
         widths[(gaps.kinds == Gap.SOURCE | Gap.RECEIVER) & (widths == 0)] = 1
@@ -184,6 +194,14 @@ class Digger:
         if removed.mean() > _LARGEST_HOLE:
             removed[:] = False
         return Dig(_NAMES[Gap.OFFSET], group, removed, removed)
+
+    def _edge(self, edge: Edge, group: np.ndarray) -> Dig:
+        """Cut an edge back, until the outermost blind trace is as far out as the wanted ones."""
+        depth = edge.wanted[group].max()
+        removed = edge.recorded > edge.recorded[self.blind].max() - _SHORT_OF * depth
+        if removed.mean() > _LARGEST_HOLE:
+            removed[:] = False
+        return Dig(EDGES, group, removed, removed)
 
     def _whole_lines(self, group: np.ndarray) -> Dig:
         """Take out a long stretch of a line, so that it must be predicted from the next lines."""

@@ -18,7 +18,10 @@ from seisfill.study.settings import RUNNING, Settings
 
 VERSION = 3
 CONFIG, ORIGIN, CONTENTS = "config.yaml", "origin.yaml", "contents.yaml"
+FORMAT_MARK = f"work/format-{VERSION}"
 _SIGNS_OF_A_STUDY = (CONFIG, "figures", "tables")
+_RESULT_FOLDERS = ("figures", "tables", "volumes")
+_LARGEST_DIGESTED = 10_000_000  # bytes; a larger file is not read at every start
 
 
 def save_yaml(path: Path, content: Mapping[str, Any] | Sequence[Any]) -> None:
@@ -41,24 +44,30 @@ def load_yaml(path: Path, kind: type = dict) -> Any:
 
 
 def origin_of(
-    configfiles: Sequence[Path], overrides: Sequence[str], defaults: Path, is_module: bool = False
+    configfiles: Sequence[Path], overrides: Sequence[str], defaults: Path
 ) -> dict[str, Any]:
     """Describe where a config comes from. Editing one of its files leaves this as it was.
 
-    `overrides` are the KEY=VALUE words of `--config`, and `defaults` is config/config.yaml.
+    `overrides` are the KEY=VALUE words of `--config`, and `defaults` is config/config.yaml. The
+    Snakefile of a workflow that imports the study counts among the `configfiles`.
     """
     files = [Path(file).resolve() for file in configfiles]
     sources = [os.path.relpath(file) for file in files if file != defaults.resolve()]
     sources += sorted(word for word in overrides if word.partition("=")[0] not in RUNNING)
-    return {"version": VERSION, "config": ["a workflow's module"] if is_module else sources}
+    return {"version": VERSION, "config": sources}
 
 
-def check_ownership(folder: Path, settings: Settings, origin: Mapping[str, Any]) -> None:
-    """Refuse to write over the results of another config, or of an earlier version, unasked."""
+def checked_owner(folder: Path, settings: Settings, origin: dict[str, Any]) -> dict[str, Any]:
+    """Return whose the folder is to be. A copy of its config may run in it, but never owns it.
+
+    Writing over the results of another config, or of an earlier version, is refused unless asked.
+    """
     if settings.replace or not any((folder / sign).exists() for sign in _SIGNS_OF_A_STUDY):
-        return
+        return origin
     cure = "Give this study another `name`, move that folder, or set `replace: true`."
     owner = load_yaml(folder / ORIGIN)
+    if not owner and (folder / FORMAT_MARK).exists():  # so far, only single files were asked for
+        return origin
     if owner.get("version") != VERSION:
         raise SeisfillError(
             f"{folder} holds a study from another version of seisfill, and is left as it is. {cure}"
@@ -71,6 +80,21 @@ def check_ownership(folder: Path, settings: Settings, origin: Mapping[str, Any])
             f"{folder} holds the results of {maker}, which differs in {', '.join(differing)}. "
             f"{cure}"
         )
+    return owner
+
+
+def version_of(path: Path) -> str:
+    """Return a word that changes when a user's file does, even for one with an earlier date."""
+    found = path.stat()
+    if found.st_size > _LARGEST_DIGESTED or path.is_dir():
+        return f"{found.st_size}-{found.st_mtime_ns}"
+    return _digest(path)
+
+
+def left_over(folder: Path, results: Sequence[Path]) -> list[str]:
+    """Name the figures, tables and volumes in a folder that are not among this study's results."""
+    held = (path for part in _RESULT_FOLDERS for path in (folder / part).glob("[!.]*"))
+    return sorted(path.relative_to(folder).as_posix() for path in set(held) - set(results))
 
 
 def list_contents(folder: Path, results: Sequence[Path]) -> None:

@@ -30,6 +30,7 @@ from seisfill.snr import energy
 from seisfill.study.methods import Monitor
 
 _SUPPLIED = ("observed", "mask", "rank", "eta", "seed", "report")
+_VARIADIC = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
 
 
 def load_function(path: Path) -> Callable[..., Any]:
@@ -47,9 +48,10 @@ def _imported(path: Path, modified: int) -> Callable[..., Any]:
     if not (specification and specification.loader):
         raise SeisfillError(f"{path} is not a Python file. Give one whose name ends in .py.")
     module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
+    sys.path.append(str(path.absolute().parent))  # so that it can import the files beside it
     try:
         specification.loader.exec_module(module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise SeisfillError(f"{path} cannot be imported. {type(error).__name__}: {error}") from None
     if not callable(getattr(module, "solve", None)):
         raise SeisfillError(f"{path} has no function `solve`. Give your solver that name.")
@@ -61,17 +63,28 @@ def check_arguments(path: Path, options: Mapping[str, Any]) -> None:
     parameters = inspect.signature(load_function(path)).parameters
     if not {"observed", "mask"} <= parameters.keys():
         raise SeisfillError(f"`solve` in {path} must have the arguments `observed` and `mask`.")
-    own = [name for name in parameters if name not in _SUPPLIED]
-    for name in options:
-        if name not in own:
-            raise unknown("option", name, own or ["none, for `solve` has no others"])
-    for name in own:
-        parameter = parameters[name]
-        is_variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-        if name not in options and parameter.default is parameter.empty and not is_variadic:
+    defaults = {
+        name: parameter.default
+        for name, parameter in parameters.items()
+        if name not in _SUPPLIED and parameter.kind not in _VARIADIC
+    }
+    for name, value in options.items():
+        if name not in defaults:
+            raise unknown("option", name, list(defaults) or ["none, for `solve` names no others"])
+        _check_kind(name, value, defaults[name])
+    for name, default in defaults.items():
+        if name not in options and default is inspect.Parameter.empty:
             raise SeisfillError(
                 f"`solve` in {path} needs `{name}`. Give it a default, or a value in the options."
             )
+
+
+def _check_kind(name: str, value: Any, default: Any) -> None:
+    """Refuse text for a switch or a number. Python would take "false" for true."""
+    if isinstance(default, bool) and not isinstance(value, bool):
+        raise SeisfillError(f"{name} is {value!r}. Give true or false, without quotes.")
+    if isinstance(default, int | float) and isinstance(value, str):
+        raise SeisfillError(f"{name} is the text {value!r}. Give a number, such as 1.0e-3.")
 
 
 def complete(
@@ -106,11 +119,12 @@ def complete(
     if isinstance(answer, tuple | list) and len(answer) == 2:
         fit = _factors(method, answer[0], answer[1], layout, norm)
         completed = fit.to_array()
-    elif np.shape(answer) == layout.shape:
+    elif getattr(answer, "shape", None) == layout.shape:
         fit = completed = layout.to_slice(np.asarray(answer, problem.dtype) * norm)
     else:
+        shape = (len(answer),) if isinstance(answer, tuple | list) else np.shape(answer)
         raise SeisfillError(
-            f"{method} returned {type(answer).__name__} of shape {np.shape(answer)}. "
+            f"{method} returned {type(answer).__name__} of shape {shape}. "
             f"Return factors (L, R), or a matrix of shape {layout.shape}."
         )
     if not np.isfinite(completed).all():

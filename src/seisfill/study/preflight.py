@@ -163,6 +163,9 @@ def _check_experiment(settings: Settings, seeds: Sequence[int], scans_ranks: boo
             raise SeisfillError(f"No trace is removed. {cure}")
         if not (known & mask).any():
             raise SeisfillError(f"No live trace is kept. {cure}")
+        keeps_receivers = math.prod(mask.shape[len(geometry.sources) :]) == 1
+        if sampling["receivers_removed"] and keeps_receivers and not sampling["mask"]:
+            raise SeisfillError("sampling.receivers_removed is too small to remove one. Raise it.")
 
     ranks = {"fixed": settings.rank.fixed, "candidates": scans_ranks and settings.rank.candidates}
     for method in settings.methods:
@@ -189,11 +192,12 @@ def _check_options(settings: Settings, method: str, given: Mapping[str, Any]) ->
         make_estimator(method, **options)
         return
     check_dtype(options.pop("dtype", np.complex64))
-    options.pop("denoise", None)  # the predictors take it, and it is idle for the rest
     if method in settings.solvers:
         options.pop("matricization", None)
         check_arguments(Path(solver["file"]), options)
-    elif method in LOW_RANK:
+        return
+    options.pop("denoise", None)  # the predictors take it, and it is idle for the rest
+    if method in LOW_RANK:
         accepted = {field.name for field in fields(resolve_name(LOW_RANK[method]))}
         accepted -= _SET_BY_THE_STUDY | ({"precondition"} if method == PUBLISHED_RIVAL else set())
         for key in sorted(options.keys() - accepted):

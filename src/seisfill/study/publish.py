@@ -18,6 +18,8 @@ _WIDTH, _COLOURS, _LARGEST_TABLE = 1100, 128, 150_000
 
 def publish(study: Path) -> Path:
     """Replace the published copy of the study in this folder, and return where it is."""
+    if study.name in ("", ".."):  # such a path does not say what the folder is called
+        study = study.resolve()
     results, target = _checked(study), study.parent / PUBLISHED / study.name
     draft = target.with_name(f".draft-{study.name}")
     shutil.rmtree(draft, ignore_errors=True)

@@ -53,7 +53,7 @@ _CURES = {
     "too_short": "Give at least one value",
     "float_parsing": "Give a number, with a decimal point and no unit",
     "int_parsing": "Give a whole number",
-    "bool_type": "Give true or false, without quotes",
+    "bool_type": "Give true or false, without quotes; or True or False after --config",
 }
 
 

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from seisfill.errors import SeisfillError, warn
 from seisfill.geometry.grids.grid import Geometry, Grid, as_xy, place_in_group
 from seisfill.geometry.stations.acquisition import Acquisition
+from seisfill.geometry.stations.placement import centres_of_stack
 from seisfill.io.contents import Contents
 from seisfill.io.samples import Kind
 from seisfill.survey import Survey
@@ -137,7 +138,9 @@ def _keys(found: Acquisition) -> dict[str, Positions]:
     blank, keys = np.zeros(len(found.live)), {}
     heights, offsets, bins, inline, crossline, cdp = (found.numbers.get(n, blank) for n in names)
     ends = [end for end in (found.sources, found.receivers) if end.any()]
-    if bins.any() and (found.stacked or not ends):
+    if len(ends) == 2 and found.live.any() and (centres := centres_of_stack(found)) is not None:
+        keys["map"] = Positions.of(centres, centres)
+    elif bins.any() and (found.stacked or not ends):
         keys["map"] = Positions.of(bins - offsets / 2, bins + offsets / 2)
     elif len(ends) == 1 and found.stacked:
         keys["map"] = Positions.of(ends[0], ends[0])

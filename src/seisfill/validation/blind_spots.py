@@ -19,7 +19,11 @@ from seisfill.traces import Positions, Traces
 _CROSS_DIP = np.pi / 2
 _NOTICEABLE_ALIAS = 0.01  # of the energy; less is as likely to be the witness's own mistake
 _MOST_READ, _MOST_SAMPLES = 400, 400_000  # recorded traces that are looked at, and their samples
-_FLAT_TOP = 3  # samples of one lobe at a trace's extreme; a sampled peak can give two
+_FLAT_TOP = 3  # samples at the top of one lobe; a sampled peak can give two
+# A top is flat to within this share, as it was clipped, and after later gain, filters or noise.
+_AS_CLIPPED, _AS_PROCESSED = 1e-6, 0.025
+_LOWER_BY_A_GAIN = 20  # times that share, by which the ceiling may differ from lobe to lobe
+_OFTEN = 0.2  # of the traces; in fewer, tops that are only nearly flat may be due to chance
 _DEEPEST_CLIP = 4.5  # times the ceiling; the samples cannot tell a higher lobe from this
 _TREND_SPAN = 2.5  # times the nearest recorded offset, up to which the trend of energy is fitted
 _STEEPEST = -4.0  # its power of the offset
@@ -76,34 +80,42 @@ def _lost_to_clipping(recorded: Traces, tree: KDTree, wanted: Positions) -> np.n
     offsets = wanted.offsets
     some = sample_to_score(offsets, _most_read(recorded), np.random.default_rng(0))[0]
     samples = recorded.read(tree.query(wanted[some].coordinates())[1]).astype(float)
-    lost = np.array([_cut_off(trace) for trace in samples])
+    lost = np.array([_cut_off(trace, _AS_CLIPPED) for trace in samples])
+    if not lost.any():
+        lost = np.array([_cut_off(trace, _AS_PROCESSED) for trace in samples])
+        lost *= np.mean(lost > 0) > _OFTEN
     if not lost.any():
         return np.zeros(len(wanted))
     distinct, of_sample = np.unique(offsets[some], return_inverse=True)
     return np.interp(offsets, distinct, np.bincount(of_sample, lost) / np.bincount(of_sample))
 
 
-def _cut_off(trace: np.ndarray) -> float:
-    """The energy that clipping took from a trace.
+def _cut_off(trace: np.ndarray, tolerance: float) -> float:
+    """The energy that clipping took from a trace, if its high lobes are flat to a `tolerance`.
 
     Each lobe between two zero crossings is taken for half a sine wave. The share of its length that
     lies at the ceiling then gives its height.
     """
-    ceiling = np.abs(trace).max()
-    at_ceiling = np.abs(trace) >= ceiling * (1 - 1e-6)
+    sizes = np.abs(trace)
     crossings = np.flatnonzero(np.signbit(trace[:-1]) != np.signbit(trace[1:]))
-    if len(crossings) < 2 or at_ceiling.mean() > 0.5:
+    if len(crossings) < 2 or np.mean(sizes >= sizes.max() * (1 - tolerance)) > 0.5:
         return 0.0
     before, after = trace[crossings], trace[crossings + 1]
     lengths = np.diff(crossings + before / np.where(before == after, 1, before - after))
-    flat = np.diff(np.cumsum(at_ceiling)[crossings])
-    if flat.max() < _FLAT_TOP:
+    starts, sizes = crossings[:-1] - crossings[0], sizes[crossings[0] + 1 : crossings[-1] + 1]
+    ceilings = np.maximum.reduceat(sizes, starts)
+    at_ceiling = sizes >= ceilings.repeat(np.diff(crossings)) * (1 - tolerance)
+    flat = np.add.reduceat(at_ceiling, starts, dtype=int)
+    # Even a whole lobe stays within the tolerance for a while.
+    unclipped = lengths * np.arccos(1 - tolerance) * 2 / np.pi
+    is_high = ceilings >= np.abs(trace).max() * (1 - _LOWER_BY_A_GAIN * tolerance)
+    if not (is_high & (flat >= _FLAT_TOP) & (flat > unclipped + 2)).any():
         return 0.0
-    lengths = lengths[flat > 0]
-    angles = np.minimum(np.pi / 2 * flat[flat > 0] / lengths, np.arccos(1 / _DEEPEST_CLIP))
+    lengths, flat, ceilings = lengths[is_high], flat[is_high], ceilings[is_high]
+    angles = np.minimum(np.pi / 2 * flat / lengths, np.arccos(1 / _DEEPEST_CLIP))
     # The integral of (cos x / cos a - 1)² from -a to a.
     excess = angles / np.cos(angles) ** 2 - 3 * np.tan(angles) + 2 * angles
-    return float(ceiling**2 * lengths @ excess / np.pi)
+    return float(ceilings**2 * lengths @ excess / np.pi)
 
 
 def _growth_near_source(recorded: Traces, offsets: np.ndarray) -> np.ndarray:

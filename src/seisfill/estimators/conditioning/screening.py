@@ -3,7 +3,7 @@
 One pass over the samples reduces each trace to a few attributes, such as its energy. A trace is
 bad if an attribute stands out from those of its neighbours. What is real changes gradually or in
 one step, as amplitude decay, mutes and the edges of bodies do. So a trace must stand out by more
-than its neighbours differ among themselves, and on both sides.
+than its neighbours differ among themselves, on both sides, and with no slope that leads up to it.
 """
 
 from dataclasses import dataclass
@@ -38,6 +38,8 @@ SLIGHTLY_FAINT, SCATTERS_IF_SLIGHT = np.log(1.4), 10.0
 FEWEST_ZEROS, LEAST_SHARE_OF_ZEROS = 8, 0.04
 # Each limit grows by so many times the median absolute deviation of the neighbours.
 SCATTERS, SCATTERS_IN_A_DROPOUT = 2.5, 0.5
+ON_A_SLOPE = 0.1, 0.8  # the shares of a trace's excess between which a neighbour leads up to it
+GROSSLY_FAINT = np.log(100.0)  # a lack that nothing within a shot can excuse
 LEEWAY_IN_A_SHOT = 0.5  # where amplitude decay adds to the scatter
 QUIET_PART = 0.005  # of a trace's energy; parts quieter than this are all alike
 MOST_NEAR_SOURCE = np.log(1e4)  # the excess that nearness to the source can explain
@@ -73,7 +75,8 @@ def bad_traces(recorded: Traces) -> np.ndarray:
     # Traces of other shots may differ for good reasons, such as their azimuth. So unless most of
     # its shot is bad, a trace must stand out within that shot too.
     in_sound_shot = (np.bincount(shots, bad) <= counts / 2)[shots]
-    if len(counts) > 1 and len(suspects := np.flatnonzero(bad & in_sound_shot)):
+    in_doubt = bad & in_sound_shot & (_excess(attributes[:, ENERGY], order) > -GROSSLY_FAINT)
+    if len(counts) > 1 and len(suspects := np.flatnonzero(in_doubt)):
         sources, receivers = SHOT_WEIGHT * positions.sources, positions.receivers
         places = [sources.real, sources.imag, receivers.real, receivers.imag, positions.offsets]
         bad[suspects] = judged(suspects, places, LEEWAY_IN_A_SHOT)
@@ -115,7 +118,9 @@ def _level_shots(
 ) -> None:
     """Divide each shot's strength out of the energies, since a weak shot has no bad channels."""
     excess = _excess(attributes[:, ENERGY], order)
-    medians = excess[np.lexsort((excess, shots))][np.cumsum(counts) - (counts + 1) // 2]
+    ranked, ends = excess[np.lexsort((excess, shots))], np.cumsum(counts)
+    # Of the two middle traces, the more usual one decides, since half a shot may be bad.
+    medians = np.clip(0, ranked[ends - counts // 2 - 1], ranked[ends - (counts + 1) // 2])
     strengths = np.where(counts >= FEWEST_TRACES, medians, 0)
     strengths = strengths.clip(-MOST_SHOT_STRENGTH, MOST_SHOT_STRENGTH)[shots]
     for column in range(attributes.shape[1]):
@@ -213,10 +218,23 @@ class _Neighbourhoods:
         scatter = _median(np.abs(others - usual[:, None]))
         exceeds = own - usual > limit + self.leeway * (scatters * scatter + allowance)
         lower = others[exceeds] < own[exceeds, None] - limit / 2
-        surrounded = (self.opposite[exceeds] & lower[:, None] & lower[..., None]).any(axis=(1, 2))
-        alone = lower[:, :2].all(axis=1)  # as at the end of a spread, which has only one side
-        exceeds[exceeds] = surrounded | alone
+        # The end of a spread has only one side, and must stand above the trend that leads there.
+        nearest, second = others[exceeds, :2].T
+        alone = lower[:, :2].all(axis=1) & (own[exceeds] - nearest > 2 * (nearest - second))
+        # A dim spot or a bright one has flanks, where a run of bad channels has none.
+        excess = (own - usual)[exceeds]
+        shares = (others - usual[:, None])[exceeds] / excess[:, None]
+        has_risen = shares > ON_A_SLOPE[0]
+        has_flanks = self._on_both_sides(exceeds, has_risen & (shares < ON_A_SLOPE[1]))
+        is_a_flank = (shares[:, :2].max(axis=1) * ON_A_SLOPE[1] > 1) & (excess < FAINT)
+        is_gradual = (has_flanks & has_risen[:, :2].any(axis=1)) | is_a_flank
+        exceeds[exceeds] = (self._on_both_sides(exceeds, lower) | alone) & ~is_gradual
         return exceeds
+
+    def _on_both_sides(self, traces: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+        """Say which of a mask of `traces` have some of a mask of `neighbours` on opposite sides."""
+        pairs = neighbours[:, None] & neighbours[..., None]
+        return (self.opposite[traces] & pairs).any(axis=(1, 2))
 
     def source_allowance(self, levels: np.ndarray) -> np.ndarray:
         """Return how much louder than its neighbours a trace may be for lying near the source.

@@ -85,15 +85,9 @@ class Blend:
         linear = Linear(self.chart)
         rows, weights, apart = linear.neighbours(recorded.positions, targets, withheld)
 
-        # No hidden trace lay deep in a wide gap, so there the two variances weigh in the linear.
-        depth = np.abs(apart).min(axis=1)
-        is_inside = np.abs(np.vecdot(weights, apart)) < depth / 2
-        deep = np.flatnonzero((depth > _DEEP) & is_inside)
-        if len(deep):
-            made = linear.predict(recorded, targets[deep], [withheld[n] for n in deep.tolist()])
-            share = variance[deep] / (variance[deep] + made.variance + 1e-9) * (1 - made.variance)
-            share *= np.minimum(depth[deep] - _DEEP, 1)
-            samples[deep] += share[:, None] * (made.samples - samples[deep])
+        straight = linear.predict(recorded, targets, withheld)
+        share = _linear_share(variance, straight.variance, weights, apart)
+        samples += share[:, None] * (straight.samples - samples)
 
         for some in batches(np.arange(len(targets)), recorded.sample_count):
             used, local = np.unique(rows[some], return_inverse=True)
@@ -105,6 +99,22 @@ class Blend:
         """Return the rows that decide the predictions at these targets, some more than once."""
         members = *self.members, Linear(self.chart)
         return np.concatenate([member.needed(recorded, targets, withheld) for member in members])
+
+
+def _linear_share(
+    variance: np.ndarray, linear_variance: np.ndarray, weights: np.ndarray, apart: np.ndarray
+) -> np.ndarray:
+    """Return how far each target leans on linear interpolation, in places that hidden traces miss.
+
+    One is beside a fault, which spoils a whole patch though the target's own neighbours agree. The
+    other is deep in a wide gap. `weights` and `apart` describe those neighbours.
+    """
+    depth = np.abs(apart).min(axis=1)
+    is_between = (np.abs(np.vecdot(weights, apart)) < depth / 2) & (weights.max(axis=1) < 1)
+    if_surer = 1 - linear_variance / (variance + 1e-12)
+    if_deep = variance / (variance + linear_variance + 1e-9) * (1 - linear_variance)
+    if_deep *= (depth - _DEEP).clip(0, 1)
+    return np.maximum(if_surer, if_deep) * is_between
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from seisfill.geometry.plans.plan import Design
 from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.geometry.stations.numbering import (
     BIN_NUMBERS,
+    agree_with_places,
     all_differ,
     bin_numbers,
     counted_off,
@@ -37,6 +38,8 @@ def design_gather(kind: str, found: Acquisition, target: Target, densify: int) -
     fixed = rest[:, 0] + (rest - rest[:, :1]).mean(axis=1)  # exact if they all agree
 
     bins = [] if kind in _MOVES else bin_numbers(found)
+    if bins and not agree_with_places([n[live] for n in bins], moving[live], found.resolution):
+        bins = []
     if bins and not target.spacing:
         # A dead trace whose numbers were left blank has no bin.
         used = found.seismic & (live | np.all(bins, axis=0))

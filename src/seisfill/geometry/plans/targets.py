@@ -63,11 +63,11 @@ def _with_other_end(at: Positions, survey: Placed) -> Positions:
 def plan_list(
     layout: str, found: Acquisition, actual: Positions, listed: Acquisition, wanted: Positions
 ) -> Plan:
-    """Plan exactly the `wanted` traces. One that lies where a live trace does is that trace.
+    """Plan exactly the `wanted` traces. One that lies where a trace with samples does is that one.
 
     `found` and `actual` describe the input's traces, and `listed` gives the wanted ones' numbers.
     """
-    live = np.flatnonzero(found.live)
+    live = np.flatnonzero(found.live | found.damaged)
     recorded = actual[live]
     nearest = Nearest(recorded)
     # Rounding may part two statements of one position, but never by much of a station interval.
@@ -91,7 +91,8 @@ def plan_list(
         channels[hit] = found.channels[origins[hit]]
     numbers = {name: listed.numbers[name] for name in _PASSED_ON if name in listed.numbers}
     numbers |= {"record": records, "channel": channels, "distance": distance * (origins < 0)}
-    return Plan(layout, wanted, origins, origins >= 0, numbers).at_true_positions(actual)
+    is_recorded = (origins >= 0) & found.live[origins]
+    return Plan(layout, wanted, origins, is_recorded, numbers).at_true_positions(actual)
 
 
 def with_distances(plan: Plan, recorded: Positions, most: float | None = None) -> Plan:

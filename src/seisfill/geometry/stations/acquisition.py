@@ -30,6 +30,8 @@ class Acquisition:
     numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
     resolution: float = 0.0  # the step to which the coordinates were rounded
     stacked: bool = False  # whether the file says that it is post-stack
+    # The traces that have too many bad samples to be live, but good ones that must be kept.
+    damaged: np.ndarray | bool = False
 
     @classmethod
     def of(

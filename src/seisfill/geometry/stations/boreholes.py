@@ -4,10 +4,11 @@ import numpy as np
 
 from seisfill.errors import SeisfillError
 from seisfill.geometry.stations.acquisition import Acquisition
-from seisfill.geometry.stations.numbering import alike, all_differ
+from seisfill.geometry.stations.numbering import alike, all_differ, varies
 
 _DEEPEST = 40_000  # in feet or metres; elevations that span more are junk
 _FEWEST_LEVELS = 4  # a shot hole may be fired at two or three depths
+_MOST_COMPONENTS = 4
 
 
 def receiver_depths(found: Acquisition) -> np.ndarray | None:
@@ -17,12 +18,26 @@ def receiver_depths(found: Acquisition) -> np.ndarray | None:
         return None
     sources, receivers = found.sources[live], found.receivers[live]
     keys = found.records[live], sources, receivers
-    if not (sources.any() or receivers.any()) or not all_differ(*keys, heights[live]):
+    if not (sources.any() or receivers.any()):
+        return None
+    if not all_differ(*keys, heights[live]):
+        _refuse_unnamed_components(alike(*keys, heights[live]), receivers, heights[live])
         return None
     # In a deviated well the map tells the levels apart too, but less than their depths do.
     if all_differ(*keys) and not _follow_a_well(receivers, heights[live]):
         return None
     return (max(heights[live].max(), 0) - heights).astype(np.float32)
+
+
+def _refuse_unnamed_components(level: np.ndarray, places: np.ndarray, heights: np.ndarray) -> None:
+    """Refuse a tool in an upright well that has several traces at each numbered `level`."""
+    counts = np.bincount(level)
+    is_upright = places.all() and not varies(places) and len(np.unique(heights)) >= _FEWEST_LEVELS
+    if is_upright and counts.min() == counts.max() <= _MOST_COMPONENTS:
+        raise SeisfillError(
+            f"Each level of the well has {counts[0]} traces of one shot, with one trace code. If "
+            "they are components, give each its own code in bytes 29-30, or split the file."
+        )
 
 
 def _follow_a_well(places: np.ndarray, heights: np.ndarray) -> bool:

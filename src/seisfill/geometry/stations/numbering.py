@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+import scipy
 
-from seisfill.geometry.grids.grid import distinct_points
+from seisfill.geometry.grids.grid import along, as_xy, distinct_points, unit
 from seisfill.geometry.stations.acquisition import Acquisition
 
 BIN_NUMBERS = ("cdp", "inline", "crossline")
 _SPARSEST = 50  # bins for each trace; sparser numbers are junk
+_SLACK = 3  # bins
 _MOST_COPIES = 2.5  # of a trace on average, where the parts of a stack overlap
 
 
@@ -40,9 +42,10 @@ def without_copies(found: Acquisition) -> np.ndarray:
     """
     live = np.flatnonzero(found.live)
     columns = [found.sources, found.receivers]
-    columns += [found.numbers[name] for name in ("midpoint", *BIN_NUMBERS) if name in found.numbers]
-    if "offset" in found.numbers:
-        columns.append(found.numbers["offset"])
+    names = {"midpoint", "offset", *BIN_NUMBERS}
+    if found.varies_in("inline") and found.varies_in("crossline"):
+        names.remove("cdp")  # each part of a cube may count its own
+    columns += [found.numbers[name] for name in sorted(names & found.numbers.keys())]
     first = np.unique(alike(*(column[live] for column in columns)), return_index=True)[1]
     if len(first) < 3 or _MOST_COPIES * len(first) < len(live):
         return found.live
@@ -66,6 +69,35 @@ def bin_numbers(found: Acquisition) -> list[np.ndarray]:
             if span < _SPARSEST * live.sum():
                 return columns
     return []
+
+
+def agree_with_places(bins: list[np.ndarray], places: np.ndarray, resolution: float) -> bool:
+    """Whether the bin numbers of some traces count them off along one line, or over one grid.
+
+    They do not for several lines in one file, for a cube that has only CDP numbers, or after a
+    slip of the pen. A few wrong places, and rounding to the `resolution`, do not matter.
+    """
+    counts = np.array([counted_off(column) for column in bins], float)
+    places = places - places[0]
+    if len(bins) == 2:
+        terms = np.column_stack([*counts, np.ones(len(places))]) + 0j
+        steps = np.linalg.lstsq(terms, places)[0]
+        misses = places - terms @ steps
+        return all(
+            np.median(np.abs(along(misses, unit(step)))) <= abs(step) / 2 + resolution
+            for step in steps[:2]
+        )
+    numbers, first = np.unique(counts[0], return_index=True)
+    steadied = scipy.ndimage.median_filter(as_xy(places[first]), (3, 1), mode="nearest") @ [1, 1j]
+    chords, steps = np.diff(steadied), np.diff(numbers)
+    headings = np.convolve(unit(chords), [1, 1, 0, 1, 1])[2:-2]  # of the line on either side
+    if ((steps > 2 * _SLACK) & ((chords * headings.conj()).real < 0)).any():
+        return False  # it would double back to cross a gap
+    lengths = np.abs(chords)
+    pace = np.median(np.abs(np.diff(places[first])) / steps)
+    # Over a gap a line may bend, and bin centres may scatter by a few bins.
+    shortest, longest = pace * (steps - _SLACK) / 4, pace * (1.5 * steps + _SLACK)
+    return bool(((lengths >= shortest - resolution) & (lengths <= longest + 2 * resolution)).all())
 
 
 def counted_off(numbers: np.ndarray) -> np.ndarray:

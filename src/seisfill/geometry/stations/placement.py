@@ -63,7 +63,7 @@ def _by_stations(found: Acquisition) -> Placed | None:
         spans = [np.abs(at - at[0]).max() for at in ((sources + receivers)[live], sources[live])]
         if spans[0] < 0.2 * spans[1] and all_differ(sources[live]):
             return _placed("midpoint gather", found, sources, receivers, "stations")
-        if (centres := _centres_of_stack(found)) is not None:
+        if (centres := centres_of_stack(found)) is not None:
             return _placed("stack", found, centres, centres, "midpoints")
         kind = BINNED_GATHERS if are_binned_gathers(found) else "prestack"
         return _placed(kind, found, sources, receivers, "stations")
@@ -88,7 +88,7 @@ def _by_stations(found: Acquisition) -> Placed | None:
     return _placed(kind, found, sources, receivers, "stations")
 
 
-def _centres_of_stack(found: Acquisition) -> np.ndarray | None:
+def centres_of_stack(found: Acquisition) -> np.ndarray | None:
     """Return the bin centres of a stack that has kept the stations of one trace of each bin.
 
     Returns None for prestack data. A stack has one trace in each bin, and either says that it is a
@@ -101,8 +101,8 @@ def _centres_of_stack(found: Acquisition) -> np.ndarray | None:
             return None
     bins = bin_numbers(found)
     centres = found.numbers.get("midpoint", np.zeros(len(live)))
-    if not varies(centres[live]):
-        centres = (found.sources + found.receivers) / 2
+    is_stated = varies(centres[live]) & (centres != 0)
+    centres = np.where(is_stated, centres, (found.sources + found.receivers) / 2)
     if not (bins or found.stacked):
         return None
     centres = _with_blanks_placed(centres, bins, live)

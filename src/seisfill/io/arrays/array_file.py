@@ -14,7 +14,7 @@ from seisfill.geometry.grids.grid import Geometry, Grid, direction
 from seisfill.geometry.options import ENDS, Target
 from seisfill.geometry.stations.acquisition import Acquisition
 from seisfill.io.arrays.axes import LAYOUTS, PRESTACK_AXES, name_axes
-from seisfill.io.arrays.variables import TEXTS, Variable, list_variables
+from seisfill.io.arrays.variables import TEXTS, Variable, list_variables, seen_from
 from seisfill.io.inputs import Input, list_inputs
 from seisfill.io.lists.tables import NUMBERS, acquisition_of
 from seisfill.io.options import ReadOptions
@@ -38,7 +38,8 @@ class ArrayFile:
         self.timing: dict[str, np.ndarray] = {}
         self.numbering = dict.fromkeys(SEQUENCES, Numbering(counts_traces=True))
         self.format_name, self._variables = list_variables(source)
-        self._on_disk = self._choose_variable()
+        chosen = self._choose_variable()
+        self._on_disk, self._variables = self._variables[chosen], seen_from(chosen, self._variables)
         held = self._on_disk if self._on_disk.outer_axis is not None else self._loaded
         given, is_matlab = options.axes or self._text("axes"), "MATLAB" in self.format_name
         names = name_axes(held, given, self.name, matlab=is_matlab)
@@ -233,17 +234,18 @@ class ArrayFile:
         found = {name: self._stored(name.replace("-", "_")) for name in names}
         return {n: v.reshape(-1, *each) for n, v in found.items() if v.shape == self.shape + each}
 
-    def _choose_variable(self) -> Variable:
-        """Find the array of samples: the one named, `data`, or the only one that fits."""
+    def _choose_variable(self) -> str:
+        """Name the array of samples: the one named, `data`, or the only one that fits."""
         name, variables = self.options.variable, self._variables
         if name is not None and name not in variables:
             raise unknown("variable", name, variables)
         names = [name] if name else list(variables)
-        shapes = {n: variables[n].shape for n in names if n not in (self.options.mask, "mask")}
+        masks = [n for n in names if n == self.options.mask or n.split("/")[-1] == "mask"]
+        shapes = {n: variables[n].shape for n in names if n not in masks}
         volumes = [n for n, shape in shapes.items() if len(shape) in (3, 5) and all(shape)]
         fitting = volumes or [n for n, shape in shapes.items() if len(shape) == 2 <= min(shape)]
         if "data" in fitting or len(fitting) == 1:
-            return variables["data" if "data" in fitting else fitting[0]]
+            return "data" if "data" in fitting else fitting[0]
         held = ", ".join(f"{n} {variables[n].shape}" for n in fitting or names) or "no array"
         if fitting:
             raise SeisfillError(f"{self.name} holds {held}. Choose one with --variable.")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import PurePosixPath
 from tokenize import TokenError
 from typing import IO, Any
 
@@ -49,6 +50,17 @@ def list_variables(source: Input) -> tuple[str, dict[str, Variable]]:
         if start.startswith(b"MATLAB") or source.path.suffix.lower() == ".mat":
             return "MATLAB v5", dict(_list_matlab(source, stream))
     raise SeisfillError(f"{source.name} is not a NumPy, MATLAB or HDF5 file. Save it again as one.")
+
+
+def seen_from(path: str, variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Add, under their own names, the variables that lie beside one in its HDF5 group.
+
+    Its own attributes come before its group's, and those before any of the groups around it.
+    """
+    paths, seen = {PurePosixPath(name): one for name, one in variables.items()}, dict(variables)
+    for holder in [*reversed(PurePosixPath(path).parents), PurePosixPath(path)]:
+        seen |= {name.name: one for name, one in paths.items() if name.parent == holder}
+    return seen
 
 
 @contextmanager
@@ -104,16 +116,16 @@ def _has_matlab_classes(source: Input) -> bool:
 
 
 def _list_plain_hdf5(source: Input) -> Iterator[tuple[str, Variable]]:
-    """List the datasets of every group by their paths, and the attributes that hold settings."""
+    """List the datasets of every group, and the attributes that hold settings, by their paths."""
     with _opened_hdf5(source) as file:
         names: list[str] = []
         file.visit(names.append)
         datasets = {name: file[name] for name in names if hasattr(file[name], "dtype")}
-        for holder in (file, *datasets.values()):
+        for holder in (file, *(file[name] for name in names)):
             for name in holder.attrs.keys() & {*TEXTS, "dt", "delay"}:
-                yield name, _held(holder.attrs[name])
+                yield f"{holder.name}/{name}".lstrip("/"), _held(holder.attrs[name])
         for name, item in datasets.items():
-            if name in TEXTS:
+            if PurePosixPath(name).name in TEXTS:
                 yield name, _held(item[()])
             elif item.shape is not None and not item.dtype.hasobject:
                 outer_axis = None if item.compression or not item.shape else 0

@@ -17,7 +17,8 @@ def read_lists(sources: Sequence[Input], records: np.ndarray | None) -> tuple[Ta
     """
     if any(map(is_sps, sources)):
         return read_sps(sources, records)
-    return joined([read_positions(source, records is not None) for source in sources]), None
+    tables, units = zip(*(read_positions(one, records is not None) for one in sources), strict=True)
+    return joined(tables), next(filter(None, units), None)
 
 
 def match_rows(

@@ -25,6 +25,7 @@ _SPELLINGS |= dict(zip(("sx", "sy", "gx", "gy"), _POSITIONS, strict=True))  # as
 _SPELLINGS |= {"ffid": "record", "fldr": "record", "tracf": "channel", "chan": "channel"}
 # A title that may stand for the end that a list seems to leave out.
 _COORDINATE = re.compile(r"(s|src|sou|source|shot|sp|r|rec|rcv|receiver|group)?(x|easting)|x[srg]")
+_BRACKETED_UNIT = re.compile(r"(?i)[(\[]\s*(?:(ft|feet)|m|metres|meters)\s*[)\]]")
 _FEWEST_TO_SUM = 4  # rows; of fewer, the next station may well lie at their sum
 
 
@@ -52,8 +53,8 @@ def acquisition_of(
     return Acquisition(sources, receivers, records, channels, live, seismic, locate, **known)
 
 
-def read_positions(source: Input, numbered: bool) -> Table:
-    """Read a CSV file with a row for each trace.
+def read_positions(source: Input, numbered: bool) -> tuple[Table, str | None]:
+    """Read a CSV file with a row for each trace; and its unit of length, if its titles state one.
 
     A `numbered` list must give records, channels and both ends. Any other may give one end alone,
     and then has NaN for the other.
@@ -73,4 +74,13 @@ def read_positions(source: Input, numbered: bool) -> Table:
     blank = np.full(len(places), np.nan)
     for end in ENDS:
         table[end] = table.pop(f"{end}-x", blank) + 1j * table.pop(f"{end}-y", blank)
-    return table
+    return table, _unit_in_titles(file)
+
+
+def _unit_in_titles(file: CsvFile) -> str | None:
+    """Return the unit that titles such as "Elevation (ft)" give in brackets, or refuse a mix."""
+    stated = (_BRACKETED_UNIT.search(title) for name, title in file.titles.items() if name)
+    units = {"ft" if match[1] else "m" for match in stated if match}
+    if len(units) > 1:
+        raise SeisfillError(f"{file.source.name} has columns in both m and ft. Use one unit.")
+    return units.pop() if units else None

@@ -34,7 +34,8 @@ def read_targets(paths: Sequence[Path], contents: Contents) -> Acquisition:
         if are_traces:
             table, known = _traces_as_targets(list(group), contents)
         else:
-            table = read_lists(list(group), None)[0]
+            table, unit = read_lists(list(group), None)
+            _check_unit(unit, contents)
             ends = on_map(np.array([table[end] for end in ENDS]), contents)
             table |= dict(zip(ENDS, ends, strict=True))
         tables.append(table)
@@ -45,6 +46,16 @@ def read_targets(paths: Sequence[Path], contents: Contents) -> Acquisition:
     heights = {n: table[n] for n in HEIGHTS if n in table and not np.isnan(table[n]).all()}
     numbers = {**found.numbers, **heights}
     return replace(found, sources=table["source"], receivers=table["receiver"], numbers=numbers)
+
+
+def _check_unit(unit: str | None, contents: Contents) -> None:
+    """Refuse a list that states another unit of length than the survey does."""
+    own = contents.stated_unit()
+    if unit and own and unit != own and not contents.projection:
+        raise SeisfillError(
+            f"The targets have lengths in {unit}, and {contents.name} is in {own}. Convert them, "
+            "or correct the survey's unit with --coordinate-unit."
+        )
 
 
 def on_map(places: np.ndarray, contents: Contents) -> np.ndarray:

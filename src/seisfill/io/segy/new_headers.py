@@ -238,7 +238,8 @@ class NewHeaders:
         else:
             spacings = plan.grids and plan.grids.source.spacing + plan.grids.receiver.spacing
             code, cell = segy.LENGTHS, min(spacings or map(_station_interval, ends))
-            step = cell / (10 if self.contents.files else 1000)
+            # The stations of a well have no interval on the map, and an array no scalar to go by.
+            step = cell / 10 if self.contents.files else min(cell / 1000, 0.1)
             if plan.layout in _CHOSEN and any((end != end.round()).any() for end in ends):
                 step = min(step, 0.1)  # targets are written where they were asked for
         return {"coordinate-code": code} | self._scalar("coordinate-scalar", step, largest)
