@@ -5,8 +5,7 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-import numpy as npfrom pathlib import Path
-
+import numpy as np
 import pandas as pd
 import pytest
 from study import regression
