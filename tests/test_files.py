@@ -86,7 +86,14 @@ def test_the_second_of_two_numbered_files_is_replaced_only_if_seisfill_wrote_it(
     check_output(second, [first], force=True)
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+@pytest.fixture(params=[signal.SIGTERM, signal.SIGHUP])
+def number(request):
+    """A signal that would end the process, even if the tests run under nohup."""
+    before = signal.signal(request.param, signal.SIG_DFL)
+    yield request.param
+    signal.signal(request.param, before)
+
+
 def test_a_signal_waits_while_a_linked_file_is_overwritten(old, tmp_path, monkeypatch, number):
     os.link(old, tmp_path / "twin.sgy")
 

@@ -94,7 +94,7 @@ def test_a_matrix_is_stored_in_the_units_of_the_data(tmp_path):
         ("def solve(:", {}, "cannot be imported. SyntaxError"),
         ("raise SystemExit(0)", {}, "cannot be imported. SystemExit"),
         ("def solve(observed, mask, centre=False): ...", {"centre": "no"}, "true or false"),
-        ("def solve(observed, mask, step=1): ...", {"step": "1e-3"}, "Give a number"),
+        ("def solve(observed, mask, step=1): ...", {"step": "small"}, "Give a number"),
         ("def solve(observed, mask, **others): ...", {"step": 2}, "names no others"),
         ("def solve(observed, mask): ...", {"denoise": True}, "Unknown option 'denoise'"),
         ("def solve(data, mask): ...", {}, "must have the arguments"),

@@ -78,8 +78,11 @@ class Digger:
         """The gaps that the blind traces leave by themselves."""
         return Dig(_NAMES[self.own_kind], wanted, self.blind, self.blind)
 
-    def digs(self) -> Iterator[Dig]:
-        """One for each group of wanted traces that the blind traces do not resemble as they are."""
+    def digs(self, scorable: np.ndarray) -> Iterator[Dig]:
+        """One for each group of wanted traces that the blind traces do not resemble as they are.
+
+        `scorable` masks the recorded traces that may be predicted once they are taken out.
+        """
         gaps, free = self.gaps, np.ones(len(self.gaps.kinds), bool)
         if (near := gaps.kinds == Gap.OFFSET).any():  # however few they are, they are the loudest
             yield self._near_offsets(near)
@@ -95,7 +98,7 @@ class Digger:
             self.layout.positions, gaps.positions, self.layout.spacing, has_a_station
         )
         if edge and np.sum(beyond := beyond & free) > _LEAST_SHARE_BEYOND * len(free):
-            yield self._edge(edge, beyond)
+            yield self._edge(edge, beyond, scorable)
             free &= ~beyond
         widths = np.searchsorted(_WIDTHS, gaps.widths)
         # Traces in regular bins lie at every distance from the stations, and are alike in that.
@@ -195,10 +198,10 @@ class Digger:
             removed[:] = False
         return Dig(_NAMES[Gap.OFFSET], group, removed, removed)
 
-    def _edge(self, edge: Edge, group: np.ndarray) -> Dig:
-        """Cut an edge back, until the outermost blind trace is as far out as the wanted ones."""
+    def _edge(self, edge: Edge, group: np.ndarray, scorable: np.ndarray) -> Dig:
+        """Cut an edge back, until the outermost scorable trace is as far out as the wanted ones."""
         depth = edge.wanted[group].max()
-        removed = edge.recorded > edge.recorded[self.blind].max() - _SHORT_OF * depth
+        removed = edge.recorded > edge.recorded[scorable].max() - _SHORT_OF * depth
         if removed.mean() > _LARGEST_HOLE:
             removed[:] = False
         return Dig(EDGES, group, removed, removed)

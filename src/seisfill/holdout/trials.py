@@ -45,7 +45,7 @@ def hold_out(recorded: Positions, wanted: Positions, seed: int = 0) -> HoldOut:
     removed, alike = np.zeros((2, len(layout)), bool)
     if blind.any():
         digger = _digger(layout, wanted, blind, rng)
-        digs = [dig for dig in digger.digs() if dig.alike.any()]
+        digs = [dig for dig in digger.digs(scorable=np.ones_like(blind)) if dig.alike.any()]
         digs.append(digger.as_they_are(_others(digs, len(wanted))))
         digs.sort(key=lambda dig: -np.count_nonzero(dig.wanted))
         for dig in digs:
@@ -118,7 +118,7 @@ def plan_trials(
     digger = _digger(layout, wanted, blind, np.random.default_rng([seed, 1]))
     wanted_groups, aside = np.zeros(len(wanted), np.int8), digger.gaps.aside / layout.spacing
     digs = []
-    for dig in digger.digs():
+    for dig in digger.digs(scorable=blind):
         if (dig.alike & blind).any():
             digs.append(replace(dig, alike=dig.alike & blind))
         elif not dig.removed.any():

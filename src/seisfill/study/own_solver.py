@@ -84,7 +84,7 @@ def _check_kind(name: str, value: Any, default: Any) -> None:
     if isinstance(default, bool) and not isinstance(value, bool):
         raise SeisfillError(f"{name} is {value!r}. Give true or false, without quotes.")
     if isinstance(default, int | float) and isinstance(value, str):
-        raise SeisfillError(f"{name} is the text {value!r}. Give a number, such as 1.0e-3.")
+        raise SeisfillError(f"{name} is the text {value!r}. Give a number, such as 0.001.")
 
 
 def complete(
