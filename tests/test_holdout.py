@@ -201,8 +201,8 @@ def test_traces_beyond_an_edge_are_tested_with_nothing_beyond_them(turn):
     assert np.array_equal(trial.removed, across[across < 21] > kept.max())
 
 
-def test_the_other_side_of_an_end_on_line_cannot_be_checked():
+def test_the_other_side_of_an_end_on_line_rests_on_reciprocity():
     sources = np.repeat(12.5 * np.arange(24), 10)
     recorded = Positions.of(sources, sources + np.tile(12.5 * np.arange(1, 11), 24))
     wanted = Positions.of(recorded.receivers, recorded.sources)[:140]
-    assert (plan_trials(recorded, wanted, blind_traces(recorded), 0).wanted_groups == -1).all()
+    assert plan_trials(recorded, wanted, blind_traces(recorded), 0).mirrored.all()

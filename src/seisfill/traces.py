@@ -50,6 +50,12 @@ class Positions:
         """The distance from source to receiver."""
         return np.hypot(np.abs(self.receivers - self.sources), self.depths)
 
+    def reciprocals(self) -> "Positions":
+        """Swap each trace's source and receiver, unless the receiver is at depth."""
+        buried = self.depths != 0
+        sources = np.where(buried, self.sources, self.receivers)
+        return Positions(sources, np.where(buried, self.receivers, self.sources), self.depths)
+
     def coordinates(self) -> np.ndarray:
         """Source x, y and receiver x, y, depth, as (traces, 5)."""
         source, receiver = self.sources, self.receivers

@@ -77,6 +77,13 @@ def test_targets_beside_a_line_get_a_lower_figure_and_then_none():
     assert far.expected_snr is None and "beside the recorded line" in far.warnings[0]
 
 
+def test_an_untested_reciprocity_counts_as_error():
+    recorded = towed(25.0 * np.arange(1, 11))
+    quality = judged(recorded, recorded.reciprocals()[:120], flat(recorded), flat)
+    assert quality.blind_snr > 39 and quality.expected_snr == pytest.approx(0, abs=0.1)
+    assert "reciprocity" in quality.warnings[0]
+
+
 def test_a_new_shot_cannot_be_checked_on_a_single_gather():
     recorded = gather(12.5 * np.arange(40))
     quality = judged(

@@ -15,6 +15,7 @@ from seisfill.traces import Positions
 
 _MATTERS = 0.1  # the share of the wanted traces from which a kind of gap has a say in a choice
 _MOST_HIDDEN = 0.5  # of the recorded traces, for a choice
+_AMONG = 1.5  # distances between traces, within which a reciprocal lies among the recorded ones
 # Each trial costs a pass over the survey, so digs share one while they take no more than this.
 _MOST_SHARED = 0.35
 _MOST_TRIALS, _MOST_TRIALS_IF_SMALL, _SMALL = 2, 4, 5000  # beyond the first; and in traces
@@ -87,6 +88,7 @@ class TrialPlan:
         wanted_groups: The number of the group that speaks for each wanted trace, or -1 if none can.
         aside: How far each lies beside a line, in distances between traces, if that is not tested.
         extrapolated: Which are nearer their sources than any recorded trace.
+        mirrored: Which are like no recorded trace, though their reciprocals are.
         spacing: The usual distance between recorded traces, in the survey's unit.
     """
 
@@ -94,6 +96,7 @@ class TrialPlan:
     wanted_groups: np.ndarray
     aside: np.ndarray
     extrapolated: np.ndarray
+    mirrored: np.ndarray
     spacing: float
 
     @property
@@ -123,6 +126,10 @@ def plan_trials(
             digs.append(replace(dig, alike=dig.alike & blind))
         elif not dig.removed.any():
             wanted_groups[dig.wanted] = -1
+    mirrored = wanted_groups < 0
+    reciprocals = digger.gaps.positions[mirrored].reciprocals()
+    mirrored[mirrored] = layout.nearest(reciprocals) < _AMONG * layout.spacing
+    wanted_groups[mirrored] = 0
     undug = digger.as_they_are(_others(digs, len(wanted)) & (wanted_groups == 0))
     if only_one:
         digs = sorted([undug, *digs], key=lambda dig: -np.count_nonzero(dig.wanted))
@@ -142,7 +149,8 @@ def plan_trials(
         removed = np.any([dig.removed for dig in digs], axis=0)
         trials.append(Trial(layout.as_given(removed), groups))
     spacing = layout.spacing * abs(layout.frame.step)
-    return TrialPlan(trials, wanted_groups, aside, digger.gaps.kinds == Gap.OFFSET, spacing)
+    extrapolated = digger.gaps.kinds == Gap.OFFSET
+    return TrialPlan(trials, wanted_groups, aside, extrapolated, mirrored, spacing)
 
 
 def _digger(

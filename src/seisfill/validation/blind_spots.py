@@ -39,6 +39,7 @@ class BlindSpots:
         aside: The part of `shares` that is due to lying beside a line. At 1, nothing is known.
         aliased: The part of every one of the `shares` that is due to an alias.
         clipped, near_source: The parts of the sum of `energies` that have these two causes.
+        mirrored: How many rest on a reciprocity that nothing tests. Their share is 1.
     """
 
     shares: np.ndarray
@@ -47,6 +48,7 @@ class BlindSpots:
     aliased: float = 0.0
     clipped: float = 0.0
     near_source: float = 0.0
+    mirrored: int = 0
 
     @classmethod
     def none(cls, count: int) -> "BlindSpots":
@@ -68,7 +70,8 @@ class BlindSpots:
             growth[plan.extrapolated] = _growth_near_source(recorded, offsets)
         sums = float(clipped.sum()), float(growth.sum())
         energies = (clipped + growth) if any(sums) else np.zeros(len(wanted), np.float32)
-        return cls(aside + np.float32(aliased), energies, aside, aliased, *sums)
+        shares = np.maximum(aside, plan.mirrored) + np.float32(aliased)
+        return cls(shares, energies, aside, aliased, *sums, int(plan.mirrored.sum()))
 
 
 def _most_read(recorded: Traces) -> int:

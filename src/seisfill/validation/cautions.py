@@ -159,6 +159,12 @@ def _blind_spots(forecasts: Sequence[Forecast], new: int) -> Iterator[str]:
             f"{alone:,} of the {new:,} new traces are unchecked: too few shots, receivers or "
             "offsets were recorded to hold out any like them."
         )
+    if mirrored := sum(part.evidence.blind_spots.mirrored for part in checked):
+        yield (
+            f"{mirrored:,} of the {new:,} new traces were recorded only with source and receiver "
+            "swapped. If reciprocity holds, as it does at sea, they can be as good as the blind "
+            "traces. Nothing tests that here, so the expected SNR counts them as wholly wrong."
+        )
     if aliased:
         yield (
             "An event is aliased between the recorded traces, and the new ones follow its alias. "

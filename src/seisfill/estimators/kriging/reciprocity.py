@@ -33,7 +33,7 @@ class Reciprocity:
     @classmethod
     def measured(cls, data: ConditioningData, transform: Transform, error: float) -> "Reciprocity":
         """Compare reciprocal pairs, in the same measure as the hidden traces' `error`."""
-        twins = data.recorded_at(points_of(swapped(data.positions)))
+        twins = data.recorded_at(points_of(data.positions.reciprocals()))
         rows = np.flatnonzero(twins > np.arange(len(twins)))
         if len(rows) < _LEAST_PAIRS:
             return cls(None)
@@ -64,7 +64,7 @@ class Reciprocity:
         gaps = data.gaps(points_of(targets))
         mismatch = settings.UNTESTED_MISMATCH if self.mismatch is None else max(self.mismatch, 1)
         least = settings.SWAP_GAP * data.search.radius * mismatch**2
-        far, reciprocals = np.flatnonzero(gaps > least), swapped(targets)
+        far, reciprocals = np.flatnonzero(gaps > least), targets.reciprocals()
         swaps = np.zeros(len(targets), bool)
         swaps[far] = gaps[far] > least + 2 * data.gaps(points_of(reciprocals[far]))
         sources = np.where(swaps, reciprocals.sources, targets.sources)
@@ -78,12 +78,3 @@ class Reciprocity:
         if self.beats_kriging:
             return {"reciprocity": "holds, so recorded reciprocals are used as they are"}
         return {"reciprocity": "fails" if self.mismatch > settings.RECIPROCITY_FAILS else "holds"}
-
-
-def swapped(positions: Positions) -> Positions:
-    """Return the reciprocal positions. A trace with its receiver at depth has none, and stays."""
-    buried = positions.depths != 0
-    sources = np.where(buried, positions.sources, positions.receivers)
-    return Positions(
-        sources, np.where(buried, positions.receivers, positions.sources), positions.depths
-    )

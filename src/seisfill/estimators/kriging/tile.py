@@ -18,7 +18,6 @@ from seisfill.estimators.kriging.direct_wave import CommonOffsets
 from seisfill.estimators.kriging.parameters import Parameters
 from seisfill.estimators.kriging.points import points_of
 from seisfill.estimators.kriging.prediction import Plan
-from seisfill.estimators.kriging.reciprocity import swapped
 from seisfill.estimators.kriging.residuals import ResidualCache, ResidualSource
 from seisfill.estimators.kriging.rough_ground import NearOffsets, roughness
 from seisfill.estimators.kriging.spectrum.second_pass import second_pass
@@ -103,7 +102,7 @@ class Tile:
         twins = data.recorded_at(points_of(asked))
         is_recorded = twins >= 0
         if learnt.reciprocity.beats_kriging:
-            twins[~is_recorded] = data.recorded_at(points_of(swapped(asked[~is_recorded])))
+            twins[~is_recorded] = data.recorded_at(points_of(asked[~is_recorded].reciprocals()))
         is_ready = twins >= 0
         samples = data.traces.read(twins[is_ready]) / np.float32(transform.amplitude)
         ready, lost = Prediction(samples, np.zeros(len(samples))), None
