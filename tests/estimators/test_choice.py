@@ -7,9 +7,11 @@ import pytest
 from wavefields import traces
 
 from seisfill import SeisfillError
-from seisfill.estimators.auto import Auto, Choice, SplitModel, Spread
+from seisfill.estimators.auto import Auto, Choice, SplitModel
 from seisfill.estimators.base import Learnt, Prediction
 from seisfill.estimators.registry import METHODS, conditioned, make_estimator, name_of
+from seisfill.estimators.spread import Spread
+from seisfill.geometry.grids.grid import Grid
 from seisfill.snr import snr
 from seisfill.traces import Positions, Traces
 
@@ -68,6 +70,13 @@ def test_offsets_beyond_the_recorded_ones_or_across_the_shot_are_not_left_to_the
     spread = Spread.of(Positions.of(np.zeros(3), [100, 200, 300 + 20j]))
     held = spread.holds(Positions.of(np.zeros(6), [150, 300, 400, 50, 0, -150]))
     assert held.tolist() == [1, 1, 0, 0, 0, 0]
+
+
+def test_a_method_that_needs_each_offset_is_given_only_the_recorded_ones():
+    receivers = Grid(0j, (1 + 0j, 1j), (25, 100), (20, 5))
+    spread = Spread.of(Positions.of(np.zeros(3), [100, 200 + 100j, 300]), receivers)
+    held = spread.holds(Positions.of(np.zeros(5), [100, 112.5, 125, 200 + 50j, 200]))
+    assert held.tolist() == [1, 1, 0, 1, 0]
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,11 @@ import scipy.io
 from wavefields import blanked, removed_snr, ricker, traces
 
 from seisfill import SeisfillError, SeisfillWarning, Spacing, interpolate
-from seisfill.geometry.sampling import keep_stations
+from seisfill.geometry.sampling import keep_stations, thin
 from seisfill.holdout import blind_traces
 from seisfill.snr import snr
 from seisfill.spectrum import occupied_bins
+from seisfill.synthetic.survey import SyntheticSurvey
 from seisfill.traces import Positions
 
 DT = 0.016
@@ -148,6 +149,21 @@ def test_auto_gives_plane_waves_to_the_grids(outside_data):
     truth, mask = np.moveaxis(volume, 0, -1), np.random.default_rng(0).random((10,) * 4) < 0.3
     result = interpolate(blanked(truth, mask), mask, dt=0.004, jobs=1)
     assert removed_snr(truth, mask, result) > 55
+
+
+@pytest.mark.filterwarnings("ignore::seisfill.SeisfillWarning")
+def test_offsets_that_a_random_mask_misses_do_not_spoil_a_win_on_grids():
+    survey = SyntheticSurvey((20, 15), (9, 8), dt=0.008, sample_count=64)
+    truth, fired = survey.shot_gathers((10, 19)), thin(np.ones((20, 15), bool), 0.8, "random", 0)
+    result = interpolate(
+        truth * fired[..., None, None, None],
+        fired,
+        dt=0.008,
+        spacing=survey.station_spacing,
+        jobs=1,
+    )
+    true_snr = snr(truth[~fired], result.to_array()[~fired])
+    assert true_snr > 45 and result.expected_snr < true_snr + 3
 
 
 def test_unrecorded_near_offsets_draw_a_warning():

@@ -6,7 +6,7 @@ stations lie on grids, the methods on frequency slices challenge the latter on h
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,14 +15,17 @@ from seisfill.estimators import optional
 from seisfill.estimators.base import Estimator, Learnt, Model, Prediction
 from seisfill.estimators.registry import conditioned, for_run, make_estimator, options_of
 from seisfill.estimators.slopes.chart import is_gather
+from seisfill.estimators.spread import Spread
 from seisfill.geometry.grids.grid import Geometry
 from seisfill.holdout import hold_out
 from seisfill.traces import Positions, Traces
 
+if TYPE_CHECKING:
+    from seisfill.estimators.grid.race import Winner
+
 _FEWEST_TO_LEARN_FROM = 16  # traces
 # The race is run on the traces of the middle shots, and scored on a sample of the hidden ones.
 _RACE_TRACES, _RACE_SCORED = 20_000, 200
-_SECTORS = 12  # of azimuth
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,9 +85,10 @@ class Choice:
         winner = self.challenger and self._race(model, model.recorded, seed)
         if not winner:
             return model
-        on_grids = conditioned(winner).fit(recorded, wanted[:0], seed)
-        seconds = optional.seconds(winner, recorded, 0) or 0.0
-        return SplitModel(recorded, on_grids, model, Spread.of(recorded.positions), seconds)
+        on_grids = conditioned(winner.estimator).fit(recorded, wanted[:0], seed)
+        seconds = optional.seconds(winner.estimator, recorded, 0) or 0.0
+        spread = Spread.of(recorded.positions, winner.offsets_on)
+        return SplitModel(recorded, on_grids, model, spread, seconds)
 
     def seconds(self, recorded: Traces, wanted: int) -> float | None:
         return optional.seconds(self.favourite, recorded, wanted)
@@ -92,7 +96,7 @@ class Choice:
     def warm_up(self, say: Callable[[str], None]) -> None:
         optional.warm_up(self.favourite, say)
 
-    def _race(self, model: Model, recorded: Traces, seed: int) -> Estimator | None:
+    def _race(self, model: Model, recorded: Traces, seed: int) -> "Winner | None":
         """Return the estimator on grids if it predicts some hidden traces better than the model.
 
         The run's blind traces are not among `recorded`, so they take no part in this choice.
@@ -110,33 +114,6 @@ class Choice:
         guess = optional.least_squares(model).with_traces(rest).predict(hidden.positions).samples
         facts = {name: getattr(self.challenger, name) for name in ("grids", "band", "memory")}
         return challenger(rest, hidden, guess, held.stands_for[sample], seed, **facts)
-
-
-@dataclass(frozen=True, eq=False)
-class Spread:
-    """The offsets that were recorded: their range, and the sectors of their azimuths."""
-
-    nearest: float
-    farthest: float
-    sectors: np.ndarray
-
-    @classmethod
-    def of(cls, recorded: Positions) -> "Spread":
-        offsets = recorded.offsets
-        sectors = np.unique(_sectors(recorded[offsets > 0]))
-        return cls(float(offsets.min()), float(offsets.max()), sectors)
-
-    def holds(self, targets: Positions) -> np.ndarray:
-        """Return a mask of the targets within that range, and on no other side of the shot."""
-        beside = np.isin(_sectors(targets), (self.sectors[:, None] + [-1, 0, 1]) % _SECTORS)
-        within = (targets.offsets >= 0.99 * self.nearest) & (
-            targets.offsets <= 1.01 * self.farthest
-        )
-        return within & (beside | (targets.offsets == 0))
-
-
-def _sectors(at: Positions) -> np.ndarray:
-    return np.rint(np.angle(at.receivers - at.sources) / (2 * np.pi) * _SECTORS) % _SECTORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +141,7 @@ class SplitModel:
 
     def with_traces(self, recorded: Traces) -> "SplitModel":
         on_grids, elsewhere = (one.with_traces(recorded) for one in (self.on_grids, self.elsewhere))
-        spread = Spread.of(recorded.positions)
+        spread = Spread.of(recorded.positions, self.spread.receivers)
         return SplitModel(recorded, on_grids, elsewhere, spread, self.extra_seconds)
 
     def prepared(self, targets: Positions, context: object) -> "SplitModel":

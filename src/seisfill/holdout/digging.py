@@ -97,8 +97,10 @@ class Digger:
         beyond, edge = beyond_edges(
             self.layout.positions, gaps.positions, self.layout.spacing, has_a_station
         )
-        if edge and np.sum(beyond := beyond & free) > _LEAST_SHARE_BEYOND * len(free):
-            yield self._edge(edge, beyond, scorable)
+        beyond &= free
+        matters = beyond.sum() > _LEAST_SHARE_BEYOND * len(free)
+        if edge and matters and (cut := self._edge(edge, beyond, scorable)):
+            yield cut
             free &= ~beyond
         widths = np.searchsorted(_WIDTHS, gaps.widths)
         # Traces in regular bins lie at every distance from the stations, and are alike in that.
@@ -198,13 +200,16 @@ class Digger:
             removed[:] = False
         return Dig(_NAMES[Gap.OFFSET], group, removed, removed)
 
-    def _edge(self, edge: Edge, group: np.ndarray, scorable: np.ndarray) -> Dig:
-        """Cut an edge back, until the outermost scorable trace is as far out as the wanted ones."""
-        depth = edge.wanted[group].max()
-        removed = edge.recorded > edge.recorded[scorable].max() - _SHORT_OF * depth
-        if removed.mean() > _LARGEST_HOLE:
-            removed[:] = False
-        return Dig(EDGES, group, removed, removed)
+    def _edge(self, edge: Edge, group: np.ndarray, scorable: np.ndarray) -> Dig | None:
+        """Cut an edge back, until the outermost scorable trace is as far out as the wanted ones.
+
+        Returns None if no such trace lies near the edge, so that holes must stand in for it.
+        """
+        depth = _SHORT_OF * edge.wanted[group].max()
+        if np.mean(edge.recorded > -depth) > _LARGEST_HOLE:
+            return Dig(EDGES, group, *np.zeros((2, len(self.layout)), bool))
+        removed = edge.recorded > edge.recorded[scorable].max() - depth
+        return Dig(EDGES, group, removed, removed) if removed.mean() <= _LARGEST_HOLE else None
 
     def _whole_lines(self, group: np.ndarray) -> Dig:
         """Take out a long stretch of a line, so that it must be predicted from the next lines."""

@@ -179,4 +179,4 @@ def test_the_race_is_won_only_by_a_better_and_accurate_method(data, favourite_sn
     kept = keep_stations((10, 10), 0.4).ravel().repeat(36) & ~hidden
     guess = every.read(hidden) * (1 - 10 ** (-favourite_snr / 20))
     found = challenger(every[kept], every[hidden], guess, np.ones(hidden.sum()), 0)
-    assert isinstance(found, winner)
+    assert isinstance(found and found.estimator, winner)

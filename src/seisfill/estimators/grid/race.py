@@ -5,17 +5,20 @@ frequencies, and give up as soon as they are far behind, so that a race which th
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seisfill.estimators.grid.chains import Carried, SliceMethod, Tuned
 from seisfill.estimators.grid.estimator import GridKriging, OnGrids, TunedLowRank
 from seisfill.estimators.grid.model import GridModel
+from seisfill.estimators.grid.slices.kriging import COMMON_RECEIVER
 from seisfill.estimators.grid.slices.stacking import KRIGING_FORMS, LOW_RANK_FORMS, Stacking
 from seisfill.estimators.grid.solving import Slices, read_notes
 from seisfill.estimators.grid.windows import Window
+from seisfill.estimators.spread import Spread
 from seisfill.geometry.grids.binned import Binning, nearest_cells
+from seisfill.geometry.grids.grid import Grid
 from seisfill.snr import decibels
 from seisfill.spectrum import to_spectra
 from seisfill.traces import Traces, batches
@@ -38,6 +41,18 @@ class _ChosenKriging(GridKriging):
         return Tuned(Stacking(self.forms))
 
 
+class Winner(NamedTuple):
+    """A grid method that has beaten the favourite.
+
+    Attributes:
+        offsets_on: The grid of the receivers, if it needs other shots to have recorded each
+            target's offset. Only kriging by receiver does not.
+    """
+
+    estimator: OnGrids
+    offsets_on: Grid | None
+
+
 def challenger(
     rest: Traces,
     hidden: Traces,
@@ -45,7 +60,7 @@ def challenger(
     stands_for: np.ndarray,
     seed: int,
     **settings: Any,
-) -> OnGrids | None:
+) -> Winner | None:
     """Return the grid method that beats the favourite, or None if neither does.
 
     Args:
@@ -62,7 +77,10 @@ def challenger(
     small = replace(kriging, grids=grids, memory=min(kriging.memory or np.inf, _WORKER_BYTES))
     model = small.fit(rest, rest.positions[:0], seed)
 
-    cells = np.where(model.covers(hidden.positions), nearest_cells(grids, hidden.positions)[0], -1)
+    # At other offsets the favourite may do the work, whichever wins.
+    contested = Spread.of(rest.positions, grids.receiver).holds(hidden.positions)
+    contested &= model.covers(hidden.positions)
+    cells = np.where(contested, nearest_cells(grids, hidden.positions)[0], -1)
     window = max(model.windows, key=lambda window: len(window.select(np.sort(cells))))
     rows = np.flatnonzero(np.isin(cells, window.select(np.sort(cells))))
     if not rows.size:
@@ -96,9 +114,10 @@ def challenger(
             if margin < -_HOPELESS_DB:
                 break
             if forms == KRIGING_FORMS and chosen and count > 1 and margin > _DECISIVE_DB:
-                return _ChosenKriging(forms=tuple(f for f in forms if f in chosen), **settings)
+                estimator = _ChosenKriging(forms=tuple(f for f in forms if f in chosen), **settings)
+                break
         if margin > 0:
-            return estimator
+            return Winner(estimator, None if COMMON_RECEIVER.name in chosen else grids.receiver)
     return None
 
 
