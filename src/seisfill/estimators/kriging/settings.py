@@ -172,7 +172,7 @@ HIDDEN_UNITS = 12
 STARTING_NUGGET, LEAST_NUGGET = 0.01, 4e-5
 # Under this coherence a cell counts as noise, and its least nugget rises towards this share.
 # Without that, some fits amplified the noise ahead of the first arrival, and nodes lost 4 dB.
-NOISE_COHERENCE, NOISE_NUGGET = 0.4, 0.3
+NOISE_COHERENCE, NOISE_NUGGET = 0.4, 0.1
 PASSES, BATCH = 3, 8
 # Above this error in the usual cell, gradients are mostly noise, and training takes more passes.
 # With three, the stack of a vibroseis line kept 0.63 of its amplitude, and with six, 0.8.
