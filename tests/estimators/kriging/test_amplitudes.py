@@ -8,6 +8,7 @@ from wavefields import DT, ricker
 
 from seisfill import MoveoutKriging
 from seisfill.estimators.kriging import add_back, settings
+from seisfill.estimators.kriging.direct_wave import CommonOffsets
 from seisfill.estimators.kriging.points import points_of
 from seisfill.estimators.kriging.residual_stacks import Gatherer
 from seisfill.snr import snr
@@ -133,6 +134,18 @@ def test_a_direct_wave_that_every_shot_shares_is_right_even_at_zero_offset():
     wanted = ~shot & (at.offsets == 0)
     model = MoveoutKriging().fit(Traces.of(noisy(truth, 1e-3), at, DT)[shot], at[wanted])
     assert snr(truth[wanted], model.predict(at[wanted]).samples) > 40
+
+
+@pytest.mark.parametrize(("scatter", "share"), [(0.01, 1), (0.1, 0)])
+def test_near_traces_overrule_kriging_only_if_they_agree_beyond_chance(scatter, share):
+    at = Positions.of(*25.0 * np.indices((12, 12)).reshape(2, -1))
+    wave = ricker(0.04 + at.offsets / 1500, 128).astype("f4")
+    model = MoveoutKriging(velocity=1500).fit(Traces.of(noisy(wave, 1e-3), at, DT), at[:0])
+    found = CommonOffsets.of(model.data.table(model.data.positions[65:66]), model.data)
+    gains = 1 + scatter * np.array([[-1], [0], [1]])
+    kriged = 0.5 * wave[:1]
+    found.correct(kriged, gains * wave[0], model.parameters.kriging.transform)
+    assert kriged.max() / wave[0].max() == pytest.approx(0.5 + share / 2, abs=0.05)
 
 
 def test_a_target_beyond_the_wide_stack_is_the_same_alone_as_with_others(model):

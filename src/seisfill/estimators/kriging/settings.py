@@ -203,8 +203,9 @@ COMMON_OFFSET_SHARE, COMMON_OFFSET_TRACES = 0.45, 12
 
 # Within so many radii of the source, so many traces of the same offset are consulted. They take
 # over where they agree so many times better with each other than with kriging. That gains 4 dB on
-# Compass and 10 dB on a node line with zero offsets, and changes nothing on land.
-DIRECT_WAVE_REACH, DIRECT_WAVE_TRACES, DIRECT_WAVE_CAUTION = 2.0, 3, 8
+# Compass and 8 dB on a node line with zero offsets, and changes nothing on land. With a caution of
+# 8, three traces often agreed by chance, and nodes on an exact grid lost 3 dB.
+DIRECT_WAVE_REACH, DIRECT_WAVE_TRACES, DIRECT_WAVE_CAUTION = 2.0, 3, 200
 
 # ---- Adding back the lost signal (residuals.py, add_back.py)
 
