@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import joblib
+import matplotlib
 from threadpoolctl import threadpool_info
 
 import seisfill
@@ -59,6 +60,7 @@ def main(names):
     }
     (FOLDER / "machine.json").write_text(json.dumps(machine, indent=2) + "\n")
     for name in names or [name for name in TABLES if not name.startswith("slow")]:
+        matplotlib.rcdefaults()  # importing PyLops enlarges the fonts
         rows = []
         for row in TABLES[name]():
             rows.append({key: _rounded(value) for key, value in row.items()})
@@ -69,6 +71,7 @@ def main(names):
             writer.writeheader()
             writer.writerows(rows)
         if name == "peers":
+            matplotlib.rcdefaults()
             plots.accuracy_against_time(rows).savefig(FOLDER / "accuracy-against-time.png", dpi=110)
 
 
