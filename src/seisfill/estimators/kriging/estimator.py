@@ -228,8 +228,7 @@ class MoveoutKriging:
         that even a stack cannot tell from the noise.
         """
         usual_offset = max(float(np.median(data.positions.offsets)), data.search.radius)
-        holds_signal = float(np.interp(trained.error, settings.ERRORS_OF_SIGNAL_AND_NOISE, (1, 0)))
-        gated = holds_signal * min(trained.median_error / settings.GATED_ERROR, 1) ** 2
+        gated = min(trained.median_error / settings.GATED_ERROR, 1) ** 2
         return trained.network.keeping_amplitudes(
             azimuth_length=settings.LONGEST_AZIMUTH_LENGTH * usual_offset / self.add_back,
             nugget_share=1 - self.add_back * gated * (1 - settings.GATED_NUGGET_SHARE),

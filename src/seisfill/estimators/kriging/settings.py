@@ -218,9 +218,6 @@ LONGEST_AZIMUTH_LENGTH = 6.0
 # At this error in the median cell, the gate hardly opens, and so the nugget is cut to this share.
 # A vibroseis line's image then keeps a tenth more amplitude, and its traces lose 0.03 dB.
 GATED_ERROR, GATED_NUGGET_SHARE = 0.55, 0.3
-# The cut fades out between these mean errors, since the hidden traces then show no signal. That
-# line has about 0.9, and pure noise 0.97 or more, of which the cut would pass four times as much.
-ERRORS_OF_SIGNAL_AND_NOISE = 0.94, 0.97
 # Residuals are worked out in districts of about so many traces.
 DISTRICT_TRACES = 400
 # The traces in each stack. On known geology, a narrow fold of 48 keeps 0.94 of the channel in a
