@@ -107,6 +107,7 @@ def test_the_paper_configs_have_the_papers_size(name):
         ({"sweep": {"vary": {"seed": [1]}}}, "sweep.seeds"),
         ({"sweep": {"vary": {"rank.fixed": [5, 5000]}}}, "at rank.fixed = 5000"),
         ({"sweep": {"vary": {"eta": [0.1]}, "frequencies": [90]}}, "within the band"),
+        ({"sweep": {"vary": {"eta": [0.1]}, "frequencies": [10, 10.1]}}, "fall on one slice"),
     ],
 )
 def test_a_mistake_is_named_before_any_work(change, message, tmp_path):

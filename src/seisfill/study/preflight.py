@@ -131,8 +131,13 @@ def _check_sweep(settings: Settings) -> None:
     for values, point in points:
         with _about("the sweep, at " + ", ".join(f"{k} = {v}" for k, v in values.items())):
             _check_names(point)
-            _check_experiment(point, sweep.seeds, scans_ranks=not point.rank.fixed)
+            geometry = _check_experiment(point, sweep.seeds, scans_ranks=not point.rank.fixed)
             _check_in_band("sweep.frequencies", sweep.frequencies, point)
+            if len(geometry.nearest_bins(sweep.frequencies)) < len(sweep.frequencies):
+                raise SeisfillError(
+                    "Two of sweep.frequencies fall on one slice. Leave one out, or set them "
+                    f"{1 / geometry.duration:.3g} Hz or more apart."
+                )
 
 
 def _check_in_band(key: str, frequencies: Sequence[float], settings: Settings) -> None:
